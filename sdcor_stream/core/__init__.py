@@ -1,0 +1,4 @@
+"""The method: arrays in, arrays out, no I/O.
+
+It uses numpy and scipy alone: importing scikit-learn would take half of a 256 MiB budget.
+"""

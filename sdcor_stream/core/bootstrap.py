@@ -1,0 +1,75 @@
+"""Phase 1 of the paper: the initial model, from the sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.core.arrays import Floats
+from sdcor_stream.core.dbscan import DensityTree
+from sdcor_stream.core.distance import Ruler
+from sdcor_stream.core.membership import absorb
+from sdcor_stream.core.minicluster import Minicluster, membership_radius
+from sdcor_stream.core.missing import fill_from_neighbours
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.scaling import Scaling
+from sdcor_stream.core.selection import SIZEABLE_SHARE, is_bunch, is_halo
+from sdcor_stream.core.shape import looks_gaussian, peel
+from sdcor_stream.core.tuning import likeliest_eps, tune
+
+_MOST_LOOKS = 3
+
+
+@dataclass(frozen=True)
+class InitialModel:
+    """What the sample says: the scale, the clusters, and the density that makes a cluster."""
+
+    scaling: Scaling
+    miniclusters: list[Minicluster]
+    eps: float
+    min_pts: int
+    k_distances: Floats
+    bunch_shares: Floats
+
+
+def bootstrap(sample: Floats, parameters: Parameters) -> InitialModel:
+    """Cluster a sample of shape (rows, features), in the user's units."""
+    scaling = Scaling.of(sample)
+    rows = fill_from_neighbours(scaling.apply(sample))
+    tree, eps = tune(rows, parameters)
+    groups = tree.clusters(eps) or [np.arange(len(rows))]
+    found = [Minicluster.make(peel(rows[group]), parameters) for group in groups]
+    halos = is_halo([m.gaussian for m in found], _shares(found, rows))
+    found = [m for m, halo in zip(found, halos, strict=True) if not halo]
+    for _ in range(_MOST_LOOKS if parameters.eps is None else 0):
+        if not (thin := _thin_clusters(rows, found, tree.min_pts)):
+            break
+        found += [Minicluster.make(members, parameters) for members in thin]
+    shares = _shares(found, rows)
+    bunches = is_bunch(shares, parameters.min_cluster_share)
+    kept = [found[index] for index in np.flatnonzero(~bunches)]
+    return InitialModel(scaling, kept, eps, tree.min_pts, tree.k_distances, shares[bunches])
+
+
+def _shares(miniclusters: list[Minicluster], rows: Floats) -> Floats:
+    return np.array([m.moments.count / len(rows) for m in miniclusters])
+
+
+def _thin_clusters(rows: Floats, found: list[Minicluster], min_pts: int) -> list[Floats]:
+    """The second look: no one Eps finds a thin cluster beside a dense one, so try the rest.
+
+    The rest is rich in outliers, so a group must be sizeable, apart from the others, and Gaussian.
+    """
+    rest, _ = absorb(rows, list(found), range(len(found)), None)
+    least = max(SIZEABLE_SHARE * len(rows), min_pts)
+    if len(rest) < least:
+        return []
+    tree, ruler = DensityTree(rest, min_pts), Ruler.of([m.gaussian for m in found])
+    radius = membership_radius(rows.shape[1], None)
+    groups = (rest[group] for group in tree.clusters(likeliest_eps(rest, tree)))
+    return [
+        peel(members)
+        for members in groups
+        if len(members) >= least
+        and ruler.nearest(members.mean(axis=0)[None])[1][0] > radius
+        and looks_gaussian(members)
+    ]

@@ -1,0 +1,83 @@
+"""Phase 2 of the paper: from batches of any size to the final model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdcor_stream.core.arrays import Floats, Hashes
+from sdcor_stream.core.bootstrap import InitialModel
+from sdcor_stream.core.final import build_final
+from sdcor_stream.core.memo import TemporaryModel
+from sdcor_stream.core.missing import fill_from_clusters
+from sdcor_stream.core.model import PERCENTS, Model
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.patches import patch
+from sdcor_stream.core.reservoir import SAMPLE_ROWS, Reservoir
+from sdcor_stream.core.threshold import pick_threshold
+
+# A chunk's size depends on the features alone, so scores do not depend on format or memory.
+_CHUNK_ROWS = 32_768
+_CHUNK_CELLS = 1_000_000
+# The running reservoir is larger than the bootstrap's sample, as no DBSCAN runs on it.
+_RESERVOIR_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A final model, with the uniform sample and the refused bunches behind it."""
+
+    model: Model
+    sample: Floats
+    bunch_shares: list[float]
+
+
+class Fitting:
+    """Gathers rows into chunks, runs MemoProcess on each, and keeps a running reservoir."""
+
+    def __init__(self, initial: InitialModel, parameters: Parameters) -> None:
+        self.temporary = TemporaryModel(initial, parameters)
+        fitting_rows = _CHUNK_CELLS // len(initial.scaling.centre)
+        self._reservoir = Reservoir(max(SAMPLE_ROWS, min(_RESERVOIR_ROWS, fitting_rows)))
+        self._chunk_rows = max(1, min(_CHUNK_ROWS, fitting_rows))
+        self._waiting: list[Floats] = []
+        self._waiting_rows = 0
+
+    def add(self, rows: Floats, hashes: Hashes) -> None:
+        """Take rows in the user's units, with their reservoir hashes."""
+        self._reservoir.add(hashes, rows)
+        while len(rows):
+            room = self._chunk_rows - self._waiting_rows
+            self._waiting.append(rows[:room])
+            self._waiting_rows += len(self._waiting[-1])
+            if self._waiting_rows == self._chunk_rows:
+                self.flush()
+            rows = rows[room:]
+
+    def flush(self) -> None:
+        """Process the rows that wait for their chunk to fill."""
+        if waiting := self._waiting:
+            chunk = np.concatenate(waiting) if len(waiting) > 1 else waiting[0]
+            waiting.clear()
+            self._waiting_rows = 0
+            self.temporary.process(chunk)
+
+    def merge(self, other: "Fitting") -> None:
+        """Take in another shard's work."""
+        other.flush()
+        self.temporary.merge(other.temporary)
+        self._reservoir.merge(other._reservoir)
+
+    def finish(self) -> Fit:
+        """Build the final model from all the rows taken, of which there must be some."""
+        self.flush()
+        initial, parameters = self.temporary.initial, self.temporary.parameters
+        rng = np.random.default_rng(parameters.seed)
+        clusters, bunch_shares = build_final(self.temporary, rng)
+        sample = self._reservoir.rows()
+        members = fill_from_clusters(initial.scaling.apply(sample), clusters, rng)
+        draft = Model(initial.scaling, patch(clusters, members, rng), np.inf, PERCENTS, PERCENTS)
+        _, scores = draft.score(sample)
+        threshold = parameters.threshold or pick_threshold(scores, sample.shape[1])
+        model = replace(draft, threshold=threshold, quantiles=np.percentile(scores, PERCENTS))
+        bunches = bunch_shares if len(bunch_shares) else initial.bunch_shares
+        return Fit(model, sample, sorted(bunches.tolist(), reverse=True))

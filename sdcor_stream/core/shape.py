@@ -1,0 +1,56 @@
+"""What the spread of a group's own distances says about it."""
+
+import numpy as np
+
+from sdcor_stream.core.arrays import Floats
+from sdcor_stream.core.distance import distances
+from sdcor_stream.core.gaussian import Gaussian, tie_padding
+from sdcor_stream.core.minicluster import membership_radius
+from sdcor_stream.core.moments import Moments
+from sdcor_stream.core.selection import HALO_REACH
+
+_LIGHT_TAIL, _HEAVY_TAIL = 0.7, 1.3
+_CORE_SHARE = 1 / 3
+_CORE_ROWS_PER_FEATURE = 15
+_MOST_GROWTH_STEPS = 20
+# A halo is at least this share of the group, and nine tenths of it lie this many radii out.
+_LEAST_HALO, _HALO_GAP = 0.03, 1.2
+
+
+def looks_gaussian(rows: Floats) -> bool:
+    """Whether the tail weighs what a Gaussian's does. A shell's or a box's weighs less."""
+    return _LIGHT_TAIL < _tail_weight(rows) < _HEAVY_TAIL
+
+
+def is_heavy_tailed(rows: Floats) -> bool:
+    """Whether the tail clearly outweighs a Gaussian's."""
+    return _tail_weight(rows) >= _HEAVY_TAIL
+
+
+def _tail_weight(rows: Floats) -> float:
+    """1 for a Gaussian, as the variance of χ² is twice its mean."""
+    squared = distances(rows, Gaussian.of(rows)) ** 2
+    return float(squared.var() / (2 * squared.mean())) if squared.any() else 0.0
+
+
+def peel(rows: Floats) -> Floats:
+    """The peel rule: drop a halo that lies beyond a clear gap around the group's core.
+
+    DBSCAN's radius is round, so it joins a needle-thin cluster to the noise beside it.
+    """
+    features, padding = rows.shape[1], tie_padding(rows)
+    radius = membership_radius(features, None)
+    count = max(int(_CORE_SHARE * len(rows)), _CORE_ROWS_PER_FEATURE * features)
+    core = rows
+    for _ in range(2):
+        core = rows[np.argsort(distances(rows, Gaussian.of(core)))[:count]]
+    for _ in range(_MOST_GROWTH_STEPS):
+        distance = distances(rows, Gaussian.from_moments(Moments.of(core), padding))
+        if (distance <= radius).sum() <= len(core):
+            break
+        core = rows[distance <= radius]
+    outside = distance[distance > radius]
+    if len(outside) < _LEAST_HALO * len(rows):
+        return rows
+    near, middle = np.quantile(outside, [0.1, 0.5])
+    return core if near > _HALO_GAP * radius and middle < HALO_REACH * features**0.5 else rows
