@@ -1,0 +1,52 @@
+"""How --memory is shared out. The constants come from benchmarks/memory.py."""
+
+from dataclasses import dataclass
+
+from sdcor_stream.errors import UsageError
+
+MIB = 2**20
+DEFAULT_BYTES = 512 * MIB
+# The interpreter, the libraries, and the buffers below at their smallest.
+_LEAST_BYTES = 192 * MIB
+# Covariances, their factors and their JSON.
+_BYTES_PER_FEATURE_PAIR = 256
+_MOST_BATCH_BYTES = 8 * MIB
+_MOST_BATCH_CELLS = 500_000
+BATCH_ROWS = 32_768
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The bound on one process's resident memory."""
+
+    total: int = DEFAULT_BYTES
+
+    def __post_init__(self) -> None:
+        self._require(_LEAST_BYTES, "to start")
+
+    @property
+    def batch_bytes(self) -> int:
+        """Raw bytes in a batch, and in each of the Kafka client's queues.
+
+        It is a small share because a batch is also held as objects, as a matrix and as scores.
+        """
+        return min(self.total // 96, _MOST_BATCH_BYTES)
+
+    def admit(self, features: int) -> None:
+        """Refuse a model too wide for the budget, before it is fitted."""
+        self._require(
+            _LEAST_BYTES + _BYTES_PER_FEATURE_PAIR * features**2, f"for {features} features"
+        )
+
+    def _require(self, least: int, purpose: str) -> None:
+        least_mib = round(least / MIB)
+        if self.total < least_mib * MIB:
+            raise UsageError(
+                f"--memory {self.total / MIB:.0f}MiB is too small {purpose}. "
+                f"Give at least --memory {least_mib}MiB."
+            )
+
+
+def batch_rows(columns: int) -> int:
+    """Rows in a batch that is this many columns wide."""
+    return max(1, min(BATCH_ROWS, _MOST_BATCH_CELLS // max(columns, 1)))

@@ -1,0 +1,1 @@
+"""Chunked readers and writers of files."""

@@ -1,0 +1,96 @@
+"""JSON Lines, and JSON that is spread over lines: one array, or indented objects."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.files.source import FileBatch, FileSource, numbered
+from sdcor_stream.files.text import Text
+from sdcor_stream.records.json_format import JsonFormat, parse_json
+from sdcor_stream.records.unreadable import MOST_RECORD_BYTES, UnreadableError
+
+_BETWEEN = re.compile(r"[\s,]*")
+_LINES_TRIED = 20
+
+
+class JsonFile(FileSource):
+    """Each record's text goes down the same path as a message's value."""
+
+    def __init__(self, text: Text, *, by_line: bool) -> None:
+        self._text = text
+        self._by_line = by_line or _has_a_record_per_line(text)
+        self.format = JsonFormat()
+        self.extent = text.path.stat().st_size
+
+    def batches(self) -> Iterator[FileBatch]:
+        return numbered(self._lines() if self._by_line else self._elements())
+
+    def _lines(self) -> Iterator[tuple[Sequence[str], Sequence[int], int]]:
+        number = 1
+        for lines, position in self._text.lines():
+            filled = [index for index, line in enumerate(lines) if line and not line.isspace()]
+            yield [lines[i] for i in filled], [number + i for i in filled], position
+            number += len(lines)
+
+    def _elements(self) -> Iterator[tuple[Sequence[str], Sequence[int], int]]:
+        scan = json.JSONDecoder().raw_decode
+        buffer, line, in_array = "", 1, None
+        for block, position in _with_end(self._text.blocks(), self.extent):
+            buffer, at, counted = buffer + block, 0, 0
+            elements, lines = [], []
+            while (at := _skip(buffer, at)) < len(buffer):
+                line, counted = line + buffer.count("\n", counted, at), at
+                if buffer[at] == ("]" if in_array else "[") and in_array is not False:
+                    in_array, at = (None if in_array else True), at + 1
+                    continue
+                in_array = bool(in_array)
+                try:
+                    end = scan(buffer, at)[1]
+                except (ValueError, RecursionError) as error:
+                    if block and len(buffer) - at <= MOST_RECORD_BYTES:
+                        break
+                    raise self._broken(line, getattr(error, "msg", "nested too deep")) from None
+                # A number at the buffer's edge may go on in the next block.
+                if block and len(buffer) - end <= len("e+"):
+                    break
+                elements.append(buffer[at:end])
+                lines.append(line)
+                at = end
+            line += buffer.count("\n", counted, at)
+            buffer = buffer[at:]
+            yield elements, lines, position
+        if in_array:
+            raise self._broken(line, "the array does not end")
+
+    def _broken(self, line: int, reason: str) -> UsageError:
+        return UsageError(
+            f"{self._text.path.name}, line {line}: not valid JSON, or too large for one record "
+            f"({reason}). Mend it, or save the file as JSON Lines, where a bad line is skipped."
+        )
+
+
+def _skip(buffer: str, at: int) -> int:
+    between = _BETWEEN.match(buffer, at)
+    return between.end() if between else at
+
+
+def _with_end(blocks: Iterator[tuple[str, int]], size: int) -> Iterator[tuple[str, int]]:
+    yield from blocks
+    yield "", size
+
+
+def _has_a_record_per_line(text: Text) -> bool:
+    filled = (line for lines, _ in text.lines() for line in lines if line.strip())
+    head = list(islice(filled, _LINES_TRIED))
+    if len(head) <= 1 or head[0].strip() == "[":
+        return False
+    whole = 0
+    for line in head:
+        try:
+            parse_json(line)
+            whole += 1
+        except UnreadableError:
+            continue
+    return whole > len(head) / 2

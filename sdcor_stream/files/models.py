@@ -1,0 +1,25 @@
+"""Model files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.files.output import whole_file
+from sdcor_stream.files.text import Text
+from sdcor_stream.records.model_file import NamedModel
+
+
+def load_model(path: Path, threshold: float | None = None) -> NamedModel:
+    """Read a model, and give it another threshold if one is set."""
+    try:
+        text = "".join(block for block, _ in Text.of(path, None).blocks())
+    except OSError as error:
+        raise UsageError(f"Cannot read the model {path}: {error.strerror}.") from None
+    named = NamedModel.from_json(text.encode(), f"The model {path}")
+    return replace(named, model=replace(named.model, threshold=threshold)) if threshold else named
+
+
+def save_model(named: NamedModel, path: Path) -> None:
+    """Write a model."""
+    with whole_file(path) as stream:
+        stream.write(named.to_json())

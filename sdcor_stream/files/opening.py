@@ -1,0 +1,99 @@
+"""Opening a file of any kind. Its content tells the kind, not its name."""
+
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from sdcor_stream.budget import Budget
+from sdcor_stream.errors import UsageError
+from sdcor_stream.files.arrays import ArrayFile
+from sdcor_stream.files.delimited import DelimitedFile
+from sdcor_stream.files.json_files import JsonFile
+from sdcor_stream.files.parquet import ParquetFile
+from sdcor_stream.files.source import FileSource
+from sdcor_stream.files.text import Text, open_bytes
+from sdcor_stream.files.workbook import Workbook
+from sdcor_stream.records.options import DataOptions
+
+_MAGIC = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"PK\x03\x04": "zip", b"\xd0\xcf\x11": "xlsx"}
+_TAKEN = "CSV, TSV, JSON, JSON Lines, Parquet, xlsx, .npy or .npz, plain or gzipped"
+
+
+@contextmanager
+def open_file(path: Path, options: DataOptions, budget: Budget) -> Iterator[FileSource]:
+    """The file as a source. `-` is standard input, which is copied to disk to be read again."""
+    with tempfile.TemporaryDirectory(prefix="sdcor-") as folder:
+        scratch = Path(folder)
+        try:
+            if str(path) == "-":
+                path = _copied(sys.stdin.buffer, scratch / "standard input")
+            elif not path.is_file():
+                with path.open("rb") as pipe:
+                    path = _copied(pipe, scratch / "piped input")
+            source = _source(path, options, budget, scratch)
+        except OSError as error:
+            raise UsageError(f"Cannot read {path}: {error.strerror or error}.") from None
+        yield source
+
+
+def _copied(stream: IO[bytes], path: Path) -> Path:
+    with path.open("wb") as copy:
+        shutil.copyfileobj(stream, copy)
+    return path
+
+
+def _source(path: Path, options: DataOptions, budget: Budget, scratch: Path) -> FileSource:
+    if options.format in ("avro", "json-schema"):
+        raise UsageError(f"--format {options.format} is for topics. A file may be {_TAKEN}.")
+    with open_bytes(path) as (content, raw):
+        head = content.read(8)
+        kind = next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None)
+        if kind and content is not raw:
+            content.seek(0)
+            path = _copied(content, scratch / "unzipped input")
+    if options.format != "auto":
+        kind = options.format
+    elif kind == "zip":
+        kind = "npz" if _holds_arrays(path) else "xlsx"
+    match kind:
+        case "parquet":
+            return ParquetFile(path, budget.batch_bytes)
+        case "npy" | "npz":
+            return ArrayFile(path, scratch)
+        case "xlsx":
+            return Workbook(path, options)
+    return _text_source(Text.of(path, options.encoding), options)
+
+
+def _holds_arrays(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return all(name.endswith(".npy") for name in archive.namelist())
+    except zipfile.BadZipFile:
+        raise UsageError(f"{path.name} is a damaged zip file. Copy it again.") from None
+
+
+def _text_source(text: Text, options: DataOptions) -> FileSource:
+    head = next(text.blocks(), ("", 0))[0].lstrip()
+    if not head:
+        raise UsageError(f"{text.path.name} is empty.")
+    if head.count("\0") > len(head) / 1000 and "\0" in head.rstrip("\0"):
+        raise UsageError(f"{text.path.name} is of a kind that is not read. Give {_TAKEN}.")
+    starts = [line.lstrip()[:1] for line in head[:100_000].split("\n", 20)[:20]]
+    is_json = head[0] == "{" or starts.count("{") > len(starts) / 2 or _opens_array(head)
+    if options.format in ("json", "jsonl") or (options.format == "auto" and is_json):
+        return JsonFile(text, by_line=options.format == "jsonl")
+    return DelimitedFile(text, options)
+
+
+def _opens_array(head: str) -> bool:
+    """A header such as `[Time],[Temp]` opens with a bracket too."""
+    inner = head[1:100].lstrip()
+    return head[0] == "[" and (
+        not inner[:1].isalpha() or inner.startswith(("null", "NaN", "true", "false"))
+    )

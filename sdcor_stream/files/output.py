@@ -1,0 +1,186 @@
+"""Writing scores as JSON Lines, CSV or Parquet, and never half a file."""
+
+import csv
+import io
+import os
+import shutil
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from sdcor_stream.errors import UsageError, import_extra
+from sdcor_stream.records.fields import is_under
+from sdcor_stream.records.scores import Scores, to_json
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_COLUMNS = ("row", "model", "score", "percentile", "outlier", "cluster", "reasons")
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """Write beside `path`, and put the file in place only when it is complete."""
+    if path.is_dir():
+        raise UsageError(f"Cannot write {path}: it is a folder. Give a file's name.")
+    if path.exists() and not path.is_file():
+        with path.open("wb") as device:
+            yield device
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        stream = draft.open("xb")
+    except OSError as error:
+        raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
+    try:
+        with stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class ScoreWriter(ABC):
+    """Writes a file's scores to a stream. `keep` holds the paths that --keep names."""
+
+    def __init__(self, stream: IO[bytes], keep: Sequence[str]) -> None:
+        self._stream, self._keep = stream, keep
+
+    @abstractmethod
+    def write(self, scores: Scores) -> None:
+        """Add a batch."""
+
+    def append(self, part: Path) -> None:
+        """Add what a writer of the same kind wrote for a shard."""
+        with part.open("rb") as written:
+            self._skip_header(written)
+            shutil.copyfileobj(written, self._stream, 2**20)
+
+    def close(self) -> None:
+        """Finish the format. The stream stays open."""
+        self._stream.flush()
+
+    def _skip_header(self, written: IO[bytes]) -> None:  # noqa: B027 - most formats have none
+        pass
+
+    def _kept_columns(self, scores: Scores) -> dict[str, list[Any]]:
+        """One column for each path. An object or array that it names becomes JSON text."""
+        return {
+            f"fields.{path}": [
+                fields[path]
+                if path in fields
+                else to_json({n: v for n, v in fields.items() if is_under(n, path)}).decode()
+                for fields in scores.fields or ()
+            ]
+            for path in self._keep
+        }
+
+
+class JsonLinesWriter(ScoreWriter):
+    """One JSON object on each line."""
+
+    def write(self, scores: Scores) -> None:
+        self._stream.write(scores.json_lines())
+
+
+class CsvWriter(ScoreWriter):
+    """A header, then one row for each record. `reasons` is JSON text."""
+
+    def __init__(self, stream: IO[bytes], keep: Sequence[str]) -> None:
+        super().__init__(stream, keep)
+        self._header = _csv([[*_COLUMNS, *(f"fields.{path}" for path in keep)]])
+        stream.write(self._header)
+
+    def write(self, scores: Scores) -> None:
+        reasons = [""] * len(scores.scores)
+        for index, found in scores.reasons.items():
+            reasons[index] = to_json(found).decode()
+        columns = [
+            (scores.offsets + 1).tolist(),
+            [scores.model] * len(reasons),
+            scores.scores.tolist(),
+            scores.percentiles.tolist(),
+            ["true" if outlier else "false" for outlier in scores.outliers.tolist()],
+            scores.clusters.tolist(),
+            reasons,
+            *(list(map(_inert, column)) for column in self._kept_columns(scores).values()),
+        ]
+        self._stream.write(_csv(list(zip(*columns, strict=True))))
+
+    def _skip_header(self, written: IO[bytes]) -> None:
+        written.seek(len(self._header))
+
+
+def _csv(rows: Sequence[Sequence[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode()
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet from running a user's text as a formula."""
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return "'" + value
+    return value
+
+
+class ParquetWriter(ScoreWriter):
+    """Typed columns. Kept fields are text, as their type may differ from row to row."""
+
+    def __init__(self, stream: IO[bytes], keep: Sequence[str]) -> None:
+        super().__init__(stream, keep)
+        self._arrow = arrow = import_extra("pyarrow", "files")
+        self._parquet = import_extra("pyarrow.parquet", "files")
+        numbers = [(name, "double") for name in ("value", "expected", "share")]
+        reasons = arrow.list_(arrow.struct([("feature", "string"), *numbers]))
+        kinds = ("int64", "string", "double", "double", "bool", "int64", reasons)
+        kept = [(f"fields.{path}", "string") for path in keep]
+        self._schema = arrow.schema([*zip(_COLUMNS, kinds, strict=True), *kept])
+        self._writer = self._parquet.ParquetWriter(stream, self._schema)
+
+    def write(self, scores: Scores) -> None:
+        reasons: list[Any] = [None] * len(scores.scores)
+        for index, found in scores.reasons.items():
+            reasons[index] = [(r.feature, r.value, r.expected, r.share) for r in found]
+        kept = self._kept_columns(scores).values()
+        columns = [
+            scores.offsets + 1,
+            [scores.model] * len(reasons),
+            scores.scores,
+            scores.percentiles,
+            scores.outliers,
+            scores.clusters,
+            reasons,
+            *([None if value is None else str(value) for value in column] for column in kept),
+        ]
+        self._writer.write(self._arrow.table(columns, schema=self._schema))
+
+    def append(self, part: Path) -> None:
+        with self._parquet.ParquetFile(part) as written:
+            for group in range(written.num_row_groups):
+                self._writer.write(written.read_row_group(group).cast(self._schema))
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+_WRITERS: dict[str, type[ScoreWriter]] = {
+    ".jsonl": JsonLinesWriter,
+    ".ndjson": JsonLinesWriter,
+    ".json": JsonLinesWriter,
+    "": JsonLinesWriter,
+    ".csv": CsvWriter,
+    ".parquet": ParquetWriter,
+}
+
+
+def writer_for(path: Path | None) -> type[ScoreWriter]:
+    """The writer that the file's ending asks for. Standard output gets JSON Lines."""
+    ending = path.suffix.lower() if path else ""
+    if ending not in _WRITERS:
+        raise UsageError(f"--output cannot end in {ending}. Use .jsonl, .csv or .parquet.")
+    return _WRITERS[ending]

@@ -1,0 +1,95 @@
+"""Parquet files, which split into shards by row group."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from sdcor_stream.budget import MIB, batch_rows
+from sdcor_stream.errors import UsageError, import_extra
+from sdcor_stream.files.source import FileBatch, FileSource
+from sdcor_stream.records.columns import ColumnFormat, Columns
+
+
+class ParquetFile(FileSource):
+    """Some or all of a file's row groups."""
+
+    def __init__(self, path: Path, batch_bytes: int) -> None:
+        self._path = path.resolve()
+        self.format = ColumnFormat()
+        with self._open() as file:
+            groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
+            widest = max((g.total_byte_size // max(g.num_rows, 1) for g in groups), default=1)
+            by_cells = batch_rows(file.metadata.num_columns)
+        self._batch_rows = max(1, min(by_cells, batch_bytes // max(widest, 1)))
+        self._starts: list[int] = np.cumsum([0] + [group.num_rows for group in groups]).tolist()
+        self._groups = range(len(groups))
+        self.extent = self._starts[-1]
+
+    def batches(self) -> Iterator[FileBatch]:
+        with self._open() as file:
+            for group in self._groups:
+                row = self._starts[group]
+                for batch in file.iter_batches(self._batch_rows, [group], use_threads=False):
+                    offsets = np.arange(row, row + len(batch))
+                    yield FileBatch(offsets=offsets, payloads=_columns(batch), extent=len(batch))
+                    row += len(batch)
+
+    def shards(self, count: int) -> Sequence[Self]:
+        shards = []
+        for groups in np.array_split(self._groups, max(1, min(count, len(self._groups)))):
+            shard = copy(self)
+            if len(groups):
+                shard._groups = range(groups[0], groups[-1] + 1)
+                shard.extent = self._starts[groups[-1] + 1] - self._starts[groups[0]]
+            shards.append(shard)
+        return shards
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        arrow = import_extra("pyarrow", "files")
+        parquet = import_extra("pyarrow.parquet", "files")
+        # Arrow's own allocator holds on to freed memory, and by default a whole row group is read.
+        arrow.set_memory_pool(arrow.system_memory_pool())
+        try:
+            with parquet.ParquetFile(self._path, buffer_size=MIB // 16, pre_buffer=False) as file:
+                yield file
+        except (arrow.ArrowException, OSError) as error:
+            raise UsageError(f"{self._path} cannot be read as Parquet ({error}).") from None
+
+
+def _columns(batch: Any) -> Columns:
+    arrays: dict[str, Any] = {}
+    for name, array in zip(batch.schema.names, batch.columns, strict=True):
+        _add(arrays, name, array)
+    return Columns(arrays)
+
+
+def _add(arrays: dict[str, Any], name: str, array: Any) -> None:
+    """Arrow's `to_numpy` is avoided: it imports pandas, which takes much of a small budget."""
+    types, kind = import_extra("pyarrow.types", "files"), array.type
+    if types.is_struct(kind):
+        for field, child in zip(kind, array.flatten(), strict=True):
+            _add(arrays, f"{name}.{field.name}", child)
+    elif types.is_integer(kind) and not array.null_count:
+        arrays[name] = np.from_dlpack(array)
+    elif types.is_floating(kind) or types.is_integer(kind) or types.is_decimal(kind):
+        arrays[name] = _floats(array)
+    else:
+        plain = array.cast("string") if types.is_temporal(kind) else array
+        values = (
+            plain.to_pylist(maps_as_pydicts="lossy") if types.is_map(kind) else plain.to_pylist()
+        )
+        is_flag = types.is_boolean(kind) and not array.null_count
+        arrays[name] = np.fromiter(values, bool if is_flag else object, len(array))
+
+
+def _floats(array: Any) -> Any:
+    floats = array.cast("float64", safe=False)
+    values = np.frombuffer(floats.buffers()[1], np.float64, len(floats), 8 * floats.offset)
+    if not floats.null_count:
+        return values
+    return np.where(np.from_dlpack(floats.is_null().cast("uint8")), np.nan, values)

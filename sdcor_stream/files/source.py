@@ -1,0 +1,55 @@
+"""What all file readers share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from sdcor_stream.budget import batch_rows
+from sdcor_stream.records.source import Batch, Format
+
+
+@dataclass(kw_only=True)
+class FileBatch(Batch):
+    """Rows of a file, with the line on which each starts, if the file has lines."""
+
+    lines: Sequence[int] | None = None
+
+    def where(self, place: int) -> str:
+        """How a person would find this row."""
+        return f"line {self.lines[place]}" if self.lines else f"row {self.offsets[place] + 1}"
+
+
+class FileSource(ABC):
+    """A file as a `Source`."""
+
+    format: Format
+    extent: int
+
+    @abstractmethod
+    def batches(self) -> Iterator[FileBatch]:
+        """Read the rows once."""
+
+    def shards(self, count: int) -> Sequence[Self]:
+        """Most files can be read only from their start."""
+        return [self]
+
+
+def numbered(
+    blocks: Iterable[tuple[Sequence[Any], Sequence[int], int]], columns: int = 1
+) -> Iterator[FileBatch]:
+    """Make batches from blocks of (payloads, their lines, the extent read so far)."""
+    row, covered, step = 0, 0, batch_rows(columns)
+    for payloads, lines, position in blocks:
+        for start in range(0, len(payloads), step):
+            part = payloads[start : start + step]
+            offsets = np.arange(row, row + len(part))
+            yield FileBatch(
+                offsets=offsets,
+                payloads=part,
+                extent=position - covered,
+                lines=lines[start : start + step],
+            )
+            row, covered = row + len(part), position

@@ -1,0 +1,100 @@
+"""Following a topic as one member of a consumer group."""
+
+import logging
+import time
+from collections import defaultdict
+
+from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
+
+from sdcor_stream.kafka.messages import MessageBatch
+from sdcor_stream.kafka.reader import make_consumer, offset_of, raise_if_fatal, take
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.topics import Offsets
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.1
+# Waiting this long makes batches of a busy topic, and adds no more to a record's delay.
+_GATHER_SECONDS = 0.004
+
+
+class GroupMember:
+    """Commits only what the caller has finished, so a record may come twice but never not at all."""
+
+    def __init__(self, session: Session, topic: str, first_offsets: Offsets) -> None:
+        """A partition for which the group has no offset starts at `first_offsets`, or its start."""
+        self._clients, self._topic, self._first = session.clients, topic, first_offsets
+        self._finished: Offsets = {}
+        fixed = {"auto.offset.reset": "earliest", "partition.assignment.strategy": "range"}
+        tuning = {
+            "session.timeout.ms": 10_000,
+            "heartbeat.interval.ms": 1000,
+            "fetch.wait.max.ms": 100,
+        }
+        self._consumer = make_consumer(session.clients, session.group, fixed, tuning)
+        self._consumer.subscribe([topic], on_assign=self._on_assign, on_revoke=self._on_revoke)
+        self.assigned: set[int] = set()
+
+    def poll(self, most: int) -> list[MessageBatch]:
+        """What has arrived, as one batch for each partition."""
+        messages = take(self._consumer, most, _POLL_SECONDS)
+        if len(messages) == 1:
+            time.sleep(_GATHER_SECONDS)
+            messages += self._consumer.consume(most, 0)
+        by_partition: dict[int, list[Message]] = defaultdict(list)
+        for message in messages:
+            if error := message.error():
+                raise_if_fatal(self._clients, error, self._topic)
+                log.warning("Kafka: %s", self._clients.explain(error))
+            else:
+                by_partition[message.partition() or 0].append(message)
+        return [
+            MessageBatch.of(partition, found, offset_of(found[0]), offset_of(found[-1]) + 1)
+            for partition, found in by_partition.items()
+        ]
+
+    def finish(self, batches: list[MessageBatch]) -> None:
+        """Mark batches as done. Their scores must have reached the broker."""
+        self._finished |= {b.partition: b.end for b in batches if b.partition in self.assigned}
+
+    def commit(self, *, wait: bool = False) -> None:
+        """Store what is finished. If that fails, a successor repeats some work."""
+        offsets = [TopicPartition(self._topic, *place) for place in self._finished.items()]
+        try:
+            if offsets and wait:
+                self._consumer.commit(offsets=offsets, asynchronous=False)
+            elif offsets:
+                self._consumer.commit(offsets=offsets, asynchronous=True)
+        except KafkaException as failure:
+            self._clients.raise_if_denied(failure.args[0], "commit offsets")
+            log.debug("Offsets were not committed: %s", self._clients.explain(failure.args[0]))
+
+    def lag(self) -> int:
+        """Offsets of this member's partitions that it has yet to finish."""
+        behind = 0
+        for partition, offset in self._finished.items():
+            place = TopicPartition(self._topic, partition)
+            behind += max(self._consumer.get_watermark_offsets(place, cached=True)[1] - offset, 0)
+        return behind
+
+    def close(self) -> None:
+        """Commit, and leave the group at once."""
+        self._consumer.close()
+
+    def _on_assign(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        self.assigned = {place.partition for place in partitions}
+        for place in consumer.committed(partitions):
+            if place.offset >= 0:
+                self._finished[place.partition] = place.offset
+            elif place.partition in self._first:
+                self._finished[place.partition] = self._first[place.partition]
+        # Stored before any work, or a successor would start at a later end and leave a gap.
+        self.commit(wait=True)
+        for place in partitions:
+            place.offset = self._finished.get(place.partition, place.offset)
+        consumer.assign(partitions)
+        log.info("Scoring partitions %s.", ", ".join(map(str, sorted(self.assigned))) or "none")
+
+    def _on_revoke(self, *_: object) -> None:
+        self.commit(wait=True)
+        self._finished, self.assigned = {}, set()

@@ -1,0 +1,80 @@
+"""Consumed messages as batches."""
+
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from confluent_kafka import Message
+
+from sdcor_stream.kafka.reader import offset_of
+from sdcor_stream.records.source import Batch
+
+MARKER_HEADER = "sdcor-epoch-end"
+_SCHEMA_HEADER = "__value_schema_id"
+
+
+@dataclass(kw_only=True)
+class MessageBatch(Batch):
+    """The messages that hold data. Tombstones and markers are only counted, in `skipped`."""
+
+    messages: list[Message]
+    skipped: int
+    end: int
+    """The offset to read next."""
+
+    @classmethod
+    def of(cls, partition: int, messages: list[Message], start: int, end: int) -> "MessageBatch":
+        """All the messages that the offsets from `start` up to `end` hold."""
+        count = len(messages)
+        payloads: list[Any] = list(map(Message.value, messages))
+        if any(map(Message.headers, messages)):
+            payloads = list(map(_payload, messages))
+        if not all(payloads):
+            holds_data = [payload is not None for payload in payloads]
+            messages = list(compress(messages, holds_data))
+            payloads = list(compress(payloads, holds_data))
+        if len(messages) == end - start:
+            offsets = np.arange(start, end)
+        else:
+            offsets = np.fromiter(map(Message.offset, messages), np.int64, len(messages))
+        return cls(
+            partition=partition,
+            offsets=offsets,
+            payloads=payloads,
+            extent=end - start,
+            messages=messages,
+            skipped=count - len(messages),
+            end=end,
+        )
+
+    def keys_and_times(self, places: list[int] | None) -> tuple[list[Any], list[int | None]]:
+        """The keys and timestamps of the messages at `places`, or of all."""
+        chosen = self.messages if places is None else [self.messages[place] for place in places]
+        times = [
+            time if kind and time >= 0 else None for kind, time in map(Message.timestamp, chosen)
+        ]
+        return list(map(Message.key, chosen)), times
+
+
+def find_marker(messages: list[Message]) -> tuple[int, int, str] | None:
+    """The place, offset and id of the first epoch marker."""
+    if any(map(Message.headers, messages)):
+        for place, message in enumerate(messages):
+            if MARKER_HEADER in (headers := _headers(message)):
+                name = (headers[MARKER_HEADER] or b"").decode(errors="replace")
+                return place, offset_of(message), name[:200]
+    return None
+
+
+def _headers(message: Message) -> dict[str, Any]:
+    return dict(message.headers() or ())
+
+
+def _payload(message: Message) -> bytes | None:
+    """The value, framed if its schema's id came in a header. None if it holds no data."""
+    headers, value = _headers(message), message.value()
+    if value is None or MARKER_HEADER in headers:
+        return None
+    frame: bytes = headers.get(_SCHEMA_HEADER) or b""
+    return frame + value

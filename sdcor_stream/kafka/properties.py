@@ -1,0 +1,103 @@
+"""Java .properties files, and their translation to librdkafka's names."""
+
+import logging
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from sdcor_stream.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+_ENTRY = re.compile(r"([^=:\s]+)\s*[=:\s]\s*(.*)")
+_ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)")
+_JAAS_OPTION = re.compile(r"""(\w+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'|([^\s;]+))""")
+_RENAMED = {
+    "sasl.mechanisms": "sasl.mechanism",
+    "metadata.broker.list": "bootstrap.servers",
+    "request.required.acks": "acks",
+    "ssl.truststore.certificates": "ssl.ca.pem",
+    "ssl.keystore.certificate.chain": "ssl.certificate.pem",
+    "ssl.keystore.key": "ssl.key.pem",
+    "schema.registry.basic.auth.user.info": "basic.auth.user.info",
+}
+# Java's clients know these. Here they have no meaning, and leaving them out changes no result.
+_JAVA_ONLY = re.compile(
+    r".*\.(de)?serializer|.*basic\.auth\.credentials\.source|ssl\.truststore\.(password|type)"
+    r"|ssl\.keystore\.type|ssl\.(enabled\.)?protocols?|max\.poll\.records|buffer\.memory"
+    r"|max\.block\.ms|max\.request\.size|default\.api\.timeout\.ms|fetch\.max\.wait\.ms"
+    r"|(send|receive)\.buffer\.bytes|specific\.avro\.reader|auto\.register\.schemas"
+)
+
+
+def read_properties(path: Path) -> dict[str, str]:
+    """Parse a file as Java would, with its comments, escapes and continued lines."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise UsageError(f"Cannot read --kafka-config {path}: {error.strerror}.") from None
+    is_wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+    properties, pending = {}, ""
+    lines = re.split(r"\r\n|\r|\n", raw.decode("utf-16" if is_wide else "utf-8-sig", "replace"))
+    for number, text in enumerate([*lines, ""], 1):
+        line, pending = pending + text.strip(), ""
+        if not line or line.startswith(("#", "!")):
+            continue
+        if (len(line) - len(line.rstrip("\\"))) % 2:
+            pending = line[:-1]
+        elif entry := _ENTRY.fullmatch(line):
+            properties[entry[1]] = _unescape(entry[2])
+        else:
+            raise UsageError(f"{path}, line {number}: write each setting as key=value.")
+    return properties
+
+
+def _unescape(text: str) -> str:
+    controls = {"n": "\n", "t": "\t", "r": "\r"}
+    return _ESCAPE.sub(
+        lambda m: chr(int(m[1][1:], 16)) if len(m[1]) > 1 else controls.get(m[1], m[1]), text
+    )
+
+
+def translate(given: Mapping[str, str]) -> dict[str, str]:
+    """Say in librdkafka's terms what Java's settings ask for."""
+    properties = {_RENAMED.get(k, k): v for k, v in given.items() if not _JAVA_ONLY.fullmatch(k)}
+    if dropped := sorted(filter(_JAVA_ONLY.fullmatch, given)):
+        log.debug("Only Java's clients use these settings: %s", ", ".join(dropped))
+    if jaas := properties.pop("sasl.jaas.config", None):
+        properties = _credentials(jaas) | properties
+    if properties.get("ssl.endpoint.identification.algorithm") == "":
+        properties["ssl.endpoint.identification.algorithm"] = "none"
+    if store := properties.pop("ssl.truststore.location", None):
+        if not _is_pem(store):
+            raise UsageError(
+                "ssl.truststore.location is a Java trust store, which only Java reads. Run "
+                f"keytool -list -rfc -keystore {store} > ca.pem, and set ssl.ca.location=ca.pem."
+            )
+        properties["ssl.ca.location"] = store
+    if given.get("ssl.keystore.type") == "PEM" and (store := given.get("ssl.keystore.location")):
+        del properties["ssl.keystore.location"]
+        properties |= {"ssl.certificate.location": store, "ssl.key.location": store}
+    elif properties.get("ssl.keystore.location", "").endswith(".jks"):
+        raise UsageError(
+            "ssl.keystore.location is a JKS store, which only Java reads. Convert it with "
+            "keytool -importkeystore -deststoretype PKCS12, and name the new file."
+        )
+    return properties
+
+
+def _credentials(jaas: str) -> dict[str, str]:
+    options = {name: _unescape("".join(value)) for name, *value in _JAAS_OPTION.findall(jaas)}
+    if not {"username", "password"} <= options.keys():
+        raise UsageError(
+            "sasl.jaas.config has no username and password. For Kerberos or OAuth, set "
+            "librdkafka's sasl.kerberos.* or sasl.oauthbearer.* properties in its place."
+        )
+    return {"sasl.username": options["username"], "sasl.password": options["password"]}
+
+
+def _is_pem(path: str) -> bool:
+    try:
+        return b"-----BEGIN" in Path(path).read_bytes()
+    except OSError as error:
+        raise UsageError(f"Cannot read ssl.truststore.location {path}: {error.strerror}.") from None

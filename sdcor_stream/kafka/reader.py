@@ -1,0 +1,141 @@
+"""Reading a fixed offset range of one partition."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
+
+from sdcor_stream.budget import BATCH_ROWS, MIB
+from sdcor_stream.errors import WorkError
+from sdcor_stream.kafka.clients import CALL_SECONDS, Clients
+
+_POLL_SECONDS = 0.1
+
+
+class OffsetGoneError(Exception):
+    """The next offset to read is no longer in the partition."""
+
+    def __init__(self, offset: int) -> None:
+        super().__init__(offset)
+        self.offset = offset
+
+
+def make_consumer(
+    clients: Clients, group: str, fixed: dict[str, Any], extra_tuning: dict[str, Any]
+) -> Consumer:
+    """A read_committed consumer whose queue fits the budget, and which commits nothing unasked."""
+    queue = clients.budget.batch_bytes
+    tuning = {
+        "queued.max.messages.kbytes": queue // 1024,
+        "queued.min.messages": BATCH_ROWS,
+        "fetch.max.bytes": max(queue // 2, MIB),
+        # By default a full queue delays the next fetch by a second.
+        "fetch.queue.backoff.ms": 2,
+        "fetch.wait.max.ms": 10,
+        "fetch.error.backoff.ms": 100,
+    }
+    settings = {
+        "group.id": group,
+        "group.protocol": "classic",
+        "isolation.level": "read_committed",
+        "enable.auto.commit": False,
+        "enable.auto.offset.store": False,
+    }
+    return clients.make(Consumer, tuning | extra_tuning, settings | fixed)
+
+
+def take(consumer: Consumer, most: int, seconds: float) -> list[Message]:
+    """What has arrived, or else the first message to come within `seconds`.
+
+    A `consume` that waits goes on fetching until it has `most`, however large the messages are.
+    """
+    return consumer.consume(most, 0) or consumer.consume(1, seconds)
+
+
+class Reader:
+    """Assigns itself partitions, so it joins no group and has no poll deadline to miss."""
+
+    def __init__(self, clients: Clients, group: str, *, committed: bool = True) -> None:
+        self._clients = clients
+        # By default, offsets lost to retention would read as a clean, empty range.
+        fixed: dict[str, Any] = {"auto.offset.reset": "error", "enable.partition.eof": True}
+        if not committed:
+            fixed["isolation.level"] = "read_uncommitted"
+        self._consumer = make_consumer(clients, group, fixed, {})
+
+    def group_metadata(self) -> Any:
+        """What a transaction needs to commit offsets to this reader's group."""
+        return self._consumer.consumer_group_metadata()
+
+    def close(self) -> None:
+        """Free the client."""
+        self._consumer.close()
+
+    def read(
+        self, topic: str, partition: int, span: tuple[int, int], on_stall: Callable[[], object]
+    ) -> Iterator[list[Message]]:
+        """The messages from the span's start up to its end, in order.
+
+        The offset before the end may never arrive, as transactions and compaction leave holes. So
+        the range ends with a message at or past that offset, or with the partition's end there.
+        """
+        position, end = span
+        if position >= end:
+            return
+        self._consumer.assign([TopicPartition(topic, partition, position)])
+        heard = time.monotonic()
+        try:
+            while position < end:
+                self._clients.pulse.beat()
+                messages = take(self._consumer, min(end - position, BATCH_ROWS // 4), _POLL_SECONDS)
+                reached, is_gone = position, False
+                if any(map(Message.error, messages)):
+                    messages, reached, is_gone = self._sift(messages, topic, position)
+                if messages:
+                    reached = max(reached, offset_of(messages[-1]) + 1)
+                if reached > end:
+                    messages = [message for message in messages if offset_of(message) < end]
+                if messages:
+                    self._clients.resume()
+                    yield messages
+                if is_gone and reached < end:
+                    raise OffsetGoneError(reached)
+                if reached > position:
+                    position, heard = reached, time.monotonic()
+                elif time.monotonic() - heard > CALL_SECONDS:
+                    on_stall()
+                    heard = time.monotonic()
+        finally:
+            self._consumer.unassign()
+
+    def _sift(
+        self, mixed: list[Message], topic: str, position: int
+    ) -> tuple[list[Message], int, bool]:
+        """Part the records from the events. Also gives the end reached, and whether data is gone."""
+        messages, is_gone = [], False
+        for message in mixed:
+            error = message.error()
+            if error is None:
+                messages.append(message)
+            elif error.code() == KafkaError._PARTITION_EOF:
+                position = max(position, offset_of(message))
+            elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+                is_gone = True
+            else:
+                raise_if_fatal(self._clients, error, topic)
+        return messages, position, is_gone
+
+
+def raise_if_fatal(clients: Clients, error: KafkaError, topic: str) -> None:
+    """Stop on a consumer's error that waiting cannot cure."""
+    clients.raise_if_denied(error, f"read the topic {topic!r}")
+    # The client skips a batch that it cannot unpack, which would lose records silently.
+    damaged = (KafkaError._BAD_MSG, KafkaError._BAD_COMPRESSION, KafkaError._NOT_IMPLEMENTED)
+    if error.fatal() or error.code() in damaged:
+        raise WorkError(f"Cannot read the topic {topic!r}: {clients.explain(error)}.")
+
+
+def offset_of(message: Message) -> int:
+    """A consumed message's offset."""
+    return message.offset() or 0

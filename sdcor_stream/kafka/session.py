@@ -1,0 +1,67 @@
+"""One process's clients for one cluster, made when first needed."""
+
+from functools import cached_property
+from typing import Any, Self
+
+from sdcor_stream.budget import Budget
+from sdcor_stream.kafka.clients import Clients
+from sdcor_stream.kafka.connection import Connection
+from sdcor_stream.kafka.reader import Reader
+from sdcor_stream.kafka.registry import Registry
+from sdcor_stream.kafka.topics import Topics
+from sdcor_stream.pulse import Pulse
+from sdcor_stream.records.message_format import message_format
+from sdcor_stream.records.options import DataOptions
+from sdcor_stream.records.source import Format
+
+
+class Session:
+    """A worker that is sent a session gets its settings, and makes clients of its own."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        group: str,
+        pulse: Pulse,
+        budget: Budget,
+        *,
+        shares_secrets: bool = True,
+    ) -> None:
+        self.clients = Clients(connection, pulse, budget)
+        self.group = group
+        self._shares_secrets = shares_secrets
+        self._formats: dict[DataOptions, Format] = {}
+
+    @cached_property
+    def topics(self) -> Topics:
+        """The admin client."""
+        return Topics(self.clients)
+
+    @cached_property
+    def reader(self) -> Reader:
+        """The consumer for fixed ranges."""
+        return Reader(self.clients, self.group)
+
+    def format(self, options: DataOptions) -> Format:
+        """How to read message values. It is kept, with the schemas that it has fetched."""
+        if options not in self._formats:
+            settings = self.clients.connection.registry
+            registry = Registry(settings, self.clients.pulse) if "url" in settings else None
+            self._formats[options] = message_format(options, registry)
+        return self._formats[options]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if reader := self.__dict__.pop("reader", None):
+            reader.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        connection = self.clients.connection
+        sent = connection if self._shares_secrets else connection.without_secrets()
+        return _on_worker, (sent, self.group, self.clients.budget)
+
+
+def _on_worker(connection: Connection, group: str, budget: Budget) -> Session:
+    return Session(connection.with_local_secrets(), group, Pulse(), budget)

@@ -1,0 +1,88 @@
+"""A compacted topic as a store of keys and values of any size."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.kafka.producing import FRAMING_BYTES, Shipment
+from sdcor_stream.kafka.reader import OffsetGoneError, Reader
+from sdcor_stream.kafka.session import Session
+
+# Compaction spares the newest segment, so segments are kept short.
+SETTINGS = {"cleanup.policy": "compact", "segment.ms": "3600000"}
+_MOST_PART_BYTES = 900_000
+_PARTS_HEADER = "sdcor-parts"
+
+
+class StateTopic:
+    """A large value is split over `key#1`, `key#2`, and lastly `key`, whose header counts them."""
+
+    def __init__(self, session: Session, name: str) -> None:
+        self._session, self.name = session, name
+        self._parts: dict[str, int] = {}
+        self._part_bytes: int | None = None
+
+    def check(self) -> None:
+        """Refuse a topic in which state would expire or lose its order."""
+        topics = self._session.topics
+        policy = topics.setting(self.name, "cleanup.policy")
+        if policy not in (None, "compact"):
+            raise UsageError(
+                f"The state topic {self.name!r} has cleanup.policy={policy}, so its models would "
+                "expire. Set cleanup.policy=compact on it, or use a new --output-topic."
+            )
+
+    def end(self, *, committed: bool) -> int:
+        """Where to stop reading. A writer passes open transactions, which may hide commits."""
+        return self._session.topics.ends(self.name, committed=committed)[0]
+
+    def read(
+        self, start: int, end: int, wanted: Callable[[str], bool], reader: Reader | None = None
+    ) -> Iterator[tuple[str, bytes | None]]:
+        """The wanted entries in the order written. None is a deletion."""
+        topics, parts = self._session.topics, dict[str, bytes]()
+        span = max(start, topics.starts(self.name, [0])[0]), end
+        batches = (reader or self._session.reader).read(
+            self.name, 0, span, lambda: topics.partitions(self.name)
+        )
+        try:
+            for message in (message for batch in batches for message in batch):
+                full_key, value = (message.key() or b"").decode(errors="replace"), message.value()
+                key, is_part, _ = full_key.partition("#")
+                if is_part:
+                    if value is not None and wanted(key):
+                        parts[full_key] = value
+                    continue
+                count = self._parts[key] = int(
+                    dict(message.headers() or ()).get(_PARTS_HEADER) or 1
+                )
+                if value is None:
+                    del self._parts[key]
+                if wanted(key):
+                    head = [parts.pop(f"{key}#{index}", None) for index in range(1, count)]
+                    # Compaction may have taken parts of a value that is deleted further on.
+                    whole = value is not None and None not in head
+                    yield key, b"".join(filter(None, [*head, value])) if whole else None
+        except OffsetGoneError:
+            raise UsageError(
+                f"Records of the state topic {self.name!r} were deleted. Use a new --output-topic."
+            ) from None
+
+    def shipment(self, entries: Mapping[str, bytes | None]) -> Shipment:
+        """The messages that store these entries, or delete those that are None."""
+        if self._part_bytes is None:
+            largest = self._session.topics.largest_message(self.name)
+            self._part_bytes = max(min(largest - 2 * FRAMING_BYTES, _MOST_PART_BYTES), 1)
+        size = self._part_bytes
+        keys, values, headers = [], list[bytes | None](), []
+        for key, value in entries.items():
+            pieces = [value[at : at + size] for at in range(0, len(value), size)] if value else []
+            for index in range(1, max(len(pieces), self._parts.pop(key, 1))):
+                keys.append(f"{key}#{index}".encode())
+                values.append(pieces[index - 1] if index < len(pieces) else None)
+                headers.append([])
+            keys.append(key.encode())
+            values.append(pieces[-1] if pieces else None)
+            headers.append([(_PARTS_HEADER, b"%d" % len(pieces))] if len(pieces) > 1 else [])
+            if pieces:
+                self._parts[key] = len(pieces)
+        return Shipment(self.name, 0, keys, values, headers)

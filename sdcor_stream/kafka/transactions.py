@@ -1,0 +1,116 @@
+"""Writing in transactions."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+
+from sdcor_stream.errors import WorkError
+from sdcor_stream.kafka.clients import CALL_SECONDS
+from sdcor_stream.kafka.producing import (
+    Failures,
+    Shipment,
+    enqueue,
+    make_producer,
+    raise_if_refused,
+)
+from sdcor_stream.kafka.session import Session
+
+_FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
+_MOST_ABORTS = 10
+# A new broker takes some seconds to set up its coordinator, which is no outage.
+_QUIET_SECONDS = 2 * CALL_SECONDS
+
+
+class Transactions:
+    """Making one fences every earlier producer with this id, and aborts what it left open."""
+
+    def __init__(self, session: Session, transactional_id: str, largest_batch: int) -> None:
+        self._session, self._clients, self._id = session, session.clients, transactional_id
+        self._failures: Failures = []
+        fixed = {"transactional.id": transactional_id}
+        self._producer = make_producer(self._clients, largest_batch, self._failures, fixed)
+        try:
+            self._patiently(self._producer.init_transactions)
+        except KafkaException as failure:
+            raise self._explained(failure.args[0]) from None
+
+    def commit(
+        self, shipments: Sequence[Shipment], position: tuple[str, int, int] | None = None
+    ) -> None:
+        """Write all or nothing. `position`, a (topic, partition, offset), goes to the group.
+
+        1. Begin, and queue the messages. After a crash here, the successor's start aborts them.
+        2. Add the position. It is for lag tools alone: progress lives in the state topic.
+        3. Commit. A commit that timed out may have succeeded, so it is repeated and never redone.
+
+        Only when Kafka asks for an abort are the same messages written again.
+        """
+        for attempt in range(1, _MOST_ABORTS + 1):
+            try:
+                self._write(shipments, position)
+            except KafkaException as failure:
+                self._abort_or_stop(failure.args[0], is_last=attempt == _MOST_ABORTS)
+            else:
+                return
+
+    def _write(self, shipments: Sequence[Shipment], position: tuple[str, int, int] | None) -> None:
+        producer = self._producer
+        self._failures.clear()
+        producer.begin_transaction()
+        try:
+            enqueue(self._clients, producer, shipments)
+        except KafkaException as failure:
+            # The transaction has already failed. The commit below raises the real cause.
+            if failure.args[0].code() not in (KafkaError._STATE, KafkaError._FATAL):
+                raise
+            self._patiently(producer.commit_transaction)
+            raise
+        if position:
+            offsets, group = [TopicPartition(*position)], self._session.reader.group_metadata()
+            self._patiently(producer.send_offsets_to_transaction, offsets, group)
+        self._patiently(producer.commit_transaction)
+
+    def _abort_or_stop(self, error: KafkaError, *, is_last: bool) -> None:
+        try:
+            if error.txn_requires_abort():
+                self._patiently(self._producer.abort_transaction)
+        except KafkaException as failure:
+            raise self._explained(failure.args[0]) from None
+        for cause, topic in self._failures:
+            raise_if_refused(self._clients, cause, topic)
+        explained = self._explained(error)
+        if is_last or not error.txn_requires_abort():
+            raise explained
+        self._clients.wait(f"a transaction was aborted, and is written again ({explained})")
+        self._clients.pulse.sleep(0.5)
+
+    def _patiently(self, call: Callable[..., Any], *arguments: Any) -> None:
+        started = time.monotonic()
+        while True:
+            try:
+                call(*arguments, CALL_SECONDS)
+            except KafkaException as failure:
+                if not failure.args[0].retriable():
+                    raise
+                self._producer.poll(0.05)
+                self._clients.pulse.beat()
+                if time.monotonic() - started > _QUIET_SECONDS:
+                    self._clients.wait()
+            else:
+                self._clients.resume()
+                return
+
+    def _explained(self, error: KafkaError) -> WorkError:
+        self._clients.raise_if_denied(error, f"write transactions as {self._id!r}")
+        if error.code() in _FENCED or "fenced" in error.str():
+            # Making a new producer now would fence the successor in turn.
+            return WorkError(
+                "This instance was fenced: another one took over its output topic, or a "
+                "transaction timed out. Nothing is lost. Run one instance for each output topic."
+            )
+        return WorkError(
+            f"A transaction failed: {self._clients.explain(error)}. "
+            "Nothing is lost: a restart goes on from the last commit."
+        )

@@ -1,0 +1,1 @@
+"""Bytes to feature matrices, and scores and models to bytes."""
