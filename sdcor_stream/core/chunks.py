@@ -37,6 +37,6 @@ def _hashed(chunks: Iterable[Floats], seed: int) -> Iterator[tuple[Floats, Hashe
     offset = 0
     for chunk in chunks:
         for start in range(0, len(chunk), _HASHED_ROWS):
-            rows = chunk[start : start + _HASHED_ROWS]
+            rows = np.asarray(chunk[start : start + _HASHED_ROWS], np.float64)
             yield rows, row_hashes(seed, 0, np.arange(offset, offset + len(rows)))
             offset += len(rows)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Literal, TypeAlias, get_args
 
 Tuner: TypeAlias = Literal["likelihood", "knee", "swarm"]
@@ -35,12 +36,14 @@ class Parameters:
     def __post_init__(self) -> None:
         for name in ("threshold", "eps", "min_pts", "membership_threshold", "pruning_threshold"):
             value = getattr(self, name)
-            if value is not None and not 0 < value < math.inf:
-                raise ValueError(f"{name} must be above 0, not {value}")
+            if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+                raise ValueError(f"{name} must be above 0, not {value!r}")
         for name in ("min_cluster_share", "sampling_rate", "variance_share"):
             value = getattr(self, name)
-            if value is not None and not 0 < value <= 1:
-                raise ValueError(f"{name} must be above 0 and at most 1, not {value}")
+            if value is not None and not (isinstance(value, Real) and 0 < float(value) <= 1):
+                raise ValueError(f"{name} must be above 0 and at most 1, not {value!r}")
+        if not isinstance(self.min_pts, Integral | None):
+            raise ValueError(f"min_pts must be a whole number, not {self.min_pts}")
         if not 0 <= self.seed < 2**63:
             raise ValueError(f"seed must be from 0 to 2**63 - 1, not {self.seed}")
         if self.tuner not in get_args(Tuner):
