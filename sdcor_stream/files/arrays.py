@@ -41,7 +41,7 @@ class ArrayFile(FileSource):
 
     def batches(self) -> Iterator[FileBatch]:
         for start in range(0, self.extent, self._step):
-            columns = {}
+            columns: dict[str, Any] = {}
             for name, path in self._paths.items():
                 # Mapped anew each time, so that the pages read so far do not stay resident.
                 rows = np.array(_mapped(path)[start : start + self._step])

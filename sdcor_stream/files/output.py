@@ -20,7 +20,7 @@ _COLUMNS = ("row", "model", "score", "percentile", "outlier", "cluster", "reason
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[IO[bytes]]:
+def whole_file(path: Path, *, durable: bool = True) -> Iterator[IO[bytes]]:
     """Write beside `path`, and put the file in place only when it is complete."""
     if path.is_dir():
         raise UsageError(f"Cannot write {path}: it is a folder. Give a file's name.")
@@ -37,8 +37,9 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
     try:
         with stream:
             yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
+            if durable:
+                stream.flush()
+                os.fsync(stream.fileno())
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

@@ -110,7 +110,7 @@ def _detect(head: bytes) -> str:
 
 def _code_page(head: bytes) -> str:
     """Numbers read the same in any code page, so a guess can only misspell names and text."""
-    # Western text has its accents one by one. Only runs of high bytes give a detector a fair chance.
+    # Western text has its accents one by one. A detector needs runs of high bytes.
     high = bytes(byte >= 0x80 for byte in head)
     encoding = "cp1252"
     if b"\x01" * 4 in high:

@@ -19,7 +19,7 @@ _GATHER_SECONDS = 0.004
 
 
 class GroupMember:
-    """Commits only what the caller has finished, so a record may come twice but never not at all."""
+    """Commits only finished work, so a record may come twice but is never missed."""
 
     def __init__(self, session: Session, topic: str, first_offsets: Offsets) -> None:
         """A partition for which the group has no offset starts at `first_offsets`, or its start."""
@@ -34,6 +34,7 @@ class GroupMember:
         self._consumer = make_consumer(session.clients, session.group, fixed, tuning)
         self._consumer.subscribe([topic], on_assign=self._on_assign, on_revoke=self._on_revoke)
         self.assigned: set[int] = set()
+        self.has_joined = False
 
     def poll(self, most: int) -> list[MessageBatch]:
         """What has arrived, as one batch for each partition."""
@@ -82,6 +83,7 @@ class GroupMember:
         self._consumer.close()
 
     def _on_assign(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        self.has_joined = True
         self.assigned = {place.partition for place in partitions}
         for place in consumer.committed(partitions):
             if place.offset >= 0:

@@ -48,6 +48,10 @@ class MessageBatch(Batch):
             end=end,
         )
 
+    def first_time(self) -> int | None:
+        """The first message's timestamp, if it has one."""
+        return self.keys_and_times([0])[1][0] if self.messages else None
+
     def keys_and_times(self, places: list[int] | None) -> tuple[list[Any], list[int | None]]:
         """The keys and timestamps of the messages at `places`, or of all."""
         chosen = self.messages if places is None else [self.messages[place] for place in places]

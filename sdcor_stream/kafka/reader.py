@@ -1,6 +1,7 @@
 """Reading a fixed offset range of one partition."""
 
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -63,14 +64,12 @@ class Reader:
         if not committed:
             fixed["isolation.level"] = "read_uncommitted"
         self._consumer = make_consumer(clients, group, fixed, {})
+        # A worker's reader is simply dropped, and one that is not closed leaks its threads.
+        self.close = weakref.finalize(self, self._consumer.close)
 
     def group_metadata(self) -> Any:
         """What a transaction needs to commit offsets to this reader's group."""
         return self._consumer.consumer_group_metadata()
-
-    def close(self) -> None:
-        """Free the client."""
-        self._consumer.close()
 
     def read(
         self, topic: str, partition: int, span: tuple[int, int], on_stall: Callable[[], object]
@@ -112,7 +111,7 @@ class Reader:
     def _sift(
         self, mixed: list[Message], topic: str, position: int
     ) -> tuple[list[Message], int, bool]:
-        """Part the records from the events. Also gives the end reached, and whether data is gone."""
+        """Part the records from the events. Also: the end reached, and if data is gone."""
         messages, is_gone = [], False
         for message in mixed:
             error = message.error()

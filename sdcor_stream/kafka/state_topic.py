@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.kafka.producing import FRAMING_BYTES, Shipment
+from sdcor_stream.kafka.producing import FRAMING_BYTES, Headers, Shipment
 from sdcor_stream.kafka.reader import OffsetGoneError, Reader
 from sdcor_stream.kafka.session import Session
 
@@ -73,7 +73,7 @@ class StateTopic:
             largest = self._session.topics.largest_message(self.name)
             self._part_bytes = max(min(largest - 2 * FRAMING_BYTES, _MOST_PART_BYTES), 1)
         size = self._part_bytes
-        keys, values, headers = [], list[bytes | None](), []
+        keys, values, headers = [], list[bytes | None](), list[Headers]()
         for key, value in entries.items():
             pieces = [value[at : at + size] for at in range(0, len(value), size)] if value else []
             for index in range(1, max(len(pieces), self._parts.pop(key, 1))):

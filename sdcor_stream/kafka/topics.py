@@ -40,12 +40,12 @@ class MissingTopicError(UsageError):
 
 
 class Topics:
-    """The admin client. Making one fails soon if no broker answers; later outages are waited out."""
+    """The admin client. It fails soon if no broker answers, but waits out later outages."""
 
     def __init__(self, clients: Clients) -> None:
         self.clients = clients
         self._admin = clients.make(AdminClient, {}, {})
-        # The embedded broker has no controller, so no topic ids or settings.
+        # The embedded broker has no controller, so no topic ids, settings or create_topics.
         self._is_embedded = self._connect().startswith("mockCluster")
 
     def partitions(self, topic: str) -> list[int]:
@@ -124,6 +124,10 @@ class Topics:
             )
 
         def ask() -> None:
+            if self._is_embedded:
+                creator = self.clients.make(AdminClient, {}, {"allow.auto.create.topics": True})
+                creator.list_topics(topic, timeout=CALL_SECONDS)
+                return
             new = NewTopic(topic, partitions, config=dict(settings or {}))
             try:
                 _only(self._admin.create_topics([new], request_timeout=5 * CALL_SECONDS))

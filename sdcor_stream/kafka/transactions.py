@@ -1,5 +1,6 @@
 """Writing in transactions."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -28,6 +29,8 @@ class Transactions:
 
     def __init__(self, session: Session, transactional_id: str, largest_batch: int) -> None:
         self._session, self._clients, self._id = session, session.clients, transactional_id
+        self._one_at_a_time = threading.Lock()
+        self._fatal: BaseException | None = None
         self._failures: Failures = []
         fixed = {"transactional.id": transactional_id}
         self._producer = make_producer(self._clients, largest_batch, self._failures, fixed)
@@ -47,6 +50,17 @@ class Transactions:
 
         Only when Kafka asks for an abort are the same messages written again.
         """
+        with self._one_at_a_time:
+            # Progress runs ahead of the commits, so nothing may follow one that failed.
+            if self._fatal:
+                raise self._fatal
+            try:
+                self._commit(shipments, position)
+            except BaseException as error:
+                self._fatal = error
+                raise
+
+    def _commit(self, shipments: Sequence[Shipment], position: tuple[str, int, int] | None) -> None:
         for attempt in range(1, _MOST_ABORTS + 1):
             try:
                 self._write(shipments, position)

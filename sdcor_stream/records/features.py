@@ -30,9 +30,9 @@ class Features:
 def choose_features(sample: Sample, options: DataOptions) -> Features:
     """Apply --features and --ignore, and the rules for the fields that neither names."""
     seen, numeric, text, records = _census(sample)
-    for flag, paths in (("features", options.features), ("keep", options.keep)):
-        _check_paths(flag, paths, seen)
-    _check_paths("ignore", options.ignore, seen, only_near_misses=True)
+    _check_paths("features", options.features, seen)
+    for flag, paths in (("ignore", options.ignore), ("keep", options.keep)):
+        _check_paths(flag, paths, seen, only_near_misses=True)
     left_out, candidates = {}, []
     for name in sorted(name for name, _ in seen.most_common(2 * MOST_FIELDS)):
         if any(is_under(name, path) for path in options.ignore):
@@ -89,7 +89,7 @@ def _not_measures(sample: Sample, names: list[str]) -> dict[str, str]:
 def _check_paths(
     flag: str, paths: Sequence[str], seen: Collection[str], *, only_near_misses: bool = False
 ) -> None:
-    """Refuse a name that no record has. A field to ignore may be absent, but not misspelt."""
+    """Refuse a name that no record has. A field to ignore or keep may be just absent."""
     for path in paths:
         if not seen or any(is_under(name, path) for name in seen):
             continue

@@ -105,7 +105,8 @@ class _AnyFormat(Format):
         return self._format_of(payload).fields(payload)
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
-        paths = {each: each.fast_path(features) for each in (self._json, self._line, self._framed)}
+        formats: list[Format] = [self._json, self._line, self._framed]
+        paths = {each: each.fast_path(features) for each in formats}
         return lambda payloads: paths[self._format_of(payloads[0])](payloads)
 
     def _format_of(self, payload: bytes) -> Format:

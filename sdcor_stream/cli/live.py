@@ -1,0 +1,50 @@
+"""`sdcor-stream live`."""
+
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from sdcor_stream.cli import flags
+from sdcor_stream.core.parameters import Parameters
+
+
+def live(
+    *,
+    kafka: flags.KafkaFlags = flags.NO_KAFKA,
+    topic: flags.TopicFlags,
+    create_topics: flags.CreateTopics = True,
+    start: Annotated[Literal["earliest", "latest"], Parameter(group=flags.KAFKA)] = "latest",
+    data: flags.ScoringFlags = flags.NO_SCORING,
+    model: flags.ModelPath = None,
+    threshold: Annotated[
+        float | None, Parameter(group=flags.MODEL, validator=flags.POSITIVE)
+    ] = None,
+    listen: flags.Listen = None,
+    process: flags.ProcessFlags = flags.NO_PROCESS,
+) -> None:
+    """Score each record on arrival with the newest model, at least once.
+
+    Scores go to the output topic's name and `.live`. Replicas share the partitions.
+
+    Example: `sdcor-stream live --bootstrap-servers localhost:9092 --input-topic sensors`
+
+    Parameters
+    ----------
+    start
+        Where to start the first time. Later it goes on from where it stopped.
+    threshold
+        Score above which a record is an outlier, in place of the model's own.
+    """
+    from sdcor_stream.cli import setup
+    from sdcor_stream.kafka.session import Session
+    from sdcor_stream.service.live import LiveScoring
+
+    budget, names = setup.start(process), setup.names_of(topic)
+    settings = setup.settings_of(data, Parameters(threshold=threshold), model, budget)
+    connection = setup.connection_of(kafka)
+    with (
+        setup.service_monitor("live", listen or setup.DEFAULT_LISTEN, budget) as monitor,
+        Session(connection, names.live_group, monitor.pulse, budget) as session,
+    ):
+        scoring = LiveScoring(session, names, settings, monitor, creates_topics=create_topics)
+        scoring.run(starts_at_latest=start == "latest")

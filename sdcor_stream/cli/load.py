@@ -1,0 +1,62 @@
+"""`sdcor-stream load`."""
+
+import logging
+from dataclasses import asdict
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from sdcor_stream.cli import flags
+from sdcor_stream.errors import UsageError
+from sdcor_stream.records.options import DataOptions
+
+log = logging.getLogger(__name__)
+
+
+def load(
+    file: flags.InputFile,
+    /,
+    *,
+    kafka: flags.KafkaFlags = flags.NO_KAFKA,
+    topic: Annotated[str, Parameter(group=flags.KAFKA)],
+    partitions: Annotated[int, Parameter(group=flags.KAFKA, validator=flags.POSITIVE)] = 4,
+    create_topics: flags.CreateTopics = True,
+    end_epoch: Annotated[bool, Parameter(group=flags.KAFKA)] = False,
+    data: flags.FormatFlags = flags.NO_FORMAT,
+    process: flags.ProcessFlags = flags.NO_PROCESS,
+) -> None:
+    """Publish a file's rows as JSON, each keyed by its row number.
+
+    Example: `sdcor-stream load readings.csv --bootstrap-servers localhost:9092 --topic sensors`
+
+    Parameters
+    ----------
+    topic
+        The topic to write to.
+    partitions
+        How many partitions the topic gets, if it has to be created.
+    end_epoch
+        Follow the rows with a marker on every partition, for `run --epoch-marker`.
+    """
+    from sdcor_stream.cli import setup
+    from sdcor_stream.files.opening import open_file
+    from sdcor_stream.kafka.session import Session
+    from sdcor_stream.observe.monitor import Monitor
+    from sdcor_stream.observe.summary import counted
+    from sdcor_stream.service.loading import Loader
+
+    budget, monitor = setup.start(process), Monitor()
+    with (
+        Session(setup.connection_of(kafka), "", monitor.pulse, budget) as session,
+        open_file(file, DataOptions(**asdict(data)), budget) as source,
+        monitor.progress_bar(),
+    ):
+        session.topics.ensure(topic, partitions, create=create_topics)
+        loader = Loader(session, topic)
+        loader.load(source, monitor)
+        if not loader.loaded:
+            raise UsageError(f"{file} has no row that can be read. Check --format.")
+        if end_epoch:
+            loader.end_epoch()
+    skipped = counted(loader.bad_rows.reported, "bad row")
+    log.info("Loaded %s into %r; %s.", counted(loader.loaded, "record"), topic, skipped)

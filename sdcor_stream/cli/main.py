@@ -1,0 +1,80 @@
+"""The entry point, and the exit codes."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from importlib.metadata import version
+
+from cyclopts import App, CycloptsError, Parameter, config
+
+from sdcor_stream.cli import demo, evaluate, export, live, load, report, run, score, status
+from sdcor_stream.errors import UsageError, WorkError
+from sdcor_stream.observe.logs import configure_logs
+
+log = logging.getLogger(__name__)
+
+app = App(
+    name="sdcor-stream",
+    help="Turn a Kafka topic into a topic of outlier scores. Try: `sdcor-stream demo`",
+    help_epilogue="Each flag has a variable too: --input-topic is SDCOR_INPUT_TOPIC.",
+    version=lambda: version("sdcor-stream"),
+    config=config.Env("SDCOR_", command=False, show=False),
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    demo.demo,
+    run.run,
+    live.live,
+    score.score,
+    load.load,
+    status.status,
+    report.report,
+    evaluate.evaluate,
+    export.export,
+)
+for place, command in enumerate(_COMMANDS):
+    app.command(command, sort_key=place)
+
+
+def main() -> None:
+    """Exit 0 when done, 1 when failed, and 2 for wrong usage, settings or input."""
+    # Set before numpy loads, or BLAS starts a thread and buffers for each of the host's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    configure_logs("text", "info")
+    signal.signal(signal.SIGTERM, _end_tidily)
+    sys.exit(_exit_code())
+
+
+def _exit_code() -> int:
+    try:
+        _run()
+        sys.stdout.flush()
+    except WorkError as error:
+        log.error("%s", error)
+        return error.exit_code
+    except BrokenPipeError:
+        # The reader has what it wanted. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        log.error("%s.", error)
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return 0
+
+
+def _run() -> None:
+    try:
+        command, arguments, _ = app.parse_args(print_error=False, exit_on_error=False)
+    except (CycloptsError, ValueError) as error:
+        raise UsageError(f"{str(error).rstrip('.')}. See --help.") from None
+    command(*arguments.args, **arguments.kwargs)
+
+
+def _end_tidily(number: int, _: object) -> None:
+    """Unwind, so that no half-written file stays. The services set their own handler."""
+    sys.exit(128 + number)

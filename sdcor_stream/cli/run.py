@@ -1,0 +1,84 @@
+"""`sdcor-stream run`."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from sdcor_stream.cli import flags
+
+
+@Parameter(name="*", group=flags.EPOCHS)
+@dataclass(frozen=True, kw_only=True)
+class EpochFlags:
+    """Where epochs start and end."""
+
+    once: bool = False
+    """Work up to the end that the topic has now, then exit."""
+    start: Literal["earliest", "latest"] = "earliest"
+    """Where the first epoch starts."""
+    epoch_records: Annotated[int | None, Parameter(validator=flags.POSITIVE)] = None
+    """Close an epoch at this many records."""
+    epoch_duration: flags.Duration = None
+    """Close an epoch this long after its first record, such as 10m."""
+    epoch_idle: flags.Duration = None
+    """Close an epoch when no record has come for this long."""
+    epoch_marker: bool = False
+    """Close an epoch at a marker, as `load --end-epoch` writes."""
+    on_data_loss: Literal["stop", "skip"] = "stop"
+    """What to do when retention deletes records that are not yet scored."""
+
+
+_NO_EPOCHS = EpochFlags()
+
+
+def run(
+    *,
+    kafka: flags.KafkaFlags = flags.NO_KAFKA,
+    topic: flags.TopicFlags,
+    create_topics: flags.CreateTopics = True,
+    epochs: EpochFlags = _NO_EPOCHS,
+    data: flags.DataFlags = flags.NO_DATA,
+    model: flags.ModelPath = None,
+    method: flags.MethodFlags = flags.NO_METHOD,
+    listen: flags.Listen = None,
+    pool: flags.WorkerFlags = flags.NO_WORKERS,
+    process: flags.ProcessFlags = flags.NO_PROCESS,
+) -> None:
+    """Score a topic exactly once, epoch after epoch.
+
+    With no epoch flag, the backlog is the first epoch, and later ones close at a million records
+    or ten minutes.
+
+    Example: `sdcor-stream run --bootstrap-servers localhost:9092 --input-topic sensors --once`
+    """
+    from sdcor_stream.cli import setup
+    from sdcor_stream.kafka.session import Session
+    from sdcor_stream.service.epochs import Rules
+    from sdcor_stream.service.runner import Runner, RunOptions
+    from sdcor_stream.service.workers import open_workers
+
+    budget, names = setup.start(process), setup.names_of(topic)
+    settings, connection = (
+        setup.settings_of(data, method, model, budget),
+        setup.connection_of(kafka),
+    )
+    options = RunOptions(
+        rules=Rules(
+            epochs.epoch_records, epochs.epoch_duration, epochs.epoch_idle, epochs.epoch_marker
+        ),
+        once=epochs.once,
+        starts_at_latest=epochs.start == "latest",
+        skips_lost_data=epochs.on_data_loss == "skip",
+        creates_topics=create_topics,
+    )
+    listen = listen or ("off" if epochs.once else setup.DEFAULT_LISTEN)
+    with (
+        setup.service_monitor("run", listen, budget) as monitor,
+        Session(
+            connection, names.group, monitor.pulse, budget, shares_secrets=not pool.dask
+        ) as session,
+        open_workers(pool.workers, pool.dask) as workers,
+        monitor.progress_bar(),
+    ):
+        Runner(session, names, settings, options, workers, monitor).run()

@@ -1,0 +1,67 @@
+"""`sdcor-stream score`."""
+
+import logging
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from sdcor_stream.cli import flags
+from sdcor_stream.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+
+def score(
+    file: flags.InputFile,
+    /,
+    *,
+    output: Path | None = None,
+    save_model: Path | None = None,
+    data: flags.DataFlags = flags.NO_DATA,
+    model: flags.ModelPath = None,
+    method: flags.MethodFlags = flags.NO_METHOD,
+    pool: flags.WorkerFlags = flags.NO_WORKERS,
+    process: flags.ProcessFlags = flags.NO_PROCESS,
+) -> None:
+    """Score every row of a file.
+
+    Example: `sdcor-stream score readings.csv --keep id --output scores.csv`
+
+    Parameters
+    ----------
+    output
+        A .jsonl, .csv or .parquet file. By default JSON Lines on standard output.
+    save_model
+        Also write the model, for use with --model.
+    """
+    from sdcor_stream.cli import setup
+    from sdcor_stream.files.opening import open_file
+    from sdcor_stream.files.output import whole_file, writer_for
+    from sdcor_stream.observe.monitor import Monitor
+    from sdcor_stream.observe.summary import summarise
+    from sdcor_stream.service.file_scoring import FileScoring, model_file
+    from sdcor_stream.service.workers import open_workers
+
+    started, monitor = time.monotonic(), Monitor()
+    settings = setup.settings_of(data, method, model, setup.start(process))
+    output = None if str(output) == "-" else output
+    setup.refuse_overwriting([file, model], [output, save_model])
+    if pool.dask and not output:
+        raise UsageError("--dask needs an --output on a file system that the workers share.")
+    kind = writer_for(output)
+    with ExitStack() as stack:
+        source = stack.enter_context(open_file(file, settings.options, settings.budget))
+        stream = stack.enter_context(whole_file(output)) if output else sys.stdout.buffer
+        saved = stack.enter_context(whole_file(save_model)) if save_model else None
+        workers = stack.enter_context(open_workers(pool.workers, pool.dask))
+        if output or not sys.stdout.isatty():
+            stack.enter_context(monitor.progress_bar())
+        writer = kind(stream, settings.options.keep)
+        stack.callback(writer.close)
+        named, _ = model_file(source, settings, workers, monitor)
+        if saved:
+            saved.write(named.to_json())
+        folder = output.resolve().parent if output and not output.is_char_device() else None
+        tally = FileScoring(source, named, settings.options).write(writer, workers, monitor, folder)
+    log.info("%s", summarise("Done", named, tally, time.monotonic() - started, "bad row", {}))

@@ -1,0 +1,69 @@
+"""`sdcor-stream status`."""
+
+from json import dumps
+from typing import Any
+
+from sdcor_stream.cli import flags
+
+
+def status(
+    *,
+    kafka: flags.KafkaFlags = flags.NO_KAFKA,
+    topic: flags.TopicFlags,
+    json: bool = False,
+    process: flags.ProcessFlags = flags.NO_PROCESS,
+) -> None:
+    """Show the epoch, the lag, the model and the recent epochs.
+
+    It only reads, so it is safe beside a running service.
+
+    Example: `sdcor-stream status --bootstrap-servers localhost:9092 --input-topic sensors`
+
+    Parameters
+    ----------
+    json
+        Print JSON in place of a table.
+    """
+    from sdcor_stream.cli import setup
+    from sdcor_stream.observe.summary import describe_shift
+    from sdcor_stream.service.status import read_status
+
+    names = setup.names_of(topic)
+    with setup.stored_state(kafka, names, setup.start(process)) as state:
+        facts = read_status(state, names)
+        shift = state.newest and state.newest.shift
+    if json:
+        print(dumps(facts, indent=2))
+    else:
+        _print_table(facts, describe_shift(shift) if shift else None)
+
+
+def _print_table(facts: dict[str, Any], shift: str | None) -> None:
+    from sdcor_stream.cli.tables import print_table
+    from sdcor_stream.observe.summary import counted, describe_model, listed
+
+    progress = f" {facts['progress']:.0%}" if facts["progress"] else ""
+    print(f"topics    {facts['input']} -> {facts['output']}")
+    print(f"epoch     {facts['epoch']}, {facts['phase']}{progress}")
+    print(f"heard     {facts['last_heard'] or 'never'}")
+    print(f"lag       {counted(facts['lag'], 'offset')}")
+    if not (model := facts["model"]):
+        print("model     none yet")
+        return
+    print(f"model     {describe_model(model['id'], model['clusters'], model['threshold'])}")
+    print(f"features  {listed(model['features'])}")
+    if shift:
+        print(f"shift     {shift}")
+    print()
+    print_table(
+        ("epoch", "closed", "by", "scored", "outliers", "dead", "model", "shift"),
+        [
+            (
+                *(epoch[key] for key in ("epoch", "closed_at", "closed_by")),
+                *(f"{epoch[key]:,}" for key in ("scored", "outliers", "dead_letters")),
+                epoch["model"],
+                f"{epoch['shift']['outlier_share']:.1%}" if epoch["shift"] else "",
+            )
+            for epoch in facts["epochs"]
+        ],
+    )

@@ -1,0 +1,62 @@
+"""Scores gathered beside a column of labels."""
+
+import logging
+import math
+
+import numpy as np
+
+from sdcor_stream.core.arrays import Bools, Floats, Ints
+from sdcor_stream.errors import UsageError
+from sdcor_stream.evaluation.measures import measure
+from sdcor_stream.records.numbers import to_number
+from sdcor_stream.records.scores import Scores
+from sdcor_stream.records.unreadable import quoted
+
+log = logging.getLogger(__name__)
+
+_UNLABELLED = -1
+
+
+class LabelledScores:
+    """Holds a score, an alarm and a class for each row. Rows with no label are left out."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self._classes: dict[float | str, int] = {}
+        self._batches: list[tuple[Ints, Floats, Bools]] = []
+
+    def add(self, scores: Scores) -> None:
+        """Take a batch that was scored with the label kept."""
+        classes = [self._class_of(fields.get(self._label)) for fields in scores.fields or ()]
+        self._batches.append((np.array(classes, np.int64), scores.scores, scores.outliers))
+
+    def measures(self) -> dict[str, float]:
+        """The paper's measures, with the alarms' precision and recall."""
+        if len(self._classes) < 2:
+            found = f"only the value {quoted(*self._classes)}" if self._classes else "no values"
+            raise UsageError(f"--label {quoted(self._label)} has {found}. It needs two.")
+        classes, scores, alarms = map(np.concatenate, zip(*self._batches, strict=True))
+        known = classes != _UNLABELLED
+        if self._classes.keys() == {0.0, 1.0}:
+            outlier = self._classes[1.0]
+        else:
+            outlier = int(np.bincount(classes[known]).argmin())
+            log.info(
+                "Taking the rarer label, %s, for outliers.", quoted(list(self._classes)[outlier])
+            )
+        return measure(classes[known] == outlier, scores[known], alarms[known])
+
+    def _class_of(self, value: object) -> int:
+        number = to_number(value)
+        if number is not None and math.isnan(number):
+            return _UNLABELLED
+        index = self._classes.setdefault(
+            str(value) if number is None else number, len(self._classes)
+        )
+        if index > 1:
+            values = ", ".join(map(quoted, self._classes))
+            raise UsageError(
+                f"--label {quoted(self._label)} has more than two values ({values}). "
+                "Use 1 for an outlier and 0 for the rest."
+            )
+        return index

@@ -1,0 +1,1 @@
+"""Metrics, health, logs, progress and the report."""

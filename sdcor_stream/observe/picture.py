@@ -1,0 +1,51 @@
+"""A model and its sample, flattened to two dimensions."""
+
+import numpy as np
+
+from sdcor_stream.core.arrays import Floats
+from sdcor_stream.core.bootstrap import InitialModel
+from sdcor_stream.core.missing import fill_from_clusters
+from sdcor_stream.records.entries import Ellipse, Picture
+from sdcor_stream.records.model_file import NamedModel
+
+_NORMAL_POINTS, _OUTLIER_POINTS = 1_500, 300
+_K_DISTANCES = 200
+_FARTHEST = 1e100
+
+
+def draw_picture(named: NamedModel, sample: Floats, initial: InitialModel | None) -> Picture:
+    """Two features are shown as they are, one against the score, more by principal components."""
+    model, names = named.model, named.features.names
+    _, scores = model.score(sample)
+    normal = np.flatnonzero(scores <= model.threshold)[:_NORMAL_POINTS]
+    shown = np.concatenate([normal, np.flatnonzero(scores > model.threshold)[:_OUTLIER_POINTS]])
+    rows = fill_from_clusters(model.scaling.apply(sample[shown]), model.clusters)
+    if len(names) > 2:
+        bulk = rows[: len(normal)] if len(normal) > 2 else rows
+        centred = bulk - bulk.sum(axis=0) / max(len(bulk), 1)
+        plane, origin = np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1], np.zeros(2)
+        axes = ["principal component 1", "principal component 2"]
+    else:
+        plane = np.diag(np.minimum(model.scaling.spread, _FARTHEST)) @ np.eye(len(names), 2)
+        origin, axes = model.scaling.centre @ np.eye(len(names), 2), [*names, "score"][:2]
+    points = np.clip(rows @ plane + origin, -_FARTHEST, _FARTHEST)
+    if len(names) == 1:
+        points[:, 1] = scores[shown]
+    picture = Picture(
+        axes=axes,
+        points=[(x, y) for x, y in points.tolist()],
+        scores=scores[shown].round(3).tolist(),
+        ellipses=[
+            Ellipse(
+                np.nan_to_num(c.mean @ plane + origin).tolist(),
+                np.nan_to_num(plane.T @ c.covariance @ plane).tolist(),
+            )
+            for c in model.clusters
+        ],
+    )
+    if initial:
+        picture.k_distances = np.quantile(
+            initial.k_distances, np.linspace(1, 0, _K_DISTANCES)
+        ).tolist()
+        picture.eps, picture.min_pts = float(initial.eps), int(initial.min_pts)
+    return picture

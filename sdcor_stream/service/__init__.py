@@ -1,0 +1,1 @@
+"""Epochs, live scoring, files and workers: the method put to work."""

@@ -1,0 +1,133 @@
+"""The method on a file."""
+
+import logging
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.files.output import ScoreWriter, whole_file
+from sdcor_stream.files.source import FileSource
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.picture import draw_picture
+from sdcor_stream.records.entries import Picture
+from sdcor_stream.records.model_file import NamedModel
+from sdcor_stream.records.options import DataOptions
+from sdcor_stream.records.scores import Scores
+from sdcor_stream.records.tally import Tally
+from sdcor_stream.service.learner import LEAST_SHARED_EXTENT, Learner
+from sdcor_stream.service.scorer import Scorer
+from sdcor_stream.service.settings import Settings
+from sdcor_stream.service.workers import Workers
+
+log = logging.getLogger(__name__)
+
+_MOST_REPORTED = 100
+
+
+@dataclass
+class BadRows:
+    """Reports the first bad rows of a file, one by one."""
+
+    reported: int = 0
+
+    def report(self, where: str, reason: str) -> None:
+        """Log one."""
+        self.reported += 1
+        if self.reported <= _MOST_REPORTED:
+            log.warning("Skipped %s: %s.", where, reason)
+        elif self.reported == _MOST_REPORTED + 1:
+            log.warning("Further bad rows are only counted.")
+
+
+def model_file(
+    source: FileSource, settings: Settings, workers: Workers, monitor: Monitor
+) -> tuple[NamedModel, Picture]:
+    """Fit a model, or check that the pinned one can read the file."""
+    learner = Learner(settings, workers, monitor)
+    monitor.begin("sampling", source.extent)
+    learner.survey(source)
+    if settings.pinned:
+        return settings.pinned, draw_picture(
+            settings.pinned, learner.readable_by(settings.pinned), None
+        )
+    learner.bootstrap()
+    monitor.begin("clustering", source.extent)
+    learner.cluster(source)
+    return learner.finish()
+
+
+@dataclass(frozen=True)
+class FileScoring:
+    """The scoring pass over a file."""
+
+    source: FileSource
+    named: NamedModel
+    options: DataOptions
+    bad_rows: BadRows = field(default_factory=BadRows)
+
+    def run(self, write: Callable[[Scores], object], monitor: Monitor) -> Tally:
+        """Hand each batch's scores to `write`, in this process."""
+        monitor.begin("scoring", self.source.extent)
+        return self._score(write, self.bad_rows.report, monitor)
+
+    def write(
+        self, writer: ScoreWriter, workers: Workers, monitor: Monitor, folder: Path | None
+    ) -> Tally:
+        """Workers write their shards to files in `folder`, which are then joined in order."""
+        shards = self.source.shards(workers.count)
+        if len(shards) == 1 or self.source.extent < LEAST_SHARED_EXTENT:
+            return self.run(writer.write, monitor)
+        monitor.begin("scoring", self.source.extent)
+        tally = Tally()
+        with tempfile.TemporaryDirectory(prefix=".sdcor-", dir=folder) as scratch:
+            parts = [Path(scratch, str(index)) for index in range(len(shards))]
+            jobs = [
+                (FileScoring(shard, self.named, self.options), type(writer), part)
+                for shard, part in zip(shards, parts, strict=True)
+            ]
+            results = workers.map(_write_part, jobs, monitor)
+            for shard, part, (part_tally, bad) in zip(shards, parts, results, strict=True):
+                writer.append(part)
+                part.unlink()
+                tally += part_tally
+                for where, reason in bad:
+                    self.bad_rows.report(where, reason)
+                monitor.advance(shard.extent)
+        return tally
+
+    def _score(
+        self,
+        write: Callable[[Scores], object],
+        report: Callable[[str, str], None],
+        monitor: Monitor,
+    ) -> Tally:
+        scorer, tally = Scorer(self.named, self.source.format, self.options), Tally()
+        for batch in self.source.batches():
+            scored = scorer.score_rows(batch)
+            for place, error in scored.errors.items():
+                report(batch.where(place), error.reason)
+            write(scored.scores)
+            tally += scored.tally
+            monitor.advance(batch.extent)
+        return tally
+
+
+def _write_part(
+    job: tuple[FileScoring, type[ScoreWriter], Path], monitor: Monitor
+) -> tuple[Tally, Sequence[tuple[str, str]]]:
+    scoring, kind, part = job
+    bad: list[tuple[str, str]] = []
+
+    def remember(where: str, reason: str) -> None:
+        if len(bad) <= _MOST_REPORTED:
+            bad.append((where, reason))
+
+    if not part.parent.is_dir():
+        raise UsageError("A worker cannot see the output's folder. Put it on a shared file system.")
+    with whole_file(part, durable=False) as stream:
+        writer = kind(stream, scoring.options.keep)
+        tally = scoring._score(writer.write, remember, monitor)
+        writer.close()
+    return tally, bad

@@ -1,0 +1,25 @@
+"""An epoch's shift, in the user's names."""
+
+import numpy as np
+
+from sdcor_stream.core.shift import measure_shift
+from sdcor_stream.records.entries import Move, ShiftEntry
+from sdcor_stream.records.model_file import NamedModel
+from sdcor_stream.service.learner import Learner
+
+_MOST_MOVES = 3
+
+
+def shift_since(previous: NamedModel, learner: Learner) -> ShiftEntry | None:
+    """Score the epoch's sample with the previous model. None if that model can read none of it."""
+    names = previous.features.names
+    sample, _ = learner.matrix(names)
+    if not len(sample):
+        return None
+    shift, before = measure_shift(previous.model, sample), previous.model.scaling.centre
+    after = np.nan_to_num(shift.centres)
+    moves = [
+        Move(names[i], float(before[i]), float(after[i]), round(float(shift.moves[i]), 3))
+        for i in np.argsort(-shift.moves)[:_MOST_MOVES]
+    ]
+    return ShiftEntry(shift.outlier_share, bool(shift.shifted), moves)
