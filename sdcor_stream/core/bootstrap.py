@@ -6,7 +6,7 @@ import numpy as np
 
 from sdcor_stream.core.arrays import Floats
 from sdcor_stream.core.dbscan import DensityTree
-from sdcor_stream.core.distance import Ruler
+from sdcor_stream.core.distance import distances
 from sdcor_stream.core.membership import absorb
 from sdcor_stream.core.minicluster import Minicluster, membership_radius
 from sdcor_stream.core.missing import fill_from_neighbours
@@ -41,9 +41,16 @@ def bootstrap(sample: Floats, parameters: Parameters) -> InitialModel:
     halos = is_halo([m.gaussian for m in found], _shares(found, rows))
     found = [m for m, halo in zip(found, halos, strict=True) if not halo]
     for _ in range(_MOST_LOOKS if parameters.eps is None else 0):
-        if not (thin := _thin_clusters(rows, found, tree.min_pts)):
+        bunches = is_bunch(_shares(found, rows), parameters.min_cluster_share)
+        sure = [m for m, bunch in zip(found, bunches, strict=True) if not bunch]
+        if not (thin := _thin_clusters(rows, sure, tree.min_pts, parameters)):
             break
-        found += [Minicluster.make(members, parameters) for members in thin]
+        # What passed for a bunch may have been the densest part of a thin cluster.
+        found = [
+            m
+            for m, bunch in zip(found, bunches, strict=True)
+            if not bunch or _is_apart(m.moments.mean, thin)
+        ] + thin
     shares = _shares(found, rows)
     bunches = is_bunch(shares, parameters.min_cluster_share)
     kept = [found[index] for index in np.flatnonzero(~bunches)]
@@ -54,22 +61,29 @@ def _shares(miniclusters: list[Minicluster], rows: Floats) -> Floats:
     return np.array([m.moments.count / len(rows) for m in miniclusters])
 
 
-def _thin_clusters(rows: Floats, found: list[Minicluster], min_pts: int) -> list[Floats]:
+def _thin_clusters(
+    rows: Floats, found: list[Minicluster], min_pts: int, parameters: Parameters
+) -> list[Minicluster]:
     """The second look: no one Eps finds a thin cluster beside a dense one, so try the rest.
 
     The rest is rich in outliers, so a group must be sizeable, apart from the others, and Gaussian.
+    A user who names the least share has said what a cluster is, whatever its shape.
     """
     rest, _ = absorb(rows, list(found), range(len(found)), None)
-    least = max(SIZEABLE_SHARE * len(rows), min_pts)
+    least = max((parameters.min_cluster_share or SIZEABLE_SHARE) * len(rows), min_pts)
     if len(rest) < least:
         return []
-    tree, ruler = DensityTree(rest, min_pts), Ruler.of([m.gaussian for m in found])
-    radius = membership_radius(rows.shape[1], None)
+    tree = DensityTree(rest, min_pts)
     groups = (rest[group] for group in tree.clusters(likeliest_eps(rest, tree)))
     return [
-        peel(members)
+        Minicluster.make(peel(members), parameters)
         for members in groups
         if len(members) >= least
-        and ruler.nearest(members.mean(axis=0)[None])[1][0] > radius
-        and looks_gaussian(members)
+        and _is_apart(members.mean(axis=0), found)
+        and (parameters.min_cluster_share or looks_gaussian(members))
     ]
+
+
+def _is_apart(centre: Floats, others: list[Minicluster]) -> bool:
+    radius = membership_radius(len(centre), None)
+    return all(distances(centre[None], other.gaussian)[0] > radius for other in others)

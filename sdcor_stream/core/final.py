@@ -23,7 +23,7 @@ def build_final(
 ) -> tuple[list[Gaussian], Floats]:
     """The final clusters, and the shares of the groups that were refused as bunches."""
     parameters, initial_count = temporary.parameters, len(temporary.initial.miniclusters)
-    groups = _group(temporary.miniclusters, initial_count)
+    groups = _group(_without_halos(temporary.miniclusters, initial_count), initial_count)
     clusters = [merge_group(group, parameters.pruning_threshold, rng) for group in groups]
     sizes = np.array([sum(m.moments.count for m in group) for group in groups])
     shares = sizes / (sizes.sum() + temporary.thinned + len(temporary.retained))
@@ -32,6 +32,13 @@ def build_final(
     kept = np.flatnonzero(~halos)
     bunches = is_bunch(shares[kept], parameters.min_cluster_share)
     return [clusters[index] for index in kept[~bunches]], shares[kept[bunches]]
+
+
+def _without_halos(miniclusters: list[Minicluster], initial_count: int) -> list[Minicluster]:
+    """A minicluster of noise can grow all round a cluster, and would then be near its centre."""
+    sizes = np.array([m.moments.count for m in miniclusters])
+    halos = is_halo([m.gaussian for m in miniclusters], sizes / sizes.sum())
+    return [m for index, m in enumerate(miniclusters) if index < initial_count or not halos[index]]
 
 
 def _group(miniclusters: Sequence[Minicluster], initial_count: int) -> list[list[Minicluster]]:

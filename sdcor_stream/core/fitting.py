@@ -13,6 +13,7 @@ from sdcor_stream.core.model import PERCENTS, Model
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.patches import patch
 from sdcor_stream.core.reservoir import SAMPLE_ROWS, Reservoir
+from sdcor_stream.core.shape import is_heavy_tailed
 from sdcor_stream.core.threshold import pick_threshold
 
 # A chunk's size depends on the features alone, so scores do not depend on format or memory.
@@ -20,6 +21,8 @@ _CHUNK_ROWS = 32_768
 _CHUNK_CELLS = 1_000_000
 # The running reservoir is larger than the bootstrap's sample, as no DBSCAN runs on it.
 _RESERVOIR_ROWS = 10_000
+# The rows that speak for the tail's weight. Among the rest are the outliers.
+_BULK_SHARE = 0.95
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,9 @@ class Fitting:
         members = fill_from_clusters(initial.scaling.apply(sample), clusters, rng)
         draft = Model(initial.scaling, patch(clusters, members, rng), np.inf, PERCENTS, PERCENTS)
         _, scores = draft.score(sample)
-        threshold = parameters.threshold or pick_threshold(scores, sample.shape[1])
+        patched = list(map(id, draft.clusters)) != list(map(id, clusters))
+        heavy = patched and is_heavy_tailed(members[scores <= np.quantile(scores, _BULK_SHARE)])
+        threshold = parameters.threshold or pick_threshold(scores, sample.shape[1], heavy=heavy)
         model = replace(draft, threshold=threshold, quantiles=np.percentile(scores, PERCENTS))
         bunches = bunch_shares if len(bunch_shares) else initial.bunch_shares
         return Fit(model, sample, sorted(bunches.tolist(), reverse=True))

@@ -57,6 +57,24 @@ class Gaussian:
         return float(np.linalg.slogdet(self.covariance)[1])
 
 
+def held_to(parts: list[Gaussian], whole: Gaussian, rows: Floats) -> list[Gaussian]:
+    """Make each part as thin as the whole across the exact relations of the whole's rows."""
+    spread, thin = _correlation(whole.covariance)
+    units = np.outer(spread, spread)
+    strengths, axes = np.linalg.eigh(Moments.of(rows).covariance / units)
+    exact = axes[:, strengths < _CORRELATION_FLOOR]
+    # With few rows for the features, a relation holds by chance.
+    if not exact.size or len(rows) <= 2 * len(spread):
+        return parts
+    across = exact @ exact.T
+    along = np.eye(len(spread)) - across
+    held = (along @ (part.covariance / units) @ along + across @ thin @ across for part in parts)
+    return [
+        Gaussian(part.mean, _reshaped(shape * units, _CORRELATION_FLOOR, 1.0))
+        for part, shape in zip(parts, held, strict=True)
+    ]
+
+
 def tie_padding(rows: Floats) -> Floats:
     """The variance to add to each feature in which most rows share one value."""
     middle = np.partition(rows, len(rows) // 2, axis=0)[len(rows) // 2]

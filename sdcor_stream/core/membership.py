@@ -6,7 +6,7 @@ import numpy as np
 
 from sdcor_stream.core.arrays import Floats
 from sdcor_stream.core.distance import Ruler
-from sdcor_stream.core.minicluster import Minicluster, membership_radius
+from sdcor_stream.core.minicluster import Minicluster
 from sdcor_stream.core.moments import Moments
 
 # Heavy tails let a minicluster creep outward a few rows at a time, almost for ever.
@@ -25,7 +25,7 @@ def absorb(
     tried = [miniclusters[index] for index in among]
     ruler = Ruler([m.moments.mean for m in tried], [m.superior for m in tried])
     nearest, distance = ruler.nearest(rows)
-    radii = np.array([membership_radius(m.dimensions, threshold) for m in tried])
+    radii = np.array([m.reach(threshold) for m in tried])
     outside = distance > radii[nearest]
     nearest[outside] = -1
     grown = []

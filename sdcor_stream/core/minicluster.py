@@ -55,6 +55,12 @@ class Minicluster:
         """The number of superior components (the paper's p′)."""
         return int(self.superior.any(axis=1).sum())
 
+    def reach(self, threshold: float | None) -> float:
+        """The membership radius. A shape fitted to few rows sees new ones as farther out."""
+        dimensions, count = self.dimensions, self.moments.count
+        radius = membership_radius(dimensions, threshold)
+        return radius if threshold else radius / (1 - min(dimensions / count, 0.5)) ** 0.5
+
 
 def membership_radius(dimensions: int, threshold: float | None) -> float:
     """The paper's alpha·√p′ if alpha is set, else a χ² quantile, which suits any p′."""

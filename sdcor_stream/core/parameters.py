@@ -42,8 +42,8 @@ class Parameters:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and 0 < float(value) <= 1):
                 raise ValueError(f"{name} must be above 0 and at most 1, not {value!r}")
-        if not isinstance(self.min_pts, Integral | None):
-            raise ValueError(f"min_pts must be a whole number, not {self.min_pts}")
+        if not isinstance(self.min_pts, Integral | None) or self.min_pts == 1:
+            raise ValueError(f"min_pts must be a whole number from 2 up, not {self.min_pts}")
         if not 0 <= self.seed < 2**63:
             raise ValueError(f"seed must be from 0 to 2**63 - 1, not {self.seed}")
         if self.tuner not in get_args(Tuner):

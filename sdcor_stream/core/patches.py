@@ -7,18 +7,19 @@ from scipy.special import chdtr
 
 from sdcor_stream.core.arrays import Floats, Ints
 from sdcor_stream.core.distance import Ruler, chi_radius, distances
-from sdcor_stream.core.gaussian import Gaussian
+from sdcor_stream.core.gaussian import Gaussian, held_to
 from sdcor_stream.core.kmeans import kmeans
 from sdcor_stream.core.likelihood import held_out_likelihood
 from sdcor_stream.core.minicluster import membership_radius
-from sdcor_stream.core.shape import is_heavy_tailed
+from sdcor_stream.core.shape import is_heavy_tailed, is_light_tailed
 
 # Shared among the clusters by size. A cluster gets more only for a large gain.
 _PATCHES = 8
-_MOST_PATCHES = 32
+_MOST_PATCHES = 64
 _LEAST_PATCH_ROWS = 60
 # Gains in held-out log-likelihood, per row and feature. A true Gaussian has none, and stays whole.
-_LEAST_GAIN, _LARGE_GAIN = 0.02, 0.1
+# A heavy tail must gain the most, as it gains by giving its outliers patches of their own.
+_LEAST_GAIN, _CURVE_GAIN, _LARGE_GAIN = 0.02, 0.05, 0.1
 # In membership radii. Patches should cover a heavy tail, but no outlier should widen one.
 _REACH = 1.3
 _KEPT_SHARE = 0.9
@@ -35,11 +36,13 @@ def patch(clusters: Sequence[Gaussian], rows: Floats, rng: np.random.Generator) 
     for index, cluster in enumerate(clusters):
         members = rows[nearest == index]
         if pieces := _pieces(members, round(_PATCHES * len(members) / len(rows)), rng):
-            patched += [_trimmed(members[piece]).raised(_ROUNDING_POWER) for piece in pieces]
+            shapes = [_trimmed(members[piece]) for piece in pieces]
         elif len(members) and is_heavy_tailed(members):
-            patched.append(cluster.raised(_ROUNDING_POWER))
+            shapes = [cluster]
         else:
             patched.append(cluster)
+            continue
+        patched += held_to([shape.raised(_ROUNDING_POWER) for shape in shapes], cluster, members)
     return patched
 
 
@@ -53,12 +56,16 @@ def _pieces(members: Floats, allowance: int, rng: np.random.Generator) -> list[I
         return best
     level = held_out_likelihood(members, [np.arange(len(members))])
     count = min(max(allowance, 2), most)
+    beyond = _LARGE_GAIN if is_heavy_tailed(members) else _CURVE_GAIN
     while count <= most:
         pieces = [piece for piece in kmeans(members, count, rng) if len(piece) >= least_rows]
         reached = held_out_likelihood(members, pieces)
-        if (reached - level) / features <= (_LEAST_GAIN if count <= allowance else _LARGE_GAIN):
+        if (reached - level) / features > (_LEAST_GAIN if count <= allowance else beyond):
+            best, level = pieces, reached
+        elif not is_light_tailed(members):
+            # Not so for a ring: halving it gains little, and quartering it much.
             break
-        best, level, count = pieces, reached, 2 * count
+        count *= 2
     return best
 
 

@@ -14,6 +14,7 @@ from sdcor_stream.core.arrays import Hashes, Ints
 SAMPLE_ROWS = 3_000
 # DBSCAN's time grows with the square of the sample, so a sampling rate is held to this.
 MOST_SAMPLE_ROWS = 20_000
+_LEAST_SAMPLE_ROWS = 50
 
 
 def sample_capacity(rate: float | None) -> int:
@@ -23,7 +24,9 @@ def sample_capacity(rate: float | None) -> int:
 
 def sample_size(rate: float | None, total: int) -> int:
     """How many of `total` rows the bootstrap uses (the paper's η·n)."""
-    return SAMPLE_ROWS if rate is None else min(max(round(rate * total), 2), MOST_SAMPLE_ROWS)
+    if rate is None:
+        return SAMPLE_ROWS
+    return min(max(round(rate * total), _LEAST_SAMPLE_ROWS), MOST_SAMPLE_ROWS)
 
 
 def row_hashes(seed: int, partition: int, offsets: Ints) -> Hashes:

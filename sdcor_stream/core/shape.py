@@ -7,7 +7,7 @@ from sdcor_stream.core.distance import distances
 from sdcor_stream.core.gaussian import Gaussian, tie_padding
 from sdcor_stream.core.minicluster import membership_radius
 from sdcor_stream.core.moments import Moments
-from sdcor_stream.core.selection import HALO_REACH
+from sdcor_stream.core.selection import HALO_REACH, is_halo
 
 _LIGHT_TAIL, _HEAVY_TAIL = 0.7, 1.3
 _CORE_SHARE = 1 / 3
@@ -25,6 +25,11 @@ def looks_gaussian(rows: Floats) -> bool:
 def is_heavy_tailed(rows: Floats) -> bool:
     """Whether the tail clearly outweighs a Gaussian's."""
     return _tail_weight(rows) >= _HEAVY_TAIL
+
+
+def is_light_tailed(rows: Floats) -> bool:
+    """Whether the rows end more abruptly than a Gaussian's, as those of a ring or a box do."""
+    return _tail_weight(rows) <= _LIGHT_TAIL
 
 
 def _tail_weight(rows: Floats) -> float:
@@ -49,8 +54,12 @@ def peel(rows: Floats) -> Floats:
         if (distance <= radius).sum() <= len(core):
             break
         core = rows[distance <= radius]
-    outside = distance[distance > radius]
-    if len(outside) < _LEAST_HALO * len(rows):
+    outside = distance > radius
+    if outside.mean() < _LEAST_HALO:
         return rows
-    near, middle = np.quantile(outside, [0.1, 0.5])
-    return core if near > _HALO_GAP * radius and middle < HALO_REACH * features**0.5 else rows
+    near, middle = np.quantile(distance[outside], [0.1, 0.5])
+    if near <= _HALO_GAP * radius or middle >= HALO_REACH * features**0.5:
+        return rows
+    # Rows that leave the core in one feature alone are another mode of it, and not noise.
+    parts = [Gaussian.of(core), Gaussian.of(rows[outside])]
+    return core if is_halo(parts, np.array([len(core), outside.sum()]))[1] else rows

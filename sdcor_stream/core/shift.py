@@ -31,7 +31,6 @@ def measure_shift(model: Model, sample: Floats) -> Shift:
     usual = 1 - float(model.percentile(np.array([model.threshold]))[0]) / 100
     margin = min(_SHIFTED_SHARE + _CHANCE_ROWS / len(sample), 0.5)
     now = Scaling.of(model.scaling.apply(sample))
-    moves = np.abs(now.centre) + np.abs(now.spread - 1) * (
-        np.ptp(np.nan_to_num(sample), axis=0) > 0
-    )
+    varies = np.fmax.reduce(sample) > np.fmin.reduce(sample)
+    moves = np.abs(now.centre) + np.abs(now.spread - 1) * varies
     return Shift(share, share > usual + margin, model.scaling.undo(now.centre), moves)

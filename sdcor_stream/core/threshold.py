@@ -7,18 +7,30 @@ from sdcor_stream.core.distance import chi_radius
 
 _GAUSSIAN_TAIL = 1e-4
 _TAIL_DECADES = 1.5
+# A tail goes on while a band this much farther out holds this share of the scores.
+_BAND, _BAND_SHARE = 1.3, 0.001
 
 
-def pick_threshold(scores: Floats, features: int) -> float:
+def pick_threshold(scores: Floats, features: int, *, heavy: bool) -> float:
     """Start at the edge of a Gaussian, and move out for as long as the tail below leads further.
 
     The step from the 90th to the 99th percentile is what one decade of rarity costs. Only scores
     under the threshold count, so outliers beyond a gap cannot raise it, however many they are.
+    Patches flatten that step, so a tail known to be `heavy` is also followed until it thins out.
     """
     threshold = max(chi_radius(features, _GAUSSIAN_TAIL), float(np.quantile(scores, 0.25)))
     while True:
         common, rare = np.quantile(scores[scores <= threshold], [0.9, 0.99])
         further = float(rare + _TAIL_DECADES * (rare - common))
-        if further <= threshold:
+        if further > threshold:
+            threshold = further
+        elif heavy and _tail_goes_on(scores, threshold):
+            threshold *= _BAND
+        else:
             return threshold
-        threshold = further
+
+
+def _tail_goes_on(scores: Floats, threshold: float) -> bool:
+    """Whether the bands on both sides of the threshold are well filled, so that no gap is near."""
+    bands, _ = np.histogram(scores, threshold * _BAND ** np.arange(-1, 2))
+    return bool(bands.min() > _BAND_SHARE * len(scores))

@@ -10,6 +10,8 @@ from sdcor_stream.core.swarm import swarm_search
 
 # No single quantile serves: high ones are fooled by heavy noise, low ones lose thin clusters.
 _LADDER = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+# A few rows close together are chance, and their shape would call the other rows outliers.
+_LEAST_MIN_PTS = 10
 _MIN_PTS_SHARE = 0.01
 _MOST_MIN_PTS_SHARE = 0.05
 
@@ -29,10 +31,10 @@ def tune(rows: Floats, parameters: Parameters) -> tuple[DensityTree, float]:
 
 
 def default_min_pts(rows: Floats, min_cluster_share: float | None) -> int:
-    """The largest of ln n, twice the features, and the least share that a cluster may have."""
+    """The largest of a floor, twice the features, and the least share that a cluster may have."""
     count, features = rows.shape
     share = min(_MIN_PTS_SHARE, (min_cluster_share or 1) / 2)
-    return int(max(2, np.log(count), min(2 * features, _MOST_MIN_PTS_SHARE * count), share * count))
+    return int(max(_LEAST_MIN_PTS, min(2 * features, _MOST_MIN_PTS_SHARE * count), share * count))
 
 
 def likeliest_eps(rows: Floats, tree: DensityTree) -> float:
