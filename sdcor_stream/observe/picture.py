@@ -10,7 +10,7 @@ from sdcor_stream.records.model_file import NamedModel
 
 _NORMAL_POINTS, _OUTLIER_POINTS = 1_500, 300
 _K_DISTANCES = 200
-_FARTHEST = 1e100
+FARTHEST = 1e100
 
 
 def draw_picture(named: NamedModel, sample: Floats, initial: InitialModel | None) -> Picture:
@@ -26,9 +26,9 @@ def draw_picture(named: NamedModel, sample: Floats, initial: InitialModel | None
         plane, origin = np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1], np.zeros(2)
         axes = ["principal component 1", "principal component 2"]
     else:
-        plane = np.diag(np.minimum(model.scaling.spread, _FARTHEST)) @ np.eye(len(names), 2)
+        plane = np.diag(np.minimum(model.scaling.spread, FARTHEST)) @ np.eye(len(names), 2)
         origin, axes = model.scaling.centre @ np.eye(len(names), 2), [*names, "score"][:2]
-    points = np.clip(rows @ plane + origin, -_FARTHEST, _FARTHEST)
+    points = np.clip(rows @ plane + origin, -FARTHEST, FARTHEST)
     if len(names) == 1:
         points[:, 1] = scores[shown]
     picture = Picture(
