@@ -43,6 +43,13 @@ class Ruler:
         return nearest_of(self.squared(rows))
 
 
+def transformed(rows: Floats, matrix: Floats) -> Floats:
+    """The matrix times each row, rounded alike in any batch."""
+    block = np.zeros((rows.shape[1], len(rows) + -len(rows) % _BLOCK))
+    block[:, : len(rows)] = rows.T
+    return np.ascontiguousarray((matrix @ block).T[: len(rows)])
+
+
 def nearest_of(squared: Floats) -> tuple[Ints, Floats]:
     """The nearest cluster and its distance, from squared distances of shape (clusters, rows)."""
     least = squared.min(axis=0)

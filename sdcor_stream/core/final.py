@@ -38,6 +38,10 @@ def _without_halos(miniclusters: list[Minicluster], initial_count: int) -> list[
     """A minicluster of noise can grow all round a cluster, and would then be near its centre."""
     sizes = np.array([m.moments.count for m in miniclusters])
     halos = is_halo([m.gaussian for m in miniclusters], sizes / sizes.sum())
+    # Each began no wider than an initial cluster. One that has stayed so is a part of its tail.
+    volumes = np.array([m.gaussian.log_determinant for m in miniclusters])
+    ruler = Ruler.of([m.gaussian for m in miniclusters[:initial_count]])
+    halos &= volumes > volumes[ruler.nearest(np.array([m.moments.mean for m in miniclusters]))[0]]
     return [m for index, m in enumerate(miniclusters) if index < initial_count or not halos[index]]
 
 

@@ -80,7 +80,7 @@ class Fitting:
         members = fill_from_clusters(initial.scaling.apply(sample), clusters, rng)
         draft = Model(initial.scaling, patch(clusters, members, rng), np.inf, PERCENTS, PERCENTS)
         _, scores = draft.score(sample)
-        patched = list(map(id, draft.clusters)) != list(map(id, clusters))
+        patched = len(draft.clusters) > len(clusters)
         heavy = patched and is_heavy_tailed(members[scores <= np.quantile(scores, _BULK_SHARE)])
         threshold = parameters.threshold or pick_threshold(scores, sample.shape[1], heavy=heavy)
         model = replace(draft, threshold=threshold, quantiles=np.percentile(scores, PERCENTS))

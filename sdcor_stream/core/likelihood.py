@@ -44,5 +44,6 @@ def held_out_likelihood(rows: Floats, groups: Sequence[Ints]) -> float:
 def _log_cauchy(rows: Floats) -> Floats:
     """A background so heavy-tailed that no extreme row can decide the comparison."""
     power = (rows.shape[1] + 1) / 2
-    radial: Floats = np.log1p(np.einsum("np,np->n", rows, rows))
-    return float(gammaln(power) - power * np.log(np.pi)) - power * radial
+    radial = np.log1p(np.einsum("np,np->n", rows, rows))
+    density: Floats = gammaln(power) - power * np.log(np.pi) - power * radial
+    return density

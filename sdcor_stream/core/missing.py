@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdcor_stream.core.arrays import Floats, groups_of, slices
+from sdcor_stream.core.distance import transformed
 from sdcor_stream.core.gaussian import Gaussian
 
 _SOLVED_CELLS = 500_000
@@ -18,7 +19,7 @@ def expect(rows: Floats, gaussian: Gaussian, rng: np.random.Generator | None = N
     """
     absent = np.isnan(rows)
     filled = np.where(absent, gaussian.mean, rows)
-    pull = (filled - gaussian.mean) @ gaussian.precision
+    pull = transformed(filled - gaussian.mean, gaussian.precision)
     gaps = absent.sum(axis=1)
     for alike in groups_of(gaps - 1):
         width = int(gaps[alike[0]])
@@ -38,7 +39,7 @@ def expect(rows: Floats, gaussian: Gaussian, rng: np.random.Generator | None = N
 
 def marginal_squared(rows: Floats, gaussians: Sequence[Gaussian]) -> Floats:
     """Squared distances over the features present, of shape (clusters, rows)."""
-    whitened = ((expect(rows, g) - g.mean) @ g.whitener.T for g in gaussians)
+    whitened = (transformed(expect(rows, g) - g.mean, g.whitener) for g in gaussians)
     return np.array([np.einsum("np,np->n", white, white) for white in whitened])
 
 

@@ -13,7 +13,7 @@ from sdcor_stream.core.scaling import Scaling
 
 # Whole percents, then finer steps in the tail, where alarms live.
 PERCENTS: Floats = np.concatenate(
-    [np.arange(99), 99 + np.arange(9) / 10, 99.9 + np.arange(11) / 100]
+    [np.arange(99), 99 + np.arange(9) / 10, 99.9 + np.arange(11) / 100], dtype=np.float64
 ).round(2)
 
 

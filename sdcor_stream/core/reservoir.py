@@ -33,7 +33,7 @@ def row_hashes(seed: int, partition: int, offsets: Ints) -> Hashes:
     """One well-mixed hash for each offset."""
     stream = np.random.SeedSequence([seed, partition]).generate_state(1, np.uint64)
     # SplitMix64's output function.
-    mixed = offsets.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + stream
+    mixed: Hashes = offsets.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + stream
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return mixed ^ (mixed >> np.uint64(31))

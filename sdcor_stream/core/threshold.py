@@ -9,6 +9,7 @@ _GAUSSIAN_TAIL = 1e-4
 _TAIL_DECADES = 1.5
 # A tail goes on while a band this much farther out holds this share of the scores.
 _BAND, _BAND_SHARE = 1.3, 0.001
+_MANY, _RISE = 0.008, 2
 
 
 def pick_threshold(scores: Floats, features: int, *, heavy: bool) -> float:
@@ -31,6 +32,6 @@ def pick_threshold(scores: Floats, features: int, *, heavy: bool) -> float:
 
 
 def _tail_goes_on(scores: Floats, threshold: float) -> bool:
-    """Whether the bands on both sides of the threshold are well filled, so that no gap is near."""
-    bands, _ = np.histogram(scores, threshold * _BAND ** np.arange(-1, 2))
-    return bool(bands.min() > _BAND_SHARE * len(scores))
+    """Whether many scores lie beyond the threshold, with neither a gap nor a rise at it."""
+    below, above = np.histogram(scores, threshold * _BAND ** np.arange(-1, 2))[0] / len(scores)
+    return bool(np.mean(scores > threshold) > _MANY and _BAND_SHARE < above <= _RISE * below)

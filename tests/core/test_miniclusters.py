@@ -1,0 +1,86 @@
+"""Moments, distances, MiniClustMake, MiniClustUpdate and RetSetMemb."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from sdcor_stream.core.distance import Ruler, chi_radius, distances
+from sdcor_stream.core.gaussian import Gaussian, rank, tie_padding
+from sdcor_stream.core.membership import absorb, sweep
+from sdcor_stream.core.minicluster import Minicluster, membership_radius
+from sdcor_stream.core.moments import Moments
+from sdcor_stream.core.parameters import Parameters
+
+
+def unit(centre, count=100):
+    return Minicluster(Moments(count, np.array([centre]), np.eye(1) * (count - 1)), np.zeros(1), 1)
+
+
+def test_merged_moments_are_those_of_the_union_even_far_from_zero():
+    rows = np.random.default_rng(0).normal(size=(100, 3)) + 1e8
+    merged = Moments.of(rows[:1]) + Moments.of(rows[1:30]) + Moments.of(rows[30:])
+    assert merged.count == 100
+    assert merged.mean == pytest.approx(rows.mean(axis=0), rel=1e-14)
+    assert merged.covariance == pytest.approx(np.cov(rows.T), abs=1e-6)
+
+
+def test_distances_are_mahalanobis_and_not_squared():
+    rng = np.random.default_rng(0)
+    parts = rng.normal(size=(3, 200, 4)) @ (np.eye(4) + rng.uniform(-0.3, 0.3, (3, 4, 4)))
+    rows = rng.normal(size=(50, 4))
+    expected = np.hstack(
+        [cdist(rows, [p.mean(axis=0)], "mahalanobis", VI=np.linalg.inv(np.cov(p.T))) for p in parts]
+    )
+    nearest, distance = Ruler.of([Gaussian.of(part) for part in parts]).nearest(rows)
+    assert nearest.tolist() == expected.argmin(axis=1).tolist()
+    assert distance == pytest.approx(expected.min(axis=1))
+
+
+def test_a_copied_feature_is_floored_and_still_guarded():
+    rows = np.random.default_rng(0).normal(size=(5000, 1)).repeat(2, axis=1)
+    assert rank(Moments.of(rows)) == 1
+    kept, broken = distances(np.array([[1, 1], [0.1, -0.1]]), Gaussian.of(rows))
+    assert kept == pytest.approx(1, abs=0.05)
+    assert broken == pytest.approx(np.sqrt(0.02 / 1e-6), rel=0.05)
+
+
+def test_only_a_feature_that_mostly_repeats_is_padded():
+    rows = np.array([[0.0, 1], [0, 1], [0, 2], [5, 3]])
+    assert (tie_padding(rows) > 0).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("share", "dimensions"), [(0.5, 1), (0.85, 2), (0.95, 3), (1, 3)])
+def test_superior_components_hold_the_share_of_the_variance(share, dimensions):
+    moments = Moments(101, np.zeros(3), np.diag([300.0, 600, 100]))
+    minicluster = Minicluster(moments, np.zeros(3), share)
+    assert minicluster.dimensions == dimensions
+    squared = np.sum((minicluster.superior @ np.ones(3)) ** 2)
+    assert squared == pytest.approx(sum([1 / 6, 1 / 3, 1][:dimensions]))
+
+
+def test_the_membership_radius():
+    assert membership_radius(9, 2) == 6
+    # With two features, the tail of χ² is exp(-r²/2).
+    assert membership_radius(2, None) == pytest.approx(np.sqrt(-2 * np.log(1e-3)))
+    assert unit(0.0, count=5).reach(None) == pytest.approx(chi_radius(1, 1e-3) / np.sqrt(0.8))
+    assert unit(0.0, count=5).reach(2) == 2
+
+
+def test_a_row_goes_to_its_nearest_minicluster_if_in_reach():
+    miniclusters = [unit(0.0), unit(3.0), unit(50.0)]
+    left, grown = absorb(np.array([[1.0], [1.9], [4.9], [5.1]]), miniclusters, range(3), 2)
+    assert (left.tolist(), grown) == ([[5.1]], [0, 1])
+    assert [m.moments.count for m in miniclusters] == [101, 102, 100]
+    assert miniclusters[1].moments.mean == pytest.approx((300 + 1.9 + 4.9) / 102)
+
+
+def test_only_the_named_miniclusters_are_tried():
+    left, grown = absorb(np.array([[0.5]]), [unit(0.0), unit(50.0)], [1], 2)
+    assert (left.tolist(), grown) == ([[0.5]], [])
+
+
+def test_the_sweep_takes_rows_that_growth_brought_in_reach():
+    # The edge is at 2. With 1.9 it moves to 0.475 + 2 * 1.253 = 2.98, and with 2.9 to 4.03.
+    miniclusters = [Minicluster.make(np.array([[-1.0], [0], [1]]), Parameters())]
+    assert sweep(np.array([[9.0], [2.9], [1.9]]), miniclusters, [0], 2).tolist() == [[9]]
+    assert miniclusters[0].moments.count == 5
