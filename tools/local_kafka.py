@@ -94,6 +94,9 @@ class Broker:
             time.sleep(0.2)
         raise RuntimeError(f"Kafka did not start:\n{self._log.read_text()[-3000:]}")
 
+    def send_signal(self, number):
+        self._process.send_signal(number)
+
     def kill(self):
         if self._process:
             self._process.kill()

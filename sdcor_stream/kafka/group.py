@@ -24,6 +24,7 @@ class GroupMember:
     def __init__(self, session: Session, topic: str, first_offsets: Offsets) -> None:
         """A partition for which the group has no offset starts at `first_offsets`, or its start."""
         self._clients, self._topic, self._first = session.clients, topic, first_offsets
+        self._group = session.group
         self._finished: Offsets = {}
         fixed = {"auto.offset.reset": "earliest", "partition.assignment.strategy": "range"}
         tuning = {
@@ -45,7 +46,7 @@ class GroupMember:
         by_partition: dict[int, list[Message]] = defaultdict(list)
         for message in messages:
             if error := message.error():
-                raise_if_fatal(self._clients, error, self._topic)
+                raise_if_fatal(self._clients, error, self._topic, self._group)
                 log.warning("Kafka: %s", self._clients.explain(error))
             else:
                 by_partition[message.partition() or 0].append(message)

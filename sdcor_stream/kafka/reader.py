@@ -58,7 +58,7 @@ class Reader:
     """Assigns itself partitions, so it joins no group and has no poll deadline to miss."""
 
     def __init__(self, clients: Clients, group: str, *, committed: bool = True) -> None:
-        self._clients = clients
+        self._clients, self._group = clients, group
         # By default, offsets lost to retention would read as a clean, empty range.
         fixed: dict[str, Any] = {"auto.offset.reset": "error", "enable.partition.eof": True}
         if not committed:
@@ -122,13 +122,13 @@ class Reader:
             elif error.code() == KafkaError._AUTO_OFFSET_RESET:
                 is_gone = True
             else:
-                raise_if_fatal(self._clients, error, topic)
+                raise_if_fatal(self._clients, error, topic, self._group)
         return messages, position, is_gone
 
 
-def raise_if_fatal(clients: Clients, error: KafkaError, topic: str) -> None:
+def raise_if_fatal(clients: Clients, error: KafkaError, topic: str, group: str) -> None:
     """Stop on a consumer's error that waiting cannot cure."""
-    clients.raise_if_denied(error, f"read the topic {topic!r}")
+    clients.raise_if_denied(error, f"read the topic {topic!r} in the group {group!r}")
     # The client skips a batch that it cannot unpack, which would lose records silently.
     damaged = (KafkaError._BAD_MSG, KafkaError._BAD_COMPRESSION, KafkaError._NOT_IMPLEMENTED)
     if error.fatal() or error.code() in damaged:

@@ -1,9 +1,10 @@
 """The replay: read a closed epoch again, and write each record's score exactly once."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 from sdcor_stream.budget import batch_rows
+from sdcor_stream.kafka.clients import CALL_SECONDS
 from sdcor_stream.kafka.dead_letters import dead_letters
 from sdcor_stream.kafka.producing import Shipment
 from sdcor_stream.kafka.ranges import InputTopic, TopicRanges
@@ -46,7 +47,9 @@ class Replay:
             if partition % self.epoch.writers == self.writer
         }
         width = len(self.named.features.names)
-        source = TopicRanges(self.topic, ranges, self.epoch.options, batch_rows(width))
+        source = TopicRanges(
+            self.topic, self.topic.surviving(ranges), self.epoch.options, batch_rows(width)
+        )
         scorer = Scorer(self.named, source.format, self.epoch.options)
         to = Destination(names.input, names.output, len(topics.partitions(names.output)), number)
         letter_partitions = len(topics.partitions(names.dead_letters))
@@ -72,7 +75,7 @@ class Replay:
                     largest_letter,
                 )
                 self.topic.check_identity()
-                committing.result()
+                self._await(committing)
                 before = state.progress.get((number, partition))
                 tally = before.tally + scored.tally if before else scored.tally
                 progress = {
@@ -82,8 +85,14 @@ class Replay:
                 monitor.advance(batch.extent)
                 committing = committer.submit(commit, shipments, partition, batch.end, scored.tally)
                 total += scored.tally
-            committing.result()
+            self._await(committing)
         return total
+
+    def _await(self, commit: Future[None]) -> None:
+        """Sending offsets ignores its timeout in an outage, so this thread looks at the broker."""
+        while not wait([commit], CALL_SECONDS).done:
+            self.topic.check_identity()
+        commit.result()
 
 
 def replay_share(replay: Replay, monitor: Monitor) -> Tally:

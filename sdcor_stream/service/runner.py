@@ -75,6 +75,8 @@ class Runner:
             open_transactions(session, names, names.writer(writer))
         self._state.refresh(is_writer=True)
         self._bind()
+        # Reading back a first entry shows a missing ACL now, and not at some later restart.
+        self._state.refresh(is_writer=True)
         newest = self._state.newest
         self._named = self._state.model(newest.number) if newest else None
         self._number = newest.number if newest else 0

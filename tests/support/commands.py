@@ -1,12 +1,16 @@
 """Running the command line as a user would."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 PROGRAM = [sys.executable, "-m", "sdcor_stream"]
+SLOW_MOTION = [sys.executable, str(Path(__file__).with_name("slow_motion.py"))]
+STEPS = ["sampling", "bootstrapping", "clustering", "finalising", "committing"]
 PATIENCE_SECONDS = 120
 
 
@@ -45,13 +49,16 @@ class Service:
     """A command in the background, with its output in a file."""
 
     def __init__(self, command, log_path, env):
-        self._log_path = log_path
+        self._log_path, self._forgotten = log_path, 0
         with log_path.open("wb") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log, env=_environment(env))
 
     @property
     def log(self):
-        return self._log_path.read_text()
+        return self._log_path.read_text()[self._forgotten :]
+
+    def forget_log(self):
+        self._forgotten += len(self.log)
 
     def wait_for_log(self, text):
         wait_until(
@@ -59,6 +66,16 @@ class Service:
             lambda: f"{text!r} in:\n{self.log}",
         )
         assert text in self.log, self.log
+
+    def wait_for_step(self, step, times=1):
+        """In slow motion: wait for a step to be announced. Returns the process that took it."""
+        wait_until(
+            lambda: self.log.count(f"<{step}") >= times or self.process.poll() is not None,
+            lambda: f"{step} in:\n{self.log}",
+            pause=0.005,
+        )
+        assert self.log.count(f"<{step}") >= times, self.log
+        return int(re.findall(rf"<{step} in (\d+)>", self.log)[-1])
 
     def wait(self, code=0, seconds=PATIENCE_SECONDS):
         assert self.process.wait(seconds) == code, self.log
@@ -82,6 +99,9 @@ class Services:
         log_path = self._folder / f"service-{len(self._started)}.log"
         self._started.append(Service([*program, *map(str, arguments)], log_path, env))
         return self._started[-1]
+
+    def start_slowly(self, *arguments, env=None):
+        return self.start(*arguments, env=env, program=SLOW_MOTION)
 
     def __enter__(self):
         return self

@@ -1,0 +1,90 @@
+"""`make soak`: the faults that take too long for every run."""
+
+import os
+import random
+import re
+import time
+from collections import Counter
+
+import numpy as np
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from sdcor_stream.evaluation.generators import paper_clusters
+from sdcor_stream.records.scores import to_json
+from tests.support.checker import check_exactly_once
+from tests.support.commands import STEPS, sdcor
+from tests.support.dask_cluster import DaskCluster
+from tests.support.topics import Topic, readings
+
+KILLS = int(os.environ.get("KILLS", "200"))
+
+
+def test_kills_at_random_moments(topic, services):
+    rng, struck, sent = random.Random(0), Counter(), 0
+    command = ["run", *topic.flags, "--once", "--epoch-records", 4000]
+    while struck.total() < KILLS:
+        if sent - len(topic.scores()) < 12_000:
+            topic.send([*readings(12_000, seed=sent), b"{broken"])
+            sent += 12_000
+        for _ in range(min(5, KILLS - struck.total())):
+            service = services.start_slowly(*command, env={"PAUSE_SECONDS": "0.02"})
+            step = rng.choice([*STEPS, "committing", "starting"])
+            while (
+                step != "starting"
+                and f"<{step}" not in service.log
+                and service.process.poll() is None
+            ):
+                time.sleep(0.002)
+            time.sleep(rng.uniform(0, 1.5 if step == "starting" else 0.08))
+            if service.process.poll() is not None:
+                service.wait()
+                break
+            service.kill()
+            struck[(["starting", *re.findall(r"<(\w+) in", service.log)])[-1]] += 1
+    sdcor(*command)
+    scores, letters = check_exactly_once(topic)
+    aborted = len(topic.beside("scores").read("read_uncommitted")) - len(scores)
+    epochs = len({score["epoch"] for score in scores})
+    print(f"\nKills: {dict(struck)}")
+    print(f"{len(scores)} scores, {len(letters)} dead letters, {epochs} epochs, {aborted} aborted")
+    assert struck.keys() >= set(STEPS)
+
+
+def test_three_brokers_lose_a_leader_in_a_commit(java_kafka, services):
+    quick = {"broker.session.timeout.ms": 4000, "broker.heartbeat.interval.ms": 1000}
+    with java_kafka.local_kafka(3, settings=quick) as brokers:
+        topic = Topic(",".join(broker.address for broker in brokers), "t")
+        topic.create(6).send(readings(30_000))
+        service = services.start_slowly("run", *topic.flags, "--once")
+        service.wait_for_step("committing", 3)
+        state = topic.admin.list_topics("t.scores.state").topics["t.scores.state"]
+        brokers[state.partitions[0].leader - 1].kill()
+        service.wait()
+        assert len(check_exactly_once(topic)[0]) == 30_000
+
+
+@pytest.mark.parametrize("step", ["sampling", "clustering", "committing"])
+def test_dask_loses_a_worker_and_its_coordinator_in_each_pass(topic, services, step):
+    rows, is_outlier = paper_clusters(40_000, 5, 4, 400)
+    # Outliers this near overlap the clusters' edges, so that a worse model would show.
+    rows[is_outlier] = rows[~is_outlier][:400] + np.random.default_rng(0).normal(0, 0.5, (400, 5))
+    topic.send(list(map(to_json, rows.tolist())))
+    cluster = DaskCluster(services)
+    command = ["run", *topic.flags, "--once", "--dask", cluster.address]
+    coordinator = services.start_slowly(*command)
+    cluster.kill_worker_in(step)
+    cluster.wait_for_step(step)
+    coordinator.kill()
+    services.start_slowly(*command).wait()
+    check_exactly_once(topic)
+    sdcor("run", *topic.flags, "--once", "--output-topic", f"{topic.name}.alone")
+
+    def auroc(suffix):
+        scores = topic.scores(suffix)
+        labels = [is_outlier[4 * score["offset"] + score["partition"]] for score in scores]
+        return roc_auc_score(labels, [score["score"] for score in scores])
+
+    shared, alone = auroc("scores"), auroc("alone")
+    print(f"\nAUROC {shared:.4f} on Dask, {alone:.4f} alone")
+    assert shared == pytest.approx(alone, abs=0.005)

@@ -1,0 +1,57 @@
+"""The real command line in slow motion, so that a test can strike at a chosen step.
+
+Batches are small, each step is announced, and each transaction lingers open with its scores
+already on the broker. Dask workers load this file with --preload.
+"""
+
+import os
+import sys
+import time
+
+from sdcor_stream import budget
+from sdcor_stream.cli.main import main
+from sdcor_stream.kafka import producing, transactions
+from sdcor_stream.service import learner, runner
+
+PAUSE = float(os.environ.get("PAUSE_SECONDS", "0.05"))
+
+
+def announce(step):
+    print(f"<{step} in {os.getpid()}>", file=sys.stderr, flush=True)
+    time.sleep(PAUSE)
+
+
+def announcing(function, step):
+    def announced(*arguments):
+        announce(step)
+        return function(*arguments)
+
+    return announced
+
+
+def enqueue_and_linger(clients, producer, shipments):
+    for shipment in shipments:
+        producing.enqueue(clients, producer, [shipment])
+        if shipment.topic.endswith(".scores"):
+            producer.flush(1)
+            announce("committing")
+
+
+def write_without_transactions(self, shipments, _):
+    producer = producing.make_producer(self._clients, budget.MIB, [], {})
+    enqueue_and_linger(self._clients, producer, shipments)
+    producer.flush()
+
+
+budget.BATCH_ROWS = 1000
+runner.LEAST_SHARED_EXTENT = learner.LEAST_SHARED_EXTENT = 1000
+learner.Sample.add = announcing(learner.Sample.add, "sampling")
+learner.bootstrap = announcing(learner.bootstrap, "bootstrapping")
+learner.Fitting.add = announcing(learner.Fitting.add, "clustering")
+learner.Fitting.finish = announcing(learner.Fitting.finish, "finalising")
+transactions.enqueue = enqueue_and_linger
+if os.environ.get("WITHOUT_TRANSACTIONS"):
+    transactions.Transactions._write = write_without_transactions
+
+if __name__ == "__main__":
+    main()
