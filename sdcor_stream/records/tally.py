@@ -10,7 +10,7 @@ from sdcor_stream.core.arrays import Ints
 from sdcor_stream.records.decoder import MOST_NEW_FIELDS
 from sdcor_stream.records.scores import Reason, Scores
 
-SCORE_BOUNDS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50, 100, 1000)
+SCORE_BOUNDS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 1000.0)
 _MOST_ALARMS = 20
 _MOST_PERIODS = 96
 
