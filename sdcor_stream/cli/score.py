@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 from sdcor_stream.cli import flags
@@ -53,15 +53,16 @@ def score(
     with ExitStack() as stack:
         source = stack.enter_context(open_file(file, settings.options, settings.budget))
         stream = stack.enter_context(whole_file(output)) if output else sys.stdout.buffer
-        saved = stack.enter_context(whole_file(save_model)) if save_model else None
         workers = stack.enter_context(open_workers(pool.workers, pool.dask))
         if output or not sys.stdout.isatty():
             stack.enter_context(monitor.progress_bar())
         writer = kind(stream, settings.options.keep)
         stack.callback(writer.close)
-        named, _ = model_file(source, settings, workers, monitor)
-        if saved:
-            saved.write(named.to_json())
+        # Opened before the fit, to fail early, and closed before a closed pipe can undo it.
+        with whole_file(save_model) if save_model else nullcontext() as saved:
+            named, _ = model_file(source, settings, workers, monitor)
+            if saved:
+                saved.write(named.to_json())
         folder = output.resolve().parent if output and not output.is_char_device() else None
         tally = FileScoring(source, named, settings.options).write(writer, workers, monitor, folder)
     log.info("%s", summarise("Done", named, tally, time.monotonic() - started, "bad row", {}))

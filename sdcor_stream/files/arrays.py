@@ -23,13 +23,16 @@ class ArrayFile(FileSource):
         try:
             self._paths = _unpack(path, scratch) if zipfile.is_zipfile(path) else {BARE_VALUE: path}
             shapes = {name: _mapped(member).shape for name, member in self._paths.items()}
-        except (ValueError, EOFError, zipfile.BadZipFile) as error:
+        except OSError:
+            raise
+        # A damaged header or archive raises errors of many types.
+        except Exception as error:
             raise UsageError(
                 f"{path.name} cannot be read as NumPy arrays ({error}). Save plain numeric arrays."
             ) from None
         matrices = [shape for shape in shapes.values() if len(shape) == 2]
         lengths = {shape[0] for shape in matrices or shapes.values() if shape}
-        if len(lengths) != 1 or any(len(shape) > 2 for shape in shapes.values()):
+        if len(lengths) != 1 or any(len(shape) > 2 or 0 in shape for shape in shapes.values()):
             raise UsageError(
                 f"{path.name} holds arrays of the shapes {shapes}. "
                 "Save one matrix, with a row for each record."
@@ -57,7 +60,9 @@ class ArrayFile(FileSource):
 
 
 def _mapped(path: Path) -> Any:
-    return np.lib.format.open_memmap(path, mode="r")
+    array = np.lib.format.open_memmap(path, mode="r")
+    # MATLAB and scikit-learn users often hold labels as a matrix of one column.
+    return array[:, 0] if array.shape[1:] == (1,) else array
 
 
 def _unpack(path: Path, scratch: Path) -> dict[str, Path]:

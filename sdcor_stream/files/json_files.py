@@ -2,11 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.files.source import FileBatch, FileSource, numbered
+from sdcor_stream.files.source import Block, FileBatch, FileSource, numbered
 from sdcor_stream.files.text import Text
 from sdcor_stream.records.json_format import JsonFormat, parse_json
 from sdcor_stream.records.unreadable import MOST_RECORD_BYTES, UnreadableError
@@ -27,14 +27,14 @@ class JsonFile(FileSource):
     def batches(self) -> Iterator[FileBatch]:
         return numbered(self._lines() if self._by_line else self._elements())
 
-    def _lines(self) -> Iterator[tuple[Sequence[str], Sequence[int], int]]:
+    def _lines(self) -> Iterator[Block]:
         number = 1
         for lines, position in self._text.lines():
             filled = [index for index, line in enumerate(lines) if line and not line.isspace()]
-            yield [lines[i] for i in filled], [number + i for i in filled], position
+            yield Block([lines[i] for i in filled], [number + i for i in filled], position)
             number += len(lines)
 
-    def _elements(self) -> Iterator[tuple[Sequence[str], Sequence[int], int]]:
+    def _elements(self) -> Iterator[Block]:
         scan = json.JSONDecoder().raw_decode
         buffer, line, in_array = "", 1, None
         for block, position in _with_end(self._text.blocks(), self.extent):
@@ -60,7 +60,7 @@ class JsonFile(FileSource):
                 at = end
             line += buffer.count("\n", counted, at)
             buffer = buffer[at:]
-            yield elements, lines, position
+            yield Block(elements, lines, position)
         if in_array:
             raise self._broken(line, "the array does not end")
 
@@ -83,14 +83,13 @@ def _with_end(blocks: Iterator[tuple[str, int]], size: int) -> Iterator[tuple[st
 
 def _has_a_record_per_line(text: Text) -> bool:
     filled = (line for lines, _ in text.lines() for line in lines if line.strip())
-    head = list(islice(filled, _LINES_TRIED))
-    if len(head) <= 1 or head[0].strip() == "[":
+    whole = [_is_whole(line) for line in islice(filled, _LINES_TRIED)]
+    return len(whole) > 1 and sum(whole) > len(whole) / 2
+
+
+def _is_whole(line: str) -> bool:
+    try:
+        parse_json(line)
+    except UnreadableError:
         return False
-    whole = 0
-    for line in head:
-        try:
-            parse_json(line)
-            whole += 1
-        except UnreadableError:
-            continue
-    return whole > len(head) / 2
+    return True

@@ -1,5 +1,6 @@
 """Opening a file of any kind. Its content tells the kind, not its name."""
 
+import re
 import shutil
 import sys
 import tempfile
@@ -21,6 +22,7 @@ from sdcor_stream.files.workbook import Workbook
 from sdcor_stream.records.options import DataOptions
 
 _MAGIC = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"PK\x03\x04": "zip", b"\xd0\xcf\x11": "xlsx"}
+_JSON_START = re.compile(r'\{|\[\s*(?:[-\d\[\]{"]|null|NaN|true|false|$)')
 _TAKEN = "CSV, TSV, JSON, JSON Lines, Parquet, xlsx, .npy or .npz, plain or gzipped"
 
 
@@ -59,23 +61,28 @@ def _source(path: Path, options: DataOptions, budget: Budget, scratch: Path) -> 
     if options.format != "auto":
         kind = options.format
     elif kind == "zip":
-        kind = "npz" if _holds_arrays(path) else "xlsx"
+        kind = _zip_kind(path)
     match kind:
         case "parquet":
             return ParquetFile(path, budget.batch_bytes)
         case "npy" | "npz":
             return ArrayFile(path, scratch)
         case "xlsx":
-            return Workbook(path, options)
+            return Workbook(path, options, budget)
     return _text_source(Text.of(path, options.encoding), options)
 
 
-def _holds_arrays(path: Path) -> bool:
+def _zip_kind(path: Path) -> str:
     try:
         with zipfile.ZipFile(path) as archive:
-            return all(name.endswith(".npy") for name in archive.namelist())
-    except zipfile.BadZipFile:
+            names = archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise UsageError(f"{path.name} is a damaged zip file. Copy it again.") from None
+    if all(name.endswith(".npy") for name in names):
+        return "npz"
+    if any(name.endswith(".xml") for name in names):
+        return "xlsx"
+    raise UsageError(f"{path.name} is a zip archive. Unpack it, and give the file inside.")
 
 
 def _text_source(text: Text, options: DataOptions) -> FileSource:
@@ -84,16 +91,13 @@ def _text_source(text: Text, options: DataOptions) -> FileSource:
         raise UsageError(f"{text.path.name} is empty.")
     if head.count("\0") > len(head) / 1000 and "\0" in head.rstrip("\0"):
         raise UsageError(f"{text.path.name} is of a kind that is not read. Give {_TAKEN}.")
-    starts = [line.lstrip()[:1] for line in head[:100_000].split("\n", 20)[:20]]
-    is_json = head[0] == "{" or starts.count("{") > len(starts) / 2 or _opens_array(head)
-    if options.format in ("json", "jsonl") or (options.format == "auto" and is_json):
+    if options.format in ("json", "jsonl") or (options.format == "auto" and _is_json(head)):
         return JsonFile(text, by_line=options.format == "jsonl")
     return DelimitedFile(text, options)
 
 
-def _opens_array(head: str) -> bool:
-    """A header such as `[Time],[Temp]` opens with a bracket too."""
-    inner = head[1:100].lstrip()
-    return head[0] == "[" and (
-        not inner[:1].isalpha() or inner.startswith(("null", "NaN", "true", "false"))
-    )
+def _is_json(head: str) -> bool:
+    """A stray first line does not hide JSON, and a header such as `[Time],[Temp]` is none."""
+    lines = [line.strip() for line in head[:100_000].split("\n", 20)[:20]]
+    objects = sum(line.startswith("{") for line in lines)
+    return bool(_JSON_START.match(head)) or "[" in lines[:3] or objects > len(lines) / 2

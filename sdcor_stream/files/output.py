@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 import shutil
 import uuid
@@ -15,7 +16,8 @@ from sdcor_stream.errors import UsageError, import_extra
 from sdcor_stream.records.fields import is_under
 from sdcor_stream.records.scores import Scores, to_json
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+# Some spreadsheets take the full-width signs too.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 _COLUMNS = ("row", "model", "score", "percentile", "outlier", "cluster", "reasons")
 
 
@@ -122,11 +124,17 @@ def _csv(rows: Sequence[Sequence[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: Any) -> str | None:
     """Keep a spreadsheet from running a user's text as a formula."""
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return "'" + value
-    return value
+    return _as_text(value)
+
+
+def _as_text(value: Any) -> str | None:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return None
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 class ParquetWriter(ScoreWriter):
@@ -156,7 +164,7 @@ class ParquetWriter(ScoreWriter):
             scores.outliers,
             scores.clusters,
             reasons,
-            *([None if value is None else str(value) for value in column] for column in kept),
+            *(list(map(_as_text, column)) for column in kept),
         ]
         self._writer.write(self._arrow.table(columns, schema=self._schema))
 

@@ -57,8 +57,10 @@ class ParquetFile(FileSource):
         try:
             with parquet.ParquetFile(self._path, buffer_size=MIB // 16, pre_buffer=False) as file:
                 yield file
-        except (arrow.ArrowException, OSError) as error:
-            raise UsageError(f"{self._path} cannot be read as Parquet ({error}).") from None
+        except (arrow.ArrowException, OSError, ValueError, OverflowError) as error:
+            raise UsageError(
+                f"{self._path.name} cannot be read as Parquet ({error}). Copy or save it again."
+            ) from None
 
 
 def _columns(batch: Any) -> Columns:
@@ -74,10 +76,13 @@ def _add(arrays: dict[str, Any], name: str, array: Any) -> None:
     if types.is_struct(kind):
         for field, child in zip(kind, array.flatten(), strict=True):
             _add(arrays, f"{name}.{field.name}", child)
-    elif types.is_integer(kind) and not array.null_count:
-        arrays[name] = np.from_dlpack(array)
-    elif types.is_floating(kind) or types.is_integer(kind) or types.is_decimal(kind):
-        arrays[name] = _floats(array)
+    elif types.is_integer(kind):
+        arrays[name] = _numbers(array, np.dtype(str(kind)))
+    elif types.is_floating(kind) or types.is_decimal(kind):
+        # Arrow's own way from a decimal to a float can be off in the last digit.
+        exact = array.cast("string") if types.is_decimal(kind) else array
+        doubles = exact if types.is_float64(kind) else exact.cast("float64")
+        arrays[name] = _numbers(doubles, np.dtype(np.float64))
     else:
         plain = array.cast("string") if types.is_temporal(kind) else array
         values = (
@@ -87,9 +92,8 @@ def _add(arrays: dict[str, Any], name: str, array: Any) -> None:
         arrays[name] = np.fromiter(values, bool if is_flag else object, len(array))
 
 
-def _floats(array: Any) -> Any:
-    floats = array.cast("float64", safe=False)
-    values = np.frombuffer(floats.buffers()[1], np.float64, len(floats), 8 * floats.offset)
-    if not floats.null_count:
+def _numbers(array: Any, kind: np.dtype[Any]) -> Any:
+    values = np.frombuffer(array.buffers()[1], kind, len(array), kind.itemsize * array.offset)
+    if not array.null_count:
         return values
-    return np.where(np.from_dlpack(floats.is_null().cast("uint8")), np.nan, values)
+    return np.ma.masked_array(values, np.from_dlpack(array.is_null().cast("uint8")))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -37,10 +37,16 @@ class FileSource(ABC):
         return [self]
 
 
-def numbered(
-    blocks: Iterable[tuple[Sequence[Any], Sequence[int], int]], columns: int = 1
-) -> Iterator[FileBatch]:
-    """Make batches from blocks of (payloads, their lines, the extent read so far)."""
+class Block(NamedTuple):
+    """Some rows, the line on which each starts, and how much of the extent is read so far."""
+
+    payloads: Sequence[Any]
+    lines: Sequence[int]
+    position: int
+
+
+def numbered(blocks: Iterable[Block], columns: int = 1) -> Iterator[FileBatch]:
+    """Number the rows, and cut them into batches that suit their width."""
     row, covered, step = 0, 0, batch_rows(columns)
     for payloads, lines, position in blocks:
         for start in range(0, len(payloads), step):

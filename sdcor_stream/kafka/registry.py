@@ -1,5 +1,6 @@
 """Schema Registry. An outage is waited out, so it never turns a record into a dead letter."""
 
+import json
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from typing import Any
@@ -42,6 +43,8 @@ class Registry:
         return self._known[key]
 
     def _texts(self, schema: Any) -> tuple[str, ...]:
+        if not schema.schema_str:
+            raise self._no_registry("no schema in its answer")
         texts: list[str] = []
         for reference in schema.references or ():
             if found := self._ask(self._client.get_version, reference.subject, reference.version):
@@ -58,6 +61,8 @@ class Registry:
                     return None
                 self._raise_if_refused(error.http_status_code)
                 trouble = f"HTTP {error.http_status_code}"
+            except json.JSONDecodeError:
+                raise self._no_registry("not JSON") from None
             # The HTTP library's errors are not part of the client's interface.
             except Exception as error:
                 trouble = str(error) or type(error).__name__
@@ -74,7 +79,9 @@ class Registry:
                 "Set basic.auth.user.info to USER:PASSWORD."
             )
         if status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _PASSING:
-            raise UsageError(
-                f"{self._url} does not answer as a schema registry (HTTP {status}). "
-                "Check --schema-registry."
-            )
+            raise self._no_registry(f"HTTP {status}")
+
+    def _no_registry(self, answer: str) -> UsageError:
+        return UsageError(
+            f"{self._url} does not answer as a schema registry ({answer}). Check --schema-registry."
+        )

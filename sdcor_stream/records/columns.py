@@ -13,13 +13,13 @@ from sdcor_stream.records.source import FastPath, Format
 
 
 class Columns(Sequence[Any]):
-    """Named arrays of one length, which give a row as a dict only when asked."""
+    """Named arrays of one length, which give a row as a dict only when asked. Nulls are masked."""
 
     def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         self.arrays = arrays
 
     def __len__(self) -> int:
-        return len(next(iter(self.arrays.values())))
+        return len(next(iter(self.arrays.values()), ()))
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
@@ -28,6 +28,8 @@ class Columns(Sequence[Any]):
 
 
 def _plain(value: Any) -> Any:
+    if value is np.ma.masked:
+        return None
     if isinstance(value, np.datetime64 | np.timedelta64 | np.complexfloating):
         return str(value)
     if isinstance(value, np.floating):
@@ -53,4 +55,5 @@ def _numeric_columns(payloads: Any, features: Sequence[str]) -> Floats | None:
     arrays = [payloads.arrays.get(name) for name in features]
     if any(array is None or array.dtype.kind not in "biuf" for array in arrays):
         return None
-    return np.array(arrays, np.float64).T.copy()
+    filled = [np.ma.filled(array.astype(np.float64, copy=False), np.nan) for array in arrays]
+    return np.array(filled).T.copy()

@@ -58,8 +58,14 @@ class Decoder:
 
     def kept(self, payloads: Sequence[Any], places: Ints, keep: Sequence[str]) -> list[Fields]:
         """The fields that --keep names, for each decoded record."""
-        records = (self._format.fields(payloads[place]) or {} for place in places.tolist())
-        return [_select(fields, keep) for fields in records]
+        return [_select(self._fields(payloads[place]), keep) for place in places.tolist()]
+
+    def _fields(self, payload: Any) -> Fields:
+        try:
+            return self._format.fields(payload) or {}
+        except UnreadableError:
+            # A columnar fast path reads only the features, and another column may be past a limit.
+            return {}
 
     def _note_new(self, fields: Fields) -> None:
         if len(self.new_fields) < MOST_NEW_FIELDS and not fields.keys() <= self._known:

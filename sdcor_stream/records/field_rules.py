@@ -1,6 +1,6 @@
 """Which numeric fields are not measures: labels, ids, counters and timestamps.
 
-A name alone never condemns a field, as `target` may be a set point and `time_ms` a latency.
+A name alone seldom condemns a field, as `target` may be a set point and `time_ms` a latency.
 """
 
 import re
@@ -16,8 +16,9 @@ _MOST_CLASSES = 32
 _ID_WORDS = {"id", "uid", "uuid", "guid", "pk"}
 _COUNTER_WORDS = {"seq", "sequence", "index", "idx", "row", "offset", "serial", "key", "counter"}
 _COUNTER_WORDS |= {"unnamed", "no", "nr", "number", "lsn", "step", "tick"}
-_STAMP_WORDS = {"ts", "timestamp", "datetime", "date"}
-_TIME_WORDS = _STAMP_WORDS | {"time", "t", "at", "epoch", "created", "updated", "uptime", "clock"}
+# Whatever their values, unless as in `sales_to_date`.
+_DATE_WORDS = {"timestamp", "datetime", "date"}
+_TIME_WORDS = _DATE_WORDS | {"ts", "time", "epoch", "created", "updated", "uptime", "clock"}
 # Seconds since 1970 at the start of 2000 and of 2100.
 _RECENT = (946_684_800, 4_102_444_800)
 # Restarts and late records make a few steps go back.
@@ -43,10 +44,10 @@ def not_a_measure(name: str, values: Floats, partitions: Ints) -> str | None:
         return "a label"
     if whole and (words[-1] in _ID_WORDS or words[0] == "id"):
         return "an id"
-    timely = not _TIME_WORDS.isdisjoint(words)
+    timely = not _TIME_WORDS.isdisjoint(words) or words == ["t"] or words[-1] == "at"
     if _is_recent_time(values) and (timely or (never_falls and distinct > _MOST_CLASSES)):
         return "a timestamp"
-    if (timely and never_falls) or (whole and words[-1] == "timestamp"):
+    if (timely and never_falls) or (words[-1] in _DATE_WORDS and "to" not in words):
         return "a timestamp"
     numbered = never_falls or distinct >= _NEARLY_ALWAYS * len(values)
     if whole and (rises or (numbered and not _COUNTER_WORDS.isdisjoint(words))):

@@ -4,6 +4,7 @@ import io
 import json
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -73,10 +74,13 @@ def _avro_reader(schema: Schema) -> Callable[[bytes], Any]:
         raise UnreadableError(Fault.FORMAT, f"its Avro schema is not valid ({error})") from None
 
     def read(body: bytes) -> Any:
-        try:
-            return fastavro.schemaless_reader(io.BytesIO(body), parsed)
+        stream = io.BytesIO(body)
         # Damaged bytes raise errors of many types.
-        except Exception:
-            raise UnreadableError(Fault.SYNTAX, "the bytes do not fit their Avro schema") from None
+        with suppress(Exception):
+            document = fastavro.schemaless_reader(stream, parsed)
+            # Avro has no tags, so bytes left over may be the only sign of a wrong schema.
+            if stream.tell() == len(body):
+                return document
+        raise UnreadableError(Fault.SYNTAX, "the bytes do not fit their Avro schema")
 
     return read

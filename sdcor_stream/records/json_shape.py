@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from sdcor_stream.core.arrays import Floats
-from sdcor_stream.records.envelopes import is_wrapped
+from sdcor_stream.records.envelopes import may_wrap
 from sdcor_stream.records.fields import children, flatten
 from sdcor_stream.records.unreadable import MOST_FIELDS, MOST_RECORD_BYTES, UnreadableError
 
@@ -74,19 +74,17 @@ class ShapedDecoder:
             with suppress(*_MISFITS, UnreadableError, _ConflictError):
                 document = msgspec.json.decode(payload)
                 holds_features = not flatten(document).keys().isdisjoint(self._features)
-                if (
-                    holds_features
-                    and isinstance(document, dict | list)
-                    and not is_wrapped(document)
-                ):
-                    shape = _merged(shape, document)
+                if holds_features and isinstance(document, dict | list):
+                    merged = _merged(shape, document)
+                    shape = shape if may_wrap(merged) else merged
         if shape != self._shape:
             with suppress(ValueError, UnreadableError, _ConflictError):
                 flatten(shape)
                 paths: dict[str, str] = {}
                 struct = _struct(shape, set(self._features), "", "", paths)
-                self._decoder = msgspec.json.Decoder(struct, strict=False)
-                self._shape, self._paths = shape, paths
+                if paths:
+                    self._decoder = msgspec.json.Decoder(struct, strict=False)
+                    self._shape, self._paths = shape, paths
 
 
 class _ConflictError(Exception):

@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 from sdcor_stream.core.arrays import Floats
 from sdcor_stream.errors import UsageError
 from sdcor_stream.records.fields import Fields, flatten
 from sdcor_stream.records.framed import FRAME_LENGTHS, FramedFormat, SchemaLookup
 from sdcor_stream.records.json_format import JsonFormat
-from sdcor_stream.records.numbers import to_number
+from sdcor_stream.records.numbers import is_doubtful, proven_mark, to_number
 from sdcor_stream.records.options import DataOptions
-from sdcor_stream.records.source import FastPath, Format
+from sdcor_stream.records.source import FastPath, Format, check_size
 from sdcor_stream.records.tabular import DELIMITERS, cell_value, plain_lines, split_line
-from sdcor_stream.records.unreadable import Fault, UnreadableError, quoted
+from sdcor_stream.records.unreadable import MOST_FIELDS, Fault, UnreadableError, quoted
 
 _JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*[\[{]")
 _BINARY = re.compile("[\x00-\x08\x0e-\x1f\ufffd]")
+_COLUMN = re.compile("0|[1-9][0-9]{0,3}")
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -45,16 +47,19 @@ class _LineFormat(Format):
         self._decimal = options.decimal
 
     def fields(self, payload: bytes) -> Fields:
+        check_size(payload)
         line = _text(payload)
         if not line:
             raise UnreadableError(Fault.SYNTAX, "an empty value")
         if _BINARY.search(line):
             reason = "binary data with no Schema Registry framing (Protobuf is not supported)"
             raise UnreadableError(Fault.FORMAT, reason)
+        if "\n" in _QUOTED.sub("", line):
+            raise UnreadableError(Fault.SYNTAX, "several lines in one value")
         delimiter = self._delimiter(line)
         cells = split_line(line, delimiter)
-        decimal = self._decimal or ("comma" if delimiter == ";" and "," in line else "point")
-        if self._decimal is None and delimiter != "," and decimal == "point" and "," in line:
+        decimal = self._decimal or ("point" if delimiter == "," else proven_mark(cells))
+        if decimal is None:
             _refuse_doubtful_commas(cells)
         values = [cell_value(cell, decimal) for cell in cells]
         if all(to_number(value) is None for value in values):
@@ -63,22 +68,23 @@ class _LineFormat(Format):
         return flatten(values if len(values) > 1 else values[0])
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
-        def decode(payloads: Sequence[bytes]) -> Floats | None:
-            if self._decimal == "comma" or not all(n.isascii() and n.isdigit() for n in features):
-                return None
-            lines = list(map(_text, payloads))
-            delimiter, everything = self._delimiter(lines[0]), "".join(lines)
-            rivals = self._delimiters.replace(delimiter, "").replace(" ", "")
-            width = lines[0].count(delimiter) + 1
-            if (
-                width == 1
-                or _BINARY.search(everything)
-                or any(c in everything for c in rivals + "[{")
-            ):
-                return None
-            return plain_lines(lines, delimiter, width, list(map(int, features)))
+        if self._decimal == "comma" or not all(map(_COLUMN.fullmatch, features)):
+            return super().fast_path(features)
+        return partial(self._plain_lines, columns=list(map(int, features)))
 
-        return decode
+    def _plain_lines(self, payloads: Sequence[bytes], columns: list[int]) -> Floats | None:
+        """Lines that are cut like the first, if the batch holds no other kind of value."""
+        lines = list(map(_text, payloads))
+        delimiter, everything = self._delimiter(lines[0]), "".join(lines)
+        rivals = self._delimiters.replace(" ", "") + ",[{"
+        width = lines[0].count(delimiter) + 1
+        if (
+            not 1 < width <= MOST_FIELDS
+            or _BINARY.search(everything)
+            or any(mark in everything for mark in rivals.replace(delimiter, ""))
+        ):
+            return None
+        return plain_lines(lines, delimiter, width, columns)
 
     def _delimiter(self, line: str) -> str:
         bare = _QUOTED.sub("", line)
@@ -91,7 +97,7 @@ def _text(payload: bytes) -> str:
 
 def _refuse_doubtful_commas(cells: list[str]) -> None:
     for cell in cells:
-        if re.fullmatch(r"\s*-?\d+,\d+\s*", cell):
+        if "," in cell and is_doubtful(cell):
             reason = f"the comma in {quoted(cell)} may mark decimals or thousands"
             raise UnreadableError(Fault.NOT_A_NUMBER, reason)
 

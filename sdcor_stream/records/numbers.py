@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 
@@ -10,14 +11,18 @@ from sdcor_stream.records.options import DecimalMark
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "<na>", "nat", "\\n", "?", "."}
 _MISSING |= {"-", "--", "\u2013", "\u2014", "#n/a", "#na", "#div/0!", "#value!", "#num!", "#null!"}
 _WORDS = dict.fromkeys(_MISSING, math.nan) | {"true": 1.0, "false": 0.0}
-_MINUS = str.maketrans({"\u2212": "-", "\u2013": "-"})
-_UNIT = re.compile(r"\s*[$€£¥₹%]\s*")
+# The Unicode minus, a dash, and the full-width minus, point and comma.
+_TO_ASCII = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c", "---.,")
+_UNIT = re.compile(r"^([-+(]?)\s*[$€£¥₹%]\s*|\s*[$€£¥₹%](?=\)?$)")
+_IP_ADDRESS = re.compile(r"\s*(?:[12]?\d?\d\.){3}[12]?\d?\d\s*")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 
 
 def _style(mark: str, separators: str) -> tuple[re.Pattern[str], dict[int, int | None]]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{separators}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{separators}]\d{{3}})+"
+    if mark == ".":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # As in India: 12,34,567.
     pattern = rf"[-+]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
     return re.compile(pattern), str.maketrans(mark, ".", separators)
 
@@ -30,7 +35,7 @@ def to_number(value: object) -> float | None:
     if type(value) is float:
         return value
     if isinstance(value, str):
-        return _plain(value.strip().translate(_MINUS))
+        return _plain(value.strip().translate(_TO_ASCII))
     if value is None:
         return math.nan
     if isinstance(value, int | Real | Decimal):
@@ -50,8 +55,24 @@ def _plain(text: str) -> float | None:
 
 def styled_number(text: str, decimal: DecimalMark) -> float | None:
     """Read a spreadsheet cell, with its thousands separators and unit sign, or give None."""
-    text = _UNIT.sub("", text.strip().translate(_MINUS), count=1)
+    text = _UNIT.sub(r"\1", text.strip().translate(_TO_ASCII), count=1)
     if negative := _NEGATIVE.fullmatch(text):
         text = "-" + (negative[1] or negative[2])
     pattern, to_plain = _STYLES[decimal]
     return _plain(text.translate(to_plain)) if pattern.fullmatch(text) else None
+
+
+def is_doubtful(text: str) -> bool:
+    """Whether the cell is one number under a decimal point, and another under a comma."""
+    point, comma = styled_number(text, "point"), styled_number(text, "comma")
+    return point is not None and comma is not None and point != comma
+
+
+def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
+    """The decimal mark under which more of these cells are numbers, unless most are text."""
+    marked = [c for c in cells if ("," in c or "." in c) and not _IP_ADDRESS.fullmatch(c)]
+    point = sum(styled_number(cell, "point") is not None for cell in marked)
+    comma = sum(styled_number(cell, "comma") is not None for cell in marked)
+    if point == comma or max(point, comma) < len(marked) / 2:
+        return None
+    return "point" if point > comma else "comma"

@@ -13,7 +13,7 @@ import numpy as np
 
 from sdcor_stream.core.arrays import Floats
 from sdcor_stream.records.fields import Fields
-from sdcor_stream.records.numbers import styled_number, to_number
+from sdcor_stream.records.numbers import is_doubtful, styled_number, to_number
 from sdcor_stream.records.options import DecimalMark
 from sdcor_stream.records.source import FastPath, Format, check_size
 from sdcor_stream.records.unreadable import MOST_RECORD_BYTES, Fault, UnreadableError
@@ -21,7 +21,8 @@ from sdcor_stream.records.unreadable import MOST_RECORD_BYTES, Fault, Unreadable
 # In order of preference: a comma or a space is the likeliest to be part of a value.
 DELIMITERS = "\t;|, "
 _WHOLE = re.compile(r"-?(?:0|[1-9][0-9]{0,17})")
-_CODE = re.compile(r"0[0-9]+|[0-9]{19,}")
+_LITERALS = {"": None, "true": True, "false": False}
+_FRACTION = re.compile(r"-?[0-9]+(?:\.[0-9]+|(?:\.[0-9]+)?[eE][-+][0-9]{1,2})")
 
 csv.field_size_limit(max(csv.field_size_limit(), MOST_RECORD_BYTES))
 
@@ -37,23 +38,27 @@ def split_line(line: str, delimiter: str) -> list[str]:
         raise UnreadableError(Fault.SYNTAX, f"not a delimited line ({error})") from None
 
 
-def cell_value(cell: Any, decimal: DecimalMark) -> Any:
-    """A cell as JSON would hold it. Codes such as 007 stay text, so that --keep copies them."""
+def cell_value(cell: Any, decimal: DecimalMark | None) -> Any:
+    """A cell as JSON would hold it. With no known mark, a doubtful 1,234 stays text.
+
+    So does what `to_number` reads rightly but may be a code, such as 007, 12E3 or NA, so that
+    --keep copies it as it was written.
+    """
     if not isinstance(cell, str):
         return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
     text = cell.strip()
     if _WHOLE.fullmatch(text):
         return int(text)
-    if _CODE.fullmatch(text):
-        return text
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
-    number = to_number(text) if decimal == "point" else styled_number(text, decimal)
-    if number is None:
-        number = styled_number(text, decimal) if decimal == "point" else to_number(text)
-    if number is None or math.isinf(number):
-        return text
-    return None if math.isnan(number) else number
+    if decimal != "comma" and _FRACTION.fullmatch(text):
+        return float(text)
+    if text.lower() in _LITERALS:
+        return _LITERALS[text.lower()]
+    if decimal is None and "," in text:
+        if is_doubtful(text):
+            return text
+        decimal = "point" if styled_number(text, "comma") is None else "comma"
+    number = styled_number(text, decimal or "point")
+    return text if number is None or number == to_number(text) else number
 
 
 @dataclass(frozen=True)
@@ -61,12 +66,15 @@ class Table(Format):
     """Rows with known columns. With a delimiter a payload is a line, else a list of cells."""
 
     names: Sequence[str]
-    decimals: Sequence[DecimalMark]
+    decimals: Sequence[DecimalMark | None]
     delimiter: str | None
 
+    def cells(self, payload: Any) -> Sequence[Any]:
+        """A row's cells as they stand."""
+        return list(payload) if self.delimiter is None else split_line(payload, self.delimiter)
+
     def fields(self, payload: Any) -> Fields:
-        cells = payload if self.delimiter is None else split_line(payload, self.delimiter)
-        width = len(self.names)
+        cells, width = self.cells(payload), len(self.names)
         if len(cells) < width or any(str(cell).strip() for cell in cells[width:]):
             raise UnreadableError(Fault.SYNTAX, f"{len(cells)} cells where {width} are expected")
         return dict(zip(self.names, map(cell_value, cells, self.decimals), strict=True))
@@ -86,6 +94,10 @@ def plain_lines(
     lines: Sequence[str], delimiter: str, width: int, columns: list[int]
 ) -> Floats | None:
     """The fast path for lines of `width` plain cells. Any other line stays NaN."""
+    if max(columns, default=width) >= width:
+        return None
+    if delimiter == " ":
+        lines = ["" if '"' in line else " ".join(line.split()) for line in lines]
     matrix = np.full((len(lines), len(columns)), np.nan)
     plain = [
         index
@@ -93,9 +105,11 @@ def plain_lines(
         if line.count(delimiter) == width - 1
         and len(line) <= MOST_RECORD_BYTES
         and ('"' not in line or _quotes_hide_nothing(line, delimiter))
+        and "\n" not in line
+        and "\r" not in line
     ]
     chosen = lines if len(plain) == len(lines) else [lines[index] for index in plain]
-    for converter in (None, _number_or_fail):
+    for converter in (None, _number_or_infinity):
         try:
             with warnings.catch_warnings(action="error"):
                 numbers = np.loadtxt(
@@ -110,6 +124,7 @@ def plain_lines(
         except (ValueError, UserWarning):
             continue
         if len(numbers) == len(plain):
+            numbers[np.isinf(numbers).any(axis=1)] = np.nan
             matrix[plain] = numbers
             return matrix
     return None
@@ -120,8 +135,7 @@ def _quotes_hide_nothing(line: str, delimiter: str) -> bool:
     return len(parts) % 2 == 1 and delimiter not in "".join(parts[1::2])
 
 
-def _number_or_fail(cell: str) -> float:
+def _number_or_infinity(cell: str) -> float:
+    """Text must not cost the whole batch its fast path, so it marks only its own row."""
     number = to_number(cell)
-    if number is None:
-        raise ValueError(cell)
-    return number
+    return math.inf if number is None else number

@@ -1,5 +1,6 @@
 """`load`: publish a file's rows."""
 
+import math
 import uuid
 from typing import Any
 
@@ -59,7 +60,13 @@ class Loader:
             parse_json(payload)
             value: bytes = payload.strip().encode()
         else:
-            value = to_json(format_.fields(payload))
+            fields = format_.fields(payload) or {}
+            value = to_json({name: _json_value(cell) for name, cell in fields.items()})
         if len(value) > self._largest - FRAMING_BYTES:
             raise UnreadableError(Fault.LIMIT, "larger than the topic's max.message.bytes")
         return value
+
+
+def _json_value(cell: Any) -> Any:
+    """JSON has no infinity, and the null written in its place would mean missing."""
+    return str(cell) if isinstance(cell, float) and math.isinf(cell) else cell

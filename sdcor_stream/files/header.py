@@ -1,0 +1,119 @@
+"""Finding a table's header among its first rows."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.records.numbers import styled_number, to_number
+from sdcor_stream.records.unreadable import MOST_FIELDS
+
+Rows: TypeAlias = Sequence[Sequence[str]]
+
+_ROWS_THAT_TELL_TYPES = 50
+
+
+def find_header(rows: Rows, *, may_lack_first_name: bool) -> tuple[list[str] | None, int]:
+    """The columns' names, if a row gives them, and the index of the first row of data."""
+    width = usual_width(rows)
+    first = _first_data_row(rows, width)
+    header = _header_above(rows[:first], width)
+    if header is None and _counts_the_columns(rows[first:]):
+        header = first
+    if header is None:
+        return None, first
+    body = rows[header + 1 :]
+    cells = _without_empty_end(rows[header], body)
+    if may_lack_first_name and body and all(len(r) == len(cells) + 1 and r[-1] for r in body):
+        cells.insert(0, "")
+    return _unique(cells), header + 1
+
+
+def usual_width(rows: Rows) -> int:
+    """The number of cells in most rows, well below any titles."""
+    [(width, _)] = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)
+    if width > MOST_FIELDS:
+        raise UsageError(
+            f"The file has {width:,} columns, and at most {MOST_FIELDS:,} are read. Save fewer."
+        )
+    return width
+
+
+def _first_data_row(rows: Rows, width: int) -> int:
+    """The first row with numbers, and no text, in the columns that are numeric further down."""
+    body = [row for row in rows[len(rows) // 2 :] if len(row) == width][:_ROWS_THAT_TELL_TYPES]
+    numeric = [
+        column
+        for column, cells in enumerate(zip(*body, strict=True))
+        if sum(map(_is_number, cells)) > sum(map(_is_text, cells))
+    ]
+    for index, row in enumerate(rows):
+        if numeric and len(row) > numeric[-1]:
+            cells = [row[column] for column in numeric]
+            if any(map(_is_number, cells)) and not any(map(_is_text, cells)):
+                return index
+    return 1
+
+
+def _header_above(rows: Rows, width: int) -> int | None:
+    """Of the rows above the data, the wordiest that spans the table. Titles are shorter."""
+    words = {
+        index: sum(map(_is_text, row))
+        for index, row in enumerate(rows)
+        if any(map(_is_text, row)) and _spans(row, width)
+    }
+    if not words:
+        return None
+    # With one column, a title looks just like a header, and stands above it.
+    return max(words) if width == 1 else max(words, key=words.__getitem__)
+
+
+def _spans(row: Sequence[str], width: int) -> bool:
+    # pandas leaves the name of its index empty.
+    named = sum(map(bool, row)) + (len(row) == width and not row[0])
+    return width / 2 < named <= width
+
+
+def _counts_the_columns(rows: Rows) -> bool:
+    """Whether the first row is the 0, 1, 2 that pandas gives to unnamed columns."""
+    if not rows:
+        return False
+    cells = list(rows[0] if rows[0][0] else rows[0][1:])
+    if len(cells) < 2 or cells != list(map(str, range(len(cells)))):
+        return False
+    # Among whole numbers, a short such row may just as well be data.
+    return len(cells) > 3 or any(c and not c.isdigit() for row in rows[1:] for c in row)
+
+
+def _without_empty_end(header: Sequence[str], body: Rows) -> list[str]:
+    """A trailing separator makes no column."""
+    cells = [header[0].removeprefix("# "), *header[1:]]
+    while not cells[-1] and not any(any(row[len(cells) - 1 : len(cells)]) for row in body):
+        cells.pop()
+    return cells
+
+
+def _unique(cells: Sequence[str]) -> list[str]:
+    names: dict[str, None] = {}
+    for column, cell in enumerate(cells):
+        name = cell or f"unnamed_{column}"
+        while name in names:
+            name += f"_{column}"
+        names[name] = None
+    return list(names)
+
+
+def _number(cell: str) -> float | None:
+    """NaN if the cell is missing, None if it is text under either decimal mark."""
+    if (number := to_number(cell)) is None and (number := styled_number(cell, "point")) is None:
+        return styled_number(cell, "comma")
+    return number
+
+
+def _is_text(cell: str) -> bool:
+    return _number(cell) is None
+
+
+def _is_number(cell: str) -> bool:
+    return (number := _number(cell)) is not None and not math.isnan(number)

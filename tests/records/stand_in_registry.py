@@ -1,0 +1,75 @@
+"""The part of Schema Registry's API that a reader uses, on loopback."""
+
+import base64
+import io
+import json
+import threading
+import uuid
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import fastavro
+
+
+def avro_record(name="Motor", **types):
+    fields = [{"name": field, "type": kind} for field, kind in types.items()]
+    return {"type": "record", "name": name, "fields": fields}
+
+
+def avro_bytes(schema, record):
+    stream = io.BytesIO()
+    fastavro.schemaless_writer(stream, schema, record)
+    return stream.getvalue()
+
+
+def id_frame(number):
+    return b"\x00" + number.to_bytes(4)
+
+
+def guid_frame(number):
+    return b"\x01" + uuid.UUID(int=number).bytes
+
+
+class StandInRegistry(ThreadingHTTPServer):
+    """Set `login` to demand one, and `trouble` to a (status, body) to give, or to "hang up"."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.login, self.trouble, self.answers, self._count = None, None, {}, 0
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def register(self, schema, kind=None, subject="motors", references=()):
+        self._count += 1
+        answer = {"schema": schema if isinstance(schema, str) else json.dumps(schema)}
+        answer |= {"schemaType": kind} if kind else {}
+        answer["references"] = [{"name": s, "subject": s, "version": 1} for s in references]
+        self.answers[f"/schemas/ids/{self._count}"] = answer
+        self.answers[f"/schemas/guids/{uuid.UUID(int=self._count)}"] = answer
+        version = {"subject": subject, "version": 1, "id": self._count}
+        self.answers.setdefault(f"/subjects/{subject}/versions/1", answer | version)
+        return self._count
+
+    def answer(self, path, authorization):
+        if (
+            self.login
+            and authorization != "Basic " + base64.b64encode(self.login.encode()).decode()
+        ):
+            return 401, json.dumps({"error_code": 401, "message": "Unauthorized"})
+        if path not in self.answers:
+            return 404, json.dumps({"error_code": 40403, "message": "Schema not found"})
+        return 200, json.dumps(self.answers[path])
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        if (trouble := self.server.trouble) == "hang up":
+            return
+        path, login = self.path.partition("?")[0], self.headers["Authorization"]
+        status, body = trouble or self.server.answer(path, login)
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body.encode())
+
+    def log_message(self, *_):
+        pass
