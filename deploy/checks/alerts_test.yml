@@ -1,0 +1,164 @@
+# Each test lists every alert that fires, so a rule that fires wrongly fails too.
+rule_files: [../prometheus/alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a job is down when its last instance fails or vanishes
+    interval: 1m
+    input_series:
+      - {series: 'up{job="sdcor-run"}', values: 1x10 0x20}
+      - {series: 'up{job="sdcor-live", instance="a"}', values: 1x20 stale}
+      - {series: 'up{job="sdcor-live", instance="b"}', values: 1 0x19 stale}
+    promql_expr_test:
+      - expr: &firing count by (alertname, job) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="SdcorDown", job="sdcor-run"}', value: 1}
+      - expr: *firing
+        eval_time: 25m
+        exp_samples:
+          - {labels: '{alertname="SdcorDown", job="sdcor-run"}', value: 1}
+          - {labels: '{alertname="SdcorDown", job="sdcor-live"}', value: 1}
+
+  - name: a long fit is no stall
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_loop_age_seconds{job="sdcor-run"}', values: 0 60 120 180 0+60x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 9m
+        exp_samples:
+          - {labels: '{alertname="SdcorStalled", job="sdcor-run"}', value: 1}
+
+  - name: a short outage is waited out
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_ready{job="sdcor-run"}', values: 1 0 0 0 1 0x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 11m
+        exp_samples:
+          - {labels: '{alertname="SdcorNotReady", job="sdcor-run"}', value: 1}
+
+  - name: a sawtooth is healthy, even when a scrape misses its troughs
+    interval: 5m
+    input_series:
+      - {series: 'sdcor_lag_offsets{job="sdcor-run"}', values: 0 300000 0 300000 0 300000 0 300000 20000 320000 20000 320000 20000 320000 20000 320000 20000 320000 20000 320000}
+      - {series: 'sdcor_records_scored_total{job="sdcor-run"}', values: 0+300000x20}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 70m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 90m
+        exp_samples: []
+
+  - name: rising troughs are not
+    interval: 5m
+    input_series:
+      - {series: 'sdcor_lag_offsets{job="sdcor-run"}', values: 0 300000 100000 400000 200000 500000 300000 600000 400000 700000 500000 800000 600000 900000 700000 1000000 800000 1100000 900000 1200000}
+      - {series: 'sdcor_records_scored_total{job="sdcor-run"}', values: 0+250000x20}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 30m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 90m
+        exp_samples:
+          - {labels: '{alertname="SdcorLagGrowing", job="sdcor-run"}', value: 1}
+
+  - name: dead letters fire while they are recent
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_dead_letters_total{job="sdcor-run", reason="syntax"}', values: 0x10 3x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 10m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{alertname="SdcorDeadLetters", job="sdcor-run"}', value: 1}
+      - expr: *firing
+        eval_time: 35m
+        exp_samples: []
+
+  - name: a surge is judged against the usual share
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_records_scored_total{job="sdcor-run"}', values: 0+1000x90}
+      - {series: 'sdcor_outliers_total{job="sdcor-run"}', values: 0+60x90}
+      - {series: 'sdcor_records_scored_total{job="sdcor-live"}', values: 0+1000x90}
+      - {series: 'sdcor_outliers_total{job="sdcor-live"}', values: 0+5x60 400+100x29}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 60m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 75m
+        exp_samples:
+          - {labels: '{alertname="SdcorOutlierSurge", job="sdcor-live"}', value: 1}
+
+  - name: a few outliers on a quiet topic are no surge
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_records_scored_total{job="sdcor-run"}', values: 0+2x90}
+      - {series: 'sdcor_outliers_total{job="sdcor-run"}', values: 0x60 3x29}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 70m
+        exp_samples: []
+
+  - name: a shift outlasts its epoch
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_shifted{job="sdcor-run"}', values: 0x5 1 0x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="SdcorShift", job="sdcor-run"}', value: 1}
+      - expr: *firing
+        eval_time: 30m
+        exp_samples: []
+
+  - name: an old model is stale, unless it is pinned
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_model_age_seconds{job="sdcor-run"}', values: 0+60x90}
+      - {series: 'sdcor_epoch{job="sdcor-run"}', values: 4x90}
+      - {series: 'sdcor_records_read_total{job="sdcor-run"}', values: 0+100x90}
+      - {series: 'sdcor_model_age_seconds{job="sdcor-live"}', values: 0+60x90}
+      - {series: 'sdcor_epoch{job="sdcor-live"}', values: 0x90}
+      - {series: 'sdcor_records_read_total{job="sdcor-live"}', values: 0+100x90}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 60m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 80m
+        exp_samples:
+          - {labels: '{alertname="SdcorModelStale", job="sdcor-run"}', value: 1}
+
+  - name: an idle topic needs no new model
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_model_age_seconds{job="sdcor-run"}', values: 0+60x90}
+      - {series: 'sdcor_epoch{job="sdcor-run"}', values: 4x90}
+      - {series: 'sdcor_records_read_total{job="sdcor-run"}', values: 500x90}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 80m
+        exp_samples: []

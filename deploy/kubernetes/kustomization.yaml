@@ -1,0 +1,24 @@
+# Set the image and the settings, then: kubectl apply -k deploy/kubernetes
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+
+resources:
+  - run.yaml # or once.yaml
+  - live.yaml
+  # - dask.yaml
+
+images:
+  - name: sdcor-stream
+    newName: registry.example.com/sdcor-stream
+    newTag: 0.1.0
+
+# A change here restarts the pods. Passwords belong in the Secret sdcor-secrets.
+configMapGenerator:
+  - name: sdcor-settings
+    literals:
+      - SDCOR_BOOTSTRAP_SERVERS=kafka:9092
+      - SDCOR_INPUT_TOPIC=telemetry
+      - SDCOR_LOG_FORMAT=json
+      # With dask.yaml:
+      # - SDCOR_DASK=tcp://sdcor-dask-scheduler:8786
+      # - SDCOR_WORKERS=2

@@ -1,0 +1,87 @@
+# docs/operations.md says what to do about each. The windows suit epochs of up to ten minutes.
+groups:
+  - name: sdcor-stream
+    rules:
+      - alert: SdcorDown
+        # Looking back also catches a job whose replicas have all left service discovery.
+        expr: |
+          group by (job) (last_over_time(up{job=~"sdcor-(run|live)"}[1d]))
+          unless on (job) up == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "No instance of {{ $labels.job }} answers."
+          runbook: docs/operations.md#sdcordown
+
+      - alert: SdcorStalled
+        # Shortly before /healthz fails, as the restart that follows would hide it.
+        expr: sdcor_loop_age_seconds > 240
+        labels: {severity: critical}
+        annotations:
+          summary: "The work loop of {{ $labels.job }} has stopped moving."
+          runbook: docs/operations.md#sdcorstalled
+
+      - alert: SdcorNotReady
+        expr: sdcor_ready == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }} is waiting for Kafka, Schema Registry or a first model."
+          runbook: docs/operations.md#sdcornotready
+
+      - alert: SdcorLagGrowing
+        # Lag includes the open epoch, so it is a sawtooth: compare its troughs. The margin
+        # grows with the traffic, as a scrape seldom lands on the very bottom.
+        expr: |
+          min_over_time(sdcor_lag_offsets[30m]) - min_over_time(sdcor_lag_offsets[30m] offset 30m)
+          > 1000 + 0.05 * increase(sdcor_records_scored_total[30m])
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} is falling behind its input."
+          runbook: docs/operations.md#sdcorlaggrowing
+
+      - alert: SdcorDeadLetters
+        expr: sum by (job, reason) (increase(sdcor_dead_letters_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} cannot read some records: {{ $labels.reason }}."
+          runbook: docs/operations.md#sdcordeadletters
+
+      - record: job:sdcor_outliers:ratio_rate15m
+        expr: |
+          sum by (job) (rate(sdcor_outliers_total[15m]))
+          / (sum by (job) (rate(sdcor_records_scored_total[15m])) > 0)
+
+      - alert: SdcorOutlierSurge
+        # Over 2%, three times the usual share, and too many to be chance.
+        expr: |
+          job:sdcor_outliers:ratio_rate15m > 0.02
+          and job:sdcor_outliers:ratio_rate15m
+            > 3 * quantile_over_time(0.5, job:sdcor_outliers:ratio_rate15m[6h])
+          and sum by (job) (increase(sdcor_outliers_total[15m])) > 20
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} finds far more outliers than usual."
+          runbook: docs/operations.md#sdcoroutliersurge
+
+      - alert: SdcorShift
+        # Held for a while, as the next epoch takes the new readings for normal.
+        expr: max_over_time(sdcor_shifted[15m]) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: An epoch differs clearly from the one before.
+          runbook: docs/operations.md#sdcorshift
+
+      - alert: SdcorModelStale
+        # Not on an idle topic, nor for live with a pinned model, whose epoch is 0.
+        expr: |
+          sdcor_model_age_seconds > 3600
+          and sdcor_epoch > 0
+          and increase(sdcor_records_read_total[1h]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} has had no new model for an hour."
+          runbook: docs/operations.md#sdcormodelstale

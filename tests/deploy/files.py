@@ -1,0 +1,19 @@
+"""The deployment's files, parsed."""
+
+import json
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+
+
+def load(path):
+    return yaml.safe_load(path.read_text())
+
+
+COMPOSE = load(ROOT / "docker-compose.yml")["services"]
+RULES = load(DEPLOY / "prometheus/alerts.yml")["groups"][0]["rules"]
+DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/sdcor.json").read_text())
+QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", ())]
