@@ -27,6 +27,17 @@ def curve(rng, points, width):
     return _labelled(inliers, clear[: len(points) // 100])
 
 
+def mixture(rng, count, features):
+    """Four Gaussians of spread near 1, each with its own correlations, and no outlier."""
+    parts = [
+        rng.normal(size=(count // 4, features))
+        @ (np.eye(features) + rng.uniform(-0.5, 0.5, (features, features)) / np.sqrt(features))
+        + rng.uniform(-15, 15, features)
+        for _ in range(4)
+    ]
+    return rng.permutation(np.vstack(parts))
+
+
 def _labelled(inliers, outliers):
     rows = np.vstack([inliers, outliers])
     return rows, np.arange(len(rows)) >= len(inliers)
@@ -57,6 +68,10 @@ SHAPES = {
     "25 clusters, 10 features": lambda rng: blobs(
         rng, [1000] * 25, [1] * 25, rng.uniform(-30, 30, (25, 10))
     ),
+    "25 clusters, spreads 0.3 to 3": lambda rng: blobs(
+        rng, [1000] * 25, np.geomspace(0.3, 3, 25), _grid(5, 60)
+    ),
+    "sizes 90, 7 and 3%": lambda rng: blobs(rng, [18_000, 1400, 600], [1] * 3, _grid(2, 30)[:3]),
     "unequal sizes": lambda rng: blobs(rng, [14_000, 4000, 1500, 600], [1] * 4, _grid(2, 30)),
     "unequal densities": lambda rng: blobs(rng, [5000] * 4, [0.1, 0.5, 1.5, 4], _grid(2, 60)),
     "unequal both, 5 features": lambda rng: blobs(
@@ -76,4 +91,18 @@ SHAPES = {
     ),
     "wave": _wave,
     "spiral": _spiral,
+}
+
+# Shapes that the defaults are known to fit less well.
+HARD_SHAPES = {
+    "sizes 95 and 5%": lambda rng: blobs(rng, [19_000, 1000], [1, 1], [(0, 0), (30, 0)]),
+    "a thin tenth beside dense": lambda rng: blobs(
+        rng, [18_000, 2000], [0.2, 3], [(0, 0), (20, 0)]
+    ),
+    "three nested rings": lambda rng: curve(
+        rng, np.vstack([_arc(rng, 7000, radius) for radius in (10, 6, 2)]), 0.15
+    ),
+    "ring with a feature of noise": lambda rng: curve(
+        rng, np.column_stack([_arc(rng, 20_000, 10), np.zeros(20_000)]), 0.3
+    ),
 }
