@@ -11,7 +11,7 @@ from sdcor_stream.core.gaussian import Gaussian, held_to
 from sdcor_stream.core.kmeans import kmeans
 from sdcor_stream.core.likelihood import held_out_likelihood
 from sdcor_stream.core.minicluster import membership_radius
-from sdcor_stream.core.shape import is_heavy_tailed, is_light_tailed
+from sdcor_stream.core.shape import is_heavy_tailed
 
 # Shared among the clusters by size. A cluster gets more only for a large gain.
 _PATCHES = 8
@@ -60,12 +60,9 @@ def _pieces(members: Floats, allowance: int, rng: np.random.Generator) -> list[I
     while count <= most:
         pieces = [piece for piece in kmeans(members, count, rng) if len(piece) >= least_rows]
         reached = held_out_likelihood(members, pieces)
-        if (reached - level) / features > (_LEAST_GAIN if count <= allowance else beyond):
-            best, level = pieces, reached
-        elif not is_light_tailed(members):
-            # Not so for a ring: halving it gains little, and quartering it much.
+        if (reached - level) / features <= (_LEAST_GAIN if count <= allowance else beyond):
             break
-        count *= 2
+        best, level, count = pieces, reached, 2 * count
     return best
 
 

@@ -27,11 +27,6 @@ def is_heavy_tailed(rows: Floats) -> bool:
     return _tail_weight(rows) >= _HEAVY_TAIL
 
 
-def is_light_tailed(rows: Floats) -> bool:
-    """Whether the rows end more abruptly than a Gaussian's, as those of a ring or a box do."""
-    return _tail_weight(rows) <= _LIGHT_TAIL
-
-
 def _tail_weight(rows: Floats) -> float:
     """1 for a Gaussian, as the variance of χ² is twice its mean."""
     squared = distances(rows, Gaussian.of(rows)) ** 2
