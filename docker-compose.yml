@@ -62,7 +62,6 @@ services:
     build:
       context: .
       dockerfile: deploy/Dockerfile
-    pull_policy: build
     command: [run]
     environment:
       <<: *settings

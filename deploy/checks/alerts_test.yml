@@ -52,7 +52,7 @@ tests:
   - name: a sawtooth is healthy, even when a scrape misses its troughs
     interval: 5m
     input_series:
-      - {series: 'sdcor_lag_offsets{job="sdcor-run"}', values: 0 300000 0 300000 0 300000 0 300000 20000 320000 20000 320000 20000 320000 20000 320000 20000 320000 20000 320000}
+      - {series: 'sdcor_lag_offsets{job="sdcor-run"}', values: 0 300000 3000 303000 6000 306000 9000 309000 12000 312000 15000 315000 18000 318000 21000 321000 24000 324000 27000 327000}
       - {series: 'sdcor_records_scored_total{job="sdcor-run"}', values: 0+300000x20}
     promql_expr_test:
       - expr: *firing

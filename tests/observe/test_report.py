@@ -80,7 +80,7 @@ def test_an_epoch_and_its_shift(topic, tmp_path):
     page = Page((tmp_path / "report.html").read_text())
 
     model = max(topic.scores(), key=lambda score: score["epoch"])["model"]
-    for words in ("Epoch 2", model, "Shifted since", "calls 100%"):
+    for words in ("Epoch 2", model, "Shifted from", "calls 100%"):
         assert words in page.text
     assert "UTC" in page.charts[2]
 
