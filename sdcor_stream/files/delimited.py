@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import islice
 
 from sdcor_stream.errors import UsageError
+from sdcor_stream.files.header import is_number
 from sdcor_stream.files.layout import HEAD_ROWS, Layout
 from sdcor_stream.files.rows import read_rows
 from sdcor_stream.files.source import FileBatch, FileSource
@@ -20,6 +21,7 @@ _ONE_NUMBER = re.compile(r"\s*[-\u2212]?[\d.]+(,[\d.]+)?\s*")
 _HEAD_CHARACTERS = 2**20
 _LEAST_HEAD_ROWS = 5
 _AGREEING_SHARE = 0.7
+_LINES_WEIGHED = 20
 
 
 class DelimitedFile(FileSource):
@@ -65,12 +67,19 @@ def _delimiter(text: Text, decimal: DecimalMark | None) -> str:
 
 def _likeliest_delimiter(lines: Sequence[str]) -> str:
     agreement = {mark: _agreement(lines, mark) for mark in DELIMITERS}
+    if agreed := [m for m in DELIMITERS if m != " " and agreement[m] >= _AGREEING_SHARE]:
+        # Decimal commas agree too, and so do tags such as a|b. The true one keeps numbers whole.
+        return max(agreed, key=lambda mark: _characters_in_numbers(lines, mark))
     # Spaces are common inside cells, so they count only where commas hardly do.
-    if agreement[","] > 1 / 4 or agreement[" "] < _AGREEING_SHARE:
-        del agreement[" "]
-    agreed = (mark for mark, share in agreement.items() if share >= _AGREEING_SHARE)
+    if agreement[" "] >= _AGREEING_SHARE and agreement[","] <= 1 / 4:
+        return " "
     # Line breaks inside cells can hide the agreement.
-    return next(agreed, max(",;\t|", key=agreement.__getitem__))
+    return max(",;\t|", key=agreement.__getitem__)
+
+
+def _characters_in_numbers(lines: Sequence[str], delimiter: str) -> int:
+    cells = (cell for line in lines[-_LINES_WEIGHED:] for cell in _cells(line, delimiter))
+    return sum(len(cell.strip()) for cell in cells if is_number(cell))
 
 
 def _agreement(lines: Sequence[str], delimiter: str) -> float:

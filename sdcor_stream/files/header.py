@@ -46,12 +46,12 @@ def _first_data_row(rows: Rows, width: int) -> int:
     numeric = [
         column
         for column, cells in enumerate(zip(*body, strict=True))
-        if sum(map(_is_number, cells)) > sum(map(_is_text, cells))
+        if sum(map(is_number, cells)) > sum(map(_is_text, cells))
     ]
     for index, row in enumerate(rows):
         if numeric and len(row) > numeric[-1]:
             cells = [row[column] for column in numeric]
-            if any(map(_is_number, cells)) and not any(map(_is_text, cells)):
+            if any(map(is_number, cells)) and not any(map(_is_text, cells)):
                 return index
     return 1
 
@@ -115,5 +115,6 @@ def _is_text(cell: str) -> bool:
     return _number(cell) is None
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark, and not missing."""
     return (number := _number(cell)) is not None and not math.isnan(number)

@@ -96,4 +96,4 @@ def _numbers(array: Any, kind: np.dtype[Any]) -> Any:
     values = np.frombuffer(array.buffers()[1], kind, len(array), kind.itemsize * array.offset)
     if not array.null_count:
         return values
-    return np.ma.masked_array(values, np.from_dlpack(array.is_null().cast("uint8")))
+    return np.ma.masked_array(values, np.from_dlpack(array.is_null().cast("uint8")).view(bool))

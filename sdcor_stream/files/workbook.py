@@ -16,8 +16,8 @@ from sdcor_stream.records.options import DataOptions
 
 log = logging.getLogger(__name__)
 
-# Loading takes about twice the size of the unzipped XML, and the method needs the rest.
-_BUDGET_PER_XML_BYTE = 4
+# Loading takes about three times the size of the unzipped XML, and the method needs the rest.
+_BUDGET_PER_XML_BYTE = 5
 
 
 class Workbook(FileSource):

@@ -13,6 +13,7 @@ _MISSING |= {"-", "--", "\u2013", "\u2014", "#n/a", "#na", "#div/0!", "#value!",
 _WORDS = dict.fromkeys(_MISSING, math.nan) | {"true": 1.0, "false": 0.0}
 # The Unicode minus, a dash, and the full-width minus, point and comma.
 _TO_ASCII = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c", "---.,")
+_LONGEST_TIDIED = 100
 _UNIT = re.compile(r"^([-+(]?)\s*[$€£¥₹%]\s*|\s*[$€£¥₹%](?=\)?$)")
 _IP_ADDRESS = re.compile(r"\s*(?:[12]?\d?\d\.){3}[12]?\d?\d\s*")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
@@ -35,7 +36,7 @@ def to_number(value: object) -> float | None:
     if type(value) is float:
         return value
     if isinstance(value, str):
-        return _plain(value.strip().translate(_TO_ASCII))
+        return _plain(_tidy(value))
     if value is None:
         return math.nan
     if isinstance(value, int | Real | Decimal):
@@ -46,16 +47,22 @@ def to_number(value: object) -> float | None:
     return None
 
 
+def _tidy(text: str) -> str:
+    text = text.strip()
+    # Translating is slow, and a field may hold a megabyte of prose.
+    return text.translate(_TO_ASCII) if len(text) <= _LONGEST_TIDIED else text
+
+
 def _plain(text: str) -> float | None:
     try:
         return None if "_" in text else float(text)
     except ValueError:
-        return _WORDS.get(text.lower())
+        return _WORDS.get(text[:_LONGEST_TIDIED].lower())
 
 
 def styled_number(text: str, decimal: DecimalMark) -> float | None:
     """Read a spreadsheet cell, with its thousands separators and unit sign, or give None."""
-    text = _UNIT.sub(r"\1", text.strip().translate(_TO_ASCII), count=1)
+    text = _UNIT.sub(r"\1", _tidy(text), count=1)
     if negative := _NEGATIVE.fullmatch(text):
         text = "-" + (negative[1] or negative[2])
     pattern, to_plain = _STYLES[decimal]

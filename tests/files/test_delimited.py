@@ -55,6 +55,8 @@ FORMS = {
     "R's row labels": beside("", '"r{}"', "\t").lstrip(),
     "separators in text": beside("note", '"a, ""b""; c"'),
     "line breaks in text": beside("note", '"one\ntwo, three\nfour"'),
+    "another separator in every row": beside("tags", "a|b;c"),
+    "commas in every row": beside("place", "Bonn, 5", ";"),
     "inches": beside("note", '5" pipe'),
     "addresses": beside("host", "192.168.100.1{:02}"),
     "brackets in the header": beside("[Site]", "A"),

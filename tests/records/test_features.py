@@ -140,7 +140,7 @@ def test_a_wrong_name_is_an_error_with_a_hint(flag, name, hint):
 
 
 def test_too_many_features_are_refused():
-    with pytest.raises(UsageError, match="at most 1,000. Choose some with --features"):
+    with pytest.raises(UsageError, match=r"at most 1,000\. Choose some with --features"):
         read_values([[0.5] * (MOST_FEATURES + 1)])
 
 
