@@ -10,7 +10,7 @@ from sdcor_stream.core.gaussian import Gaussian
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.patches import patch
 from sdcor_stream.core.selection import is_bunch, is_halo
-from sdcor_stream.core.shape import is_heavy_tailed, is_light_tailed, looks_gaussian, peel
+from sdcor_stream.core.shape import is_heavy_tailed, looks_gaussian, peel
 from sdcor_stream.core.threshold import pick_threshold
 
 EDGE = np.sqrt(-2 * np.log(1e-4))
@@ -55,10 +55,8 @@ def test_the_halo_rule(centre, spread, share, expected):
 
 def test_tails_are_told_apart(rng):
     kinds = rng.random((2000, 2)), rng.normal(size=(2000, 2)), rng.laplace(size=(2000, 2))
-    verdicts = [
-        [t(rows) for t in (is_light_tailed, looks_gaussian, is_heavy_tailed)] for rows in kinds
-    ]
-    assert (verdicts == np.eye(3)).all()
+    assert list(map(looks_gaussian, kinds)) == [False, True, False]
+    assert list(map(is_heavy_tailed, kinds)) == [False, False, True]
 
 
 def test_the_peel_rule_drops_a_halo_but_not_a_tail_or_a_second_mode(rng):
