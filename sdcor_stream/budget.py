@@ -11,8 +11,8 @@ _LEAST_BYTES = 192 * MIB
 # Covariances, their factors and their JSON.
 _BYTES_PER_FEATURE_PAIR = 256
 _MOST_BATCH_BYTES = 8 * MIB
-_MOST_BATCH_CELLS = 500_000
-BATCH_ROWS = 32_768
+_MOST_BATCH_CELLS = 200_000
+BATCH_ROWS = 16_384
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,6 @@ def main() -> None:
     # Set before numpy loads, or BLAS starts a thread and buffers for each of the host's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     configure_logs("text", "info")
-    signal.signal(signal.SIGTERM, _end_tidily)
     sys.exit(_exit_code())
 
 
@@ -72,9 +71,7 @@ def _run() -> None:
         command, arguments, _ = app.parse_args(print_error=False, exit_on_error=False)
     except (CycloptsError, ValueError) as error:
         raise UsageError(f"{str(error).rstrip('.')}. See --help.") from None
+    # Unwinding leaves no half-written file. For a service, SIGTERM is the normal way to end.
+    code = 0 if command in (run.run, live.live) else 128 + signal.SIGTERM
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(code))
     command(*arguments.args, **arguments.kwargs)
-
-
-def _end_tidily(number: int, _: object) -> None:
-    """Unwind, so that no half-written file stays. The services set their own handler."""
-    sys.exit(128 + number)

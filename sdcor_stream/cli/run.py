@@ -56,7 +56,6 @@ def run(
     from sdcor_stream.kafka.session import Session
     from sdcor_stream.service.epochs import Rules
     from sdcor_stream.service.runner import Runner, RunOptions
-    from sdcor_stream.service.workers import open_workers
 
     budget, names = setup.start(process), setup.names_of(topic)
     settings, connection = (
@@ -78,7 +77,7 @@ def run(
         Session(
             connection, names.group, monitor.pulse, budget, shares_secrets=not pool.dask
         ) as session,
-        open_workers(pool.workers, pool.dask) as workers,
+        setup.workers_of(pool, process) as workers,
         monitor.progress_bar(),
     ):
         Runner(session, names, settings, options, workers, monitor).run()

@@ -41,7 +41,6 @@ def score(
     from sdcor_stream.observe.monitor import Monitor
     from sdcor_stream.observe.summary import summarise
     from sdcor_stream.service.file_scoring import FileScoring, model_file
-    from sdcor_stream.service.workers import open_workers
 
     started, monitor = time.monotonic(), Monitor()
     settings = setup.settings_of(data, method, model, setup.start(process))
@@ -53,7 +52,7 @@ def score(
     with ExitStack() as stack:
         source = stack.enter_context(open_file(file, settings.options, settings.budget))
         stream = stack.enter_context(whole_file(output)) if output else sys.stdout.buffer
-        workers = stack.enter_context(open_workers(pool.workers, pool.dask))
+        workers = stack.enter_context(setup.workers_of(pool, process))
         if output or not sys.stdout.isatty():
             stack.enter_context(monitor.progress_bar())
         writer = kind(stream, settings.options.keep)

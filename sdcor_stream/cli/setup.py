@@ -5,12 +5,13 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from sdcor_stream.budget import Budget
-from sdcor_stream.cli.flags import FormatFlags, KafkaFlags, ProcessFlags, TopicFlags
+from sdcor_stream.cli.flags import FormatFlags, KafkaFlags, ProcessFlags, TopicFlags, WorkerFlags
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.models import load_model
@@ -21,9 +22,10 @@ from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.server import serve
 from sdcor_stream.pulse import Pulse, Stopped
 from sdcor_stream.records.options import DataOptions
+from sdcor_stream.service.process import tune_process
 from sdcor_stream.service.settings import Names, Settings
 from sdcor_stream.service.state import State
-from sdcor_stream.service.workers import tune_process
+from sdcor_stream.service.workers import Workers, open_workers
 
 DEFAULT_LISTEN = "127.0.0.1:9464"
 _GRACE_SECONDS = 7
@@ -56,6 +58,12 @@ def refuse_overwriting(read: list[Path | None], written: list[Path | None]) -> N
         if path.resolve() in taken:
             raise UsageError(f"Writing {path} would replace a file in use. Give another name.")
         taken.add(path.resolve())
+
+
+def workers_of(pool: WorkerFlags, process: ProcessFlags) -> AbstractContextManager[Workers]:
+    """Local workers log as this process does."""
+    set_up_logs = partial(configure_logs, process.log_format, process.log_level)
+    return open_workers(pool.workers, pool.dask, set_up_logs)
 
 
 def names_of(topic: TopicFlags) -> Names:

@@ -67,8 +67,9 @@ def enqueue(clients: Clients, producer: Producer, shipments: Iterable[Shipment])
         sent = 0
         while True:
             try:
+                # After a full queue, the loop goes on from the message that was not taken.
                 if headers is None:
-                    for sent in range(sent, len(values)):  # noqa: B020 - resumes after a full queue
+                    for sent in range(sent, len(values)):  # noqa: B020
                         produce(topic, values[sent], keys[sent], partition)
                 else:
                     for sent in range(sent, len(values)):  # noqa: B020

@@ -12,6 +12,7 @@ from sdcor_stream.kafka.ranges import InputTopic
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.summary import describe_shift, summarise
+from sdcor_stream.pulse import Stopped
 from sdcor_stream.records.entries import Activity, Binding, Epoch, Phase
 from sdcor_stream.records.model_file import NamedModel
 from sdcor_stream.records.tally import Tally
@@ -58,6 +59,7 @@ class Runner:
         self._names, self._settings, self._options = names, settings, options
         self._workers, self._monitor = workers, monitor
         self._started = self._last_heartbeat = time.monotonic()
+        self._workers_write = False
         session.format(settings.options)
         topics = session.topics
         self._last_ends = topics.ends(names.input)
@@ -71,8 +73,7 @@ class Runner:
         topics.ensure(names.output, len(self._last_ends), create=create)
         topics.ensure(names.dead_letters, 1, create=create)
         self._transactions = open_transactions(session, names, names.group)
-        for writer in range(self._state.workers_to_fence()):
-            open_transactions(session, names, names.writer(writer))
+        self._fence_workers(self._state.workers_to_fence())
         self._state.refresh(is_writer=True)
         self._bind()
         # Reading back a first entry shows a missing ACL now, and not at some later restart.
@@ -176,11 +177,7 @@ class Runner:
         if epoch.writers == 1:
             shares[0].run(self._transactions, state, monitor)
         else:
-            for tally in self._workers.map(replay_share, shares, monitor):
-                if self._workers.count > 1:
-                    monitor.metrics.count(tally)
-                    monitor.advance(tally.read)
-            state.refresh(is_writer=True)
+            self._replay_on_workers(shares)
         tally = Tally.total([progress.tally for progress in state.progress.values()])
         finished = msgspec.structs.replace(epoch, tally=tally)
         self._store({f"epoch/{epoch.number}": finished, **state.expired(epoch.number)})
@@ -198,6 +195,26 @@ class Runner:
             "%s", summarise(f"Epoch {epoch.number}", named, tally, seconds, "dead letter", more)
         )
 
+    def _replay_on_workers(self, shares: list[Replay]) -> None:
+        monitor = self._monitor
+        # After a restart with no workers, the shares run here, and count for themselves.
+        self._workers_write = self._workers.count > 1
+        try:
+            for tally in self._workers.map(replay_share, shares, monitor):
+                if self._workers_write:
+                    monitor.metrics.count(tally)
+                    monitor.advance(tally.read)
+        except Stopped:
+            # Ends the workers' work, and leaves no transaction open to block readers.
+            self._fence_workers(len(shares))
+            raise
+        self._workers_write = False
+        self._state.refresh(is_writer=True)
+
+    def _fence_workers(self, count: int) -> None:
+        for writer in range(count):
+            open_transactions(self._topic.session, self._names, self._names.writer(writer))
+
     def _show(self, epoch: Epoch) -> None:
         metrics = self._monitor.metrics
         metrics.epoch.set(epoch.number)
@@ -209,7 +226,7 @@ class Runner:
         if is_first or time.monotonic() - self._last_heartbeat >= HEARTBEAT_SECONDS:
             self._last_heartbeat = time.monotonic()
             self._store({"activity": self._activity(self._monitor.phase)})
-            if self._workers.count > 1 and self._monitor.phase == "scoring":
+            if self._workers_write:
                 self._state.refresh(is_writer=False)
             self._monitor.metrics.lag.set(self._state.lag())
 

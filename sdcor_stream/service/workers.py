@@ -8,14 +8,13 @@ import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from sdcor_stream.errors import WorkError, import_extra
 from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.service.process import tune_process
 
 log = logging.getLogger(__name__)
 
@@ -24,15 +23,6 @@ Result = TypeVar("Result")
 
 _MOST_RESTARTS = 3
 _DASK_SECONDS = 10
-
-
-def tune_process() -> None:
-    """One BLAS thread: the matrices are small, and more would overrun a container's CPU quota.
-
-    The cyclic collector would walk each batch's messages over and over, and finds no cycle there.
-    """
-    threadpool_limits(1)
-    gc.set_threshold(1_000_000)
 
 
 class Workers:
@@ -83,8 +73,9 @@ def _run(packed: bytes) -> bytes:
         gc.collect()
 
 
-def _follow_parent() -> None:
+def _follow_parent(set_up_logs: Callable[[], None]) -> None:
     """A local worker leaves Ctrl-C to its parent, and never outlives it."""
+    set_up_logs()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -96,16 +87,26 @@ def _follow_parent() -> None:
 
 
 @contextmanager
-def open_workers(count: int | None, dask_address: str | None) -> Iterator[Workers]:
+def open_workers(
+    count: int | None, dask_address: str | None, set_up_logs: Callable[[], None]
+) -> Iterator[Workers]:
     """`count` shards at a time. On Dask it defaults to the cluster's workers."""
     if dask_address:
         with _dask_client(dask_address) as client:
             shards = count or max(len(client.nthreads()), 2)
-            yield _Pool(shards, lambda: client.get_executor(pure=False))
+            try:
+                yield _Pool(shards, lambda: client.get_executor(pure=False))
+            except (import_extra("distributed", "dask").KilledWorker, CancelledError) as error:
+                raise WorkError(
+                    f"Dask gave up on a shard ({error}). Nothing is lost: check the scheduler and "
+                    "the workers' memory, and start again."
+                ) from None
     elif count and count > 1:
         # Kafka's clients do not survive a fork.
         context = multiprocessing.get_context("spawn")
-        pool = _Pool(count, lambda: ProcessPoolExecutor(count, context, _follow_parent))
+        pool = _Pool(
+            count, lambda: ProcessPoolExecutor(count, context, _follow_parent, (set_up_logs,))
+        )
         try:
             yield pool
         finally:

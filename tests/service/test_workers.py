@@ -7,12 +7,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from confluent_kafka import IsolationLevel
 from sklearn.metrics import roc_auc_score
 
 from sdcor_stream import SDCOR
 from sdcor_stream.evaluation.generators import paper_clusters
 from tests.support.checker import check_exactly_once
-from tests.support.commands import sdcor
+from tests.support.commands import sdcor, wait_until
 from tests.support.dask_cluster import DaskCluster
 from tests.support.topics import readings
 
@@ -20,7 +21,7 @@ PASSES = ["sampling", "clustering", "committing"]
 
 
 def test_local_workers_outlive_a_killed_worker_and_a_killed_coordinator(topic, services):
-    topic.send(readings(16_000))
+    topic.send(readings(32_000))
     service = services.start_slowly("run", *topic.flags, "--once", "--workers", 2)
     for step in PASSES:
         worker = service.wait_for_step(step, 3)
@@ -31,8 +32,13 @@ def test_local_workers_outlive_a_killed_worker_and_a_killed_coordinator(topic, s
     service.forget_log()
     service.wait_for_step("committing", 3)
     service.kill()
+    service = services.start_slowly("run", *topic.flags, "--once", "--workers", 3)
+    service.wait_for_step("committing", 3)
+    service.stop()
+    output = topic.beside("scores")
+    wait_until(lambda: output.ends() == output.ends(IsolationLevel.READ_UNCOMMITTED), "aborts")
     assert "Going on" in sdcor("run", *topic.flags, "--once").stderr
-    assert len(check_exactly_once(topic)[0]) == 16_000
+    assert len(check_exactly_once(topic)[0]) == 32_000
 
 
 def test_dask_outlives_a_killed_worker_and_a_killed_coordinator(topic, services):

@@ -53,13 +53,11 @@ class Topic:
         for answer in self.admin.delete_records([place]).values():
             answer.result()
 
-    def ends(self):
+    def ends(self, isolation=IsolationLevel.READ_COMMITTED):
         """The last stable offsets, or nothing while the topic is not ready."""
         request = {TopicPartition(self.name, p): OffsetSpec.latest() for p in self.partitions()}
         with suppress(KafkaException, ValueError):
-            answers = self.admin.list_offsets(
-                request, isolation_level=IsolationLevel.READ_COMMITTED
-            )
+            answers = self.admin.list_offsets(request, isolation_level=isolation)
             return {place.partition: answer.result().offset for place, answer in answers.items()}
         return {}
 
