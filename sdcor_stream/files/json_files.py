@@ -9,10 +9,12 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.files.source import Block, FileBatch, FileSource, numbered
 from sdcor_stream.files.text import Text
 from sdcor_stream.records.json_format import JsonFormat, parse_json
-from sdcor_stream.records.unreadable import MOST_RECORD_BYTES, UnreadableError
+from sdcor_stream.records.unreadable import MOST_RECORD_BYTES, UnreadableError, quoted
 
 _BETWEEN = re.compile(r"[\s,]*")
 _LINES_TRIED = 20
+_WRAPPED_ARRAY = re.compile(r'"([^"]*)"\s*:\s*\[\s*\{')
+_MOST_OBJECTS_IN_A_RECORD = 50
 
 
 class JsonFile(FileSource):
@@ -23,9 +25,21 @@ class JsonFile(FileSource):
         self._by_line = by_line or _has_a_record_per_line(text)
         self.format = JsonFormat()
         self.extent = text.path.stat().st_size
+        if not self._by_line:
+            self._refuse_wrapped_array()
 
     def batches(self) -> Iterator[FileBatch]:
         return numbered(self._lines() if self._by_line else self._elements())
+
+    def _refuse_wrapped_array(self) -> None:
+        """`{"data": [...]}` is valid as one huge record, which nobody means."""
+        head = list(islice((text for block in self._elements() for text in block.payloads), 2))
+        wrapped = _WRAPPED_ARRAY.search(head[0]) if len(head) == 1 else None
+        if wrapped and head[0].count("{") > _MOST_OBJECTS_IN_A_RECORD:
+            raise UsageError(
+                f"{self._text.path.name} is one object, with its records inside "
+                f"{quoted(wrapped[1])}. Save just that array, for example with jq."
+            )
 
     def _lines(self) -> Iterator[Block]:
         number = 1

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.files.header import Rows, find_header, usual_width
+from sdcor_stream.files.header import Rows, find_header, is_number, usual_width
 from sdcor_stream.files.source import Block, FileBatch, numbered
 from sdcor_stream.records.numbers import is_doubtful, proven_mark, styled_number
 from sdcor_stream.records.options import DecimalMark
@@ -38,6 +38,8 @@ class Layout:
                 self._first_line,
             )
             names = list(map(str, range(usual_width(rows))))
+        elif any(map(is_number, names)):
+            log.warning("Took line %d for the header, though it holds numbers.", lines[first - 1])
         body = rows[first:]
         columns = [[row[c] if c < len(row) else "" for row in body] for c in range(len(names))]
         marks = [decimal] * len(names) if decimal else _marks(columns, lines[first:], delimiter)

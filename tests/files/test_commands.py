@@ -3,7 +3,10 @@
 import csv
 import gzip
 import json
+import os
+import pty
 import subprocess
+from contextlib import suppress
 
 import numpy as np
 import pyarrow.parquet
@@ -60,6 +63,20 @@ def test_a_spreadsheets_file_scores_as_the_clean_one(tmp_path, scores):
 def test_standard_input_scores_as_the_file(scores):
     array = json.dumps([{"load": load, "temp": temp} for temp, load in ROWS])
     assert parsed(sdcor("score", "-", stdin=array).stdout) == scores
+
+
+def test_a_terminal_shows_progress(clean, tmp_path):
+    screen, terminal = pty.openpty()
+    command = [*PROGRAM, "score", clean, "--output", tmp_path / "scores.csv"]
+    shown = b""
+    with subprocess.Popen(command, stderr=terminal, env=os.environ | {"TERM": "xterm"}):
+        os.close(terminal)
+        # Linux ends a closed terminal with an error, not with an empty read.
+        with suppress(OSError), os.fdopen(screen, "rb", 0) as stream:
+            while piece := stream.read(4096):
+                shown += piece
+    assert b"Scoring" in shown
+    assert b"100%" in shown
 
 
 def test_bad_rows_are_reported_and_counted():

@@ -88,6 +88,11 @@ def test_a_bad_first_row_is_not_taken_for_the_header(read):
     assert (reading.names, list(reading.errors)) == (NAMES, ["line 2"])
 
 
+def test_a_header_that_may_be_a_bad_row_is_announced(read, caplog):
+    assert read("\n".join(["1.5,broken,2.5", *BODY])).names == ["1.5", "2.5", "broken"]
+    assert "Took line 1 for the header" in caplog.text
+
+
 def test_total_as_an_ordinary_label_is_data(read):
     assert_reads_as(read(beside("brand", "Total")), NAMES, MATRIX)
 

@@ -162,6 +162,7 @@ REFUSED = {
     "line 3: not valid JSON": '[\n{"a": 1},\n{"a": },\n{"a": 2}\n]',
     "line 1: not valid JSON": "// exported\n" + json.dumps(RECORDS, indent=1),
     "the array does not end": json.dumps(RECORDS)[:-1],
+    "its records inside 'data'": json.dumps({"count": 60, "data": RECORDS}),
     "2,001 columns": "1," * 2_000 + "1",
 }
 
