@@ -36,9 +36,8 @@ def read_properties(path: Path) -> dict[str, str]:
         raw = path.read_bytes()
     except OSError as error:
         raise UsageError(f"Cannot read --kafka-config {path}: {error.strerror}.") from None
-    is_wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
     properties, pending = {}, ""
-    lines = re.split(r"\r\n|\r|\n", raw.decode("utf-16" if is_wide else "utf-8-sig", "replace"))
+    lines = re.split(r"\r\n|\r|\n", _decoded(raw))
     for number, text in enumerate([*lines, ""], 1):
         line, pending = pending + text.strip(), ""
         if not line or line.startswith(("#", "!")):
@@ -50,6 +49,14 @@ def read_properties(path: Path) -> dict[str, str]:
         else:
             raise UsageError(f"{path}, line {number}: write each setting as key=value.")
     return properties
+
+
+def _decoded(raw: bytes) -> str:
+    """Java reads Latin-1. Editors more often save UTF-8, which cannot be mistaken for it."""
+    try:
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
 
 
 def _unescape(text: str) -> str:

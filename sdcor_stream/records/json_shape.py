@@ -42,12 +42,11 @@ class ShapedDecoder:
             return None
         decode, blank = self._decoder.decode, self._decoder.type()
         records, misfits = [blank] * min(skip, len(payloads)), []
+        unread = iter(payloads[skip:])
         while len(records) < len(payloads):
             try:
                 # On a misfit, `extend` keeps what it has decoded so far.
-                records.extend(
-                    map(decode, map(payloads.__getitem__, range(len(records), len(payloads))))
-                )
+                records.extend(map(decode, unread))
             except _MISFITS:
                 misfits.append(payloads[len(records)])
                 records.append(blank)

@@ -180,9 +180,10 @@ class Learner:
         refuse_diversion(errors, len(self.sample), self._settings.options.max_invalid)
         if readable < LEAST_RECORDS:
             cause = f" {describe(errors, len(self.sample))}." if errors else ""
+            remedy = "Add more, or score with a saved --model" if readable else "Check the input"
             raise CannotFitError(
                 f"A model needs at least {LEAST_RECORDS} readable records, and there are "
-                f"{readable}. Add more, or score with a saved --model.{cause}",
+                f"{readable}. {remedy}.{cause}",
                 LEAST_RECORDS - readable,
             )
 

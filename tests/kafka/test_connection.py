@@ -24,6 +24,14 @@ def test_java_syntax(tmp_path):
     }
 
 
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8", "utf-16"])
+def test_a_password_with_accents_survives(tmp_path, encoding):
+    (tmp_path / "client.properties").write_text("sasl.password=größe", encoding)
+    assert (
+        Connection.of("h:1", tmp_path / "client.properties").properties["sasl.password"] == "größe"
+    )
+
+
 def test_a_flag_beats_a_variable_which_beats_the_file(tmp_path, monkeypatch):
     monkeypatch.setenv("SDCOR_X_CLIENT_ID", "variable")
     monkeypatch.setenv("SDCOR_X_CLIENT_RACK", "variable")
