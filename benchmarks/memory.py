@@ -4,6 +4,7 @@ import signal
 import tempfile
 import threading
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,10 @@ def main():
         for name, (values, partitions) in topics.items():
             topic = filled_topic(broker, values, partitions)
             with stuttering(broker) if name == "slow broker" else nullcontext():
-                report(f"topic, {name}", lambda topic=topic: run_once(topic))
+                report(f"topic, {name}", partial(run_once, topic))
+        report(
+            "topic, 500 features, two epochs", partial(run_once, topic, "--epoch-records", 10_000)
+        )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_parquet(folder / "plain.parquet", clusters(2_000_000))

@@ -8,8 +8,10 @@ MIB = 2**20
 DEFAULT_BYTES = 512 * MIB
 # The interpreter, the libraries, and the buffers below at their smallest.
 _LEAST_BYTES = 192 * MIB
-# Covariances, their factors and their JSON.
-_BYTES_PER_FEATURE_PAIR = 256
+# For each cluster: its scatter, its covariance, their factors and their JSON.
+_BYTES_PER_FEATURE_PAIR = 42
+# The bootstrap tries about this many, however few it keeps.
+_LEAST_CLUSTERS = 6
 _MOST_BATCH_BYTES = 8 * MIB
 _MOST_BATCH_CELLS = 200_000
 BATCH_ROWS = 16_384
@@ -32,11 +34,10 @@ class Budget:
         """
         return min(self.total // 96, _MOST_BATCH_BYTES)
 
-    def admit(self, features: int) -> None:
-        """Refuse a model too wide for the budget, before it is fitted."""
-        self._require(
-            _LEAST_BYTES + _BYTES_PER_FEATURE_PAIR * features**2, f"for {features} features"
-        )
+    def admit(self, features: int, clusters: int = 1) -> None:
+        """Refuse a model too large for the budget, as soon as its size is known."""
+        model = _BYTES_PER_FEATURE_PAIR * features**2 * max(clusters, _LEAST_CLUSTERS)
+        self._require(_LEAST_BYTES + model, f"for a model of {features} features")
 
     def _require(self, least: int, purpose: str) -> None:
         least_mib = round(least / MIB)

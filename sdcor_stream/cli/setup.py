@@ -45,7 +45,7 @@ def settings_of(
     options = DataOptions(**asdict(data))
     pinned = load_model(model, method.threshold) if model else None
     if pinned:
-        budget.admit(len(pinned.features.names))
+        budget.admit(len(pinned.features.names), len(pinned.model.clusters))
         if options.features:
             raise UsageError("A --model has its own features. Leave out --features.")
     return Settings(options, method, budget, pinned)

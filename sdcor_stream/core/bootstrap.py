@@ -53,7 +53,7 @@ def bootstrap(sample: Floats, parameters: Parameters) -> InitialModel:
         ] + thin
     shares = _shares(found, rows)
     bunches = is_bunch(shares, parameters.min_cluster_share)
-    kept = [found[index] for index in np.flatnonzero(~bunches)]
+    kept = [found[index].copy() for index in np.flatnonzero(~bunches)]
     return InitialModel(scaling, kept, eps, tree.min_pts, tree.k_distances, shares[bunches])
 
 

@@ -18,9 +18,10 @@ class Ruler:
     def __init__(self, means: Sequence[Floats], whiteners: Sequence[Floats]) -> None:
         self._clusters = len(means)
         # The last column subtracts the mean, so that one product does all the work.
-        self._affine = np.vstack(
-            [np.column_stack([w, -w @ mean]) for mean, w in zip(means, whiteners, strict=True)]
-        )
+        stack = np.empty((len(means), len(whiteners[0]), len(means[0]) + 1))
+        for layer, mean, whitener in zip(stack, means, whiteners, strict=True):
+            layer[:, :-1], layer[:, -1] = whitener, -(whitener @ mean)
+        self._affine = stack.reshape(-1, stack.shape[2])
 
     @classmethod
     def of(cls, gaussians: Sequence[Gaussian]) -> "Ruler":

@@ -14,13 +14,14 @@ from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.patches import patch
 from sdcor_stream.core.reservoir import SAMPLE_ROWS, Reservoir
 from sdcor_stream.core.shape import is_heavy_tailed
-from sdcor_stream.core.threshold import pick_threshold
+from sdcor_stream.core.threshold import gaussian_edge, pick_threshold
 
 # A chunk's size depends on the features alone, so scores do not depend on format or memory.
 _CHUNK_ROWS = 32_768
-_CHUNK_CELLS = 1_000_000
+_CHUNK_CELLS = 400_000
 # The running reservoir is larger than the bootstrap's sample, as no DBSCAN runs on it.
 _RESERVOIR_ROWS = 10_000
+_RESERVOIR_CELLS = 1_000_000
 # The rows that speak for the tail's weight. Among the rest are the outliers.
 _BULK_SHARE = 0.95
 
@@ -39,9 +40,10 @@ class Fitting:
 
     def __init__(self, initial: InitialModel, parameters: Parameters) -> None:
         self.temporary = TemporaryModel(initial, parameters)
-        fitting_rows = _CHUNK_CELLS // len(initial.scaling.centre)
-        self._reservoir = Reservoir(max(SAMPLE_ROWS, min(_RESERVOIR_ROWS, fitting_rows)))
-        self._chunk_rows = max(1, min(_CHUNK_ROWS, fitting_rows))
+        features = len(initial.scaling.centre)
+        held = min(_RESERVOIR_ROWS, _RESERVOIR_CELLS // features)
+        self._reservoir = Reservoir(max(SAMPLE_ROWS, held))
+        self._chunk_rows = max(1, min(_CHUNK_ROWS, _CHUNK_CELLS // features))
         self._waiting: list[Floats] = []
         self._waiting_rows = 0
 
@@ -82,7 +84,8 @@ class Fitting:
         _, scores = draft.score(sample)
         patched = len(draft.clusters) > len(clusters)
         heavy = patched and is_heavy_tailed(members[scores <= np.quantile(scores, _BULK_SHARE)])
-        threshold = parameters.threshold or pick_threshold(scores, sample.shape[1], heavy=heavy)
+        edge = gaussian_edge(sample.shape[1], self.temporary.seen / len(draft.clusters))
+        threshold = parameters.threshold or pick_threshold(scores, edge, heavy=heavy)
         model = replace(draft, threshold=threshold, quantiles=np.percentile(scores, PERCENTS))
         bunches = bunch_shares if len(bunch_shares) else initial.bunch_shares
         return Fit(model, sample, sorted(bunches.tolist(), reverse=True))

@@ -24,7 +24,7 @@ class TemporaryModel:
     def __init__(self, initial: InitialModel, parameters: Parameters) -> None:
         self.initial = initial
         self.parameters = parameters
-        self.miniclusters = list(initial.miniclusters)
+        self.miniclusters = [minicluster.copy() for minicluster in initial.miniclusters]
         features = len(initial.scaling.centre)
         self.retained: Floats = np.empty((0, features))
         self.seen = 0
@@ -81,7 +81,7 @@ class TemporaryModel:
         initial, known = self.initial, len(self.miniclusters)
         groups = cluster_retained(
             self.retained,
-            initial.miniclusters,
+            [minicluster.copy() for minicluster in initial.miniclusters],
             initial.eps * _RETAINED_EPS,
             initial.min_pts,
             self._rng,

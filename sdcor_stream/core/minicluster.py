@@ -27,6 +27,10 @@ class Minicluster:
         """Summarise rows, which can then be forgotten."""
         return cls(Moments.of(rows), tie_padding(rows), parameters.variance_share)
 
+    def copy(self) -> "Minicluster":
+        """The same minicluster with nothing cached. Cached matrices treble its memory."""
+        return replace(self)
+
     def grown(self, more: Moments) -> "Minicluster":
         """This minicluster with more rows in it."""
         return replace(self, moments=self.moments + more)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdcor_stream.core.arrays import Floats, groups_of, slices
+from sdcor_stream.core.arrays import Floats, Ints, groups_of, slices
 from sdcor_stream.core.distance import transformed
 from sdcor_stream.core.gaussian import Gaussian
 
@@ -18,6 +18,8 @@ def expect(rows: Floats, gaussian: Gaussian, rng: np.random.Generator | None = N
     marginal over the features present.
     """
     absent = np.isnan(rows)
+    if not absent.any():
+        return rows
     filled = np.where(absent, gaussian.mean, rows)
     pull = transformed(filled - gaussian.mean, gaussian.precision)
     gaps = absent.sum(axis=1)
@@ -27,7 +29,7 @@ def expect(rows: Floats, gaussian: Gaussian, rng: np.random.Generator | None = N
             alike, min(len(alike), 1 + len(alike) * width**2 // _SOLVED_CELLS)
         ):
             columns = np.nonzero(absent[group])[1].reshape(-1, width)
-            patterns, pattern = np.unique(columns, axis=0, return_inverse=True)
+            patterns, pattern = _distinct(columns, rows.shape[1])
             doubt = np.linalg.inv(gaussian.precision[patterns[:, :, None], patterns[:, None, :]])
             cells = group[:, None], columns
             filled[cells] -= np.einsum("nij,nj->ni", doubt[pattern], pull[cells])
@@ -35,6 +37,16 @@ def expect(rows: Floats, gaussian: Gaussian, rng: np.random.Generator | None = N
                 noise = rng.standard_normal(columns.shape)
                 filled[cells] += np.einsum("nij,nj->ni", np.linalg.cholesky(doubt)[pattern], noise)
     return filled
+
+
+def _distinct(columns: Ints, features: int) -> tuple[Ints, Ints]:
+    """The distinct rows of `columns`, and each row's place among them."""
+    if features ** columns.shape[1] >= 2**63:
+        return np.unique(columns, axis=0, return_inverse=True)
+    # Sorting one number for each row is many times quicker than sorting rows.
+    codes = columns @ features ** np.arange(columns.shape[1])
+    _, first, place = np.unique(codes, return_index=True, return_inverse=True)
+    return columns[first], place
 
 
 def marginal_squared(rows: Floats, gaussians: Sequence[Gaussian]) -> Floats:

@@ -1,6 +1,6 @@
 """Phase 3 of the paper: the final model, which scores rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,10 @@ class Model:
     @cached_property
     def _ruler(self) -> Ruler:
         return Ruler.of(self.clusters)
+
+    def at_rest(self) -> "Model":
+        """The same model without the matrices that scoring caches, at a quarter of the memory."""
+        return replace(self, clusters=[replace(cluster) for cluster in self.clusters])
 
     def score(self, rows: Floats) -> tuple[Ints, Floats]:
         """Each row's nearest cluster and its Mahalanobis distance to it (not squared).

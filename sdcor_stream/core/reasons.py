@@ -34,9 +34,12 @@ def explain(model: Model, rows: Floats) -> Reasons:
     for part in slices(len(rows), rows.shape[1]):
         scaled = model.scaling.apply(rows[part])
         features, shares = reasons.features[part], reasons.shares[part]
-        whole = np.maximum(marginal_squared(scaled, model.clusters).min(axis=0), 1e-300)
+        squared = marginal_squared(scaled, model.clusters)
+        whole = np.maximum(squared.min(axis=0), 1e-300)
         active = np.flatnonzero(~np.isnan(scaled).all(axis=1))
         for place in range(MOST_REASONS):
+            if not len(active):
+                break
             blamed, trial = _most_to_blame(scaled[active], model.clusters), scaled[active]
             trial[np.arange(len(active)), blamed] = np.nan
             left = marginal_squared(trial, model.clusters).min(axis=0) / whole[active]
@@ -46,6 +49,9 @@ def explain(model: Model, rows: Floats) -> Reasons:
             scaled[taken] = trial[counts]
             features[taken, place], shares[taken, place] = blamed[counts], share[counts]
             active = active[counts & (left > 1 - _ENOUGH_EXPLAINED)]
+        # With every feature set aside, nothing tells the clusters apart but the row as it was.
+        for row in np.flatnonzero(np.isnan(scaled).all(axis=1)):
+            scaled[row] = model.clusters[squared[:, row].argmin()].mean
         expected = model.scaling.undo(fill_from_clusters(scaled, model.clusters))
         reasons.expected[part] = np.take_along_axis(expected, features, axis=1)
     return reasons

@@ -1,25 +1,40 @@
 """The alarm threshold: where the bulk of the scores ends."""
 
 import numpy as np
+from scipy.special import fdtri
 
 from sdcor_stream.core.arrays import Floats
-from sdcor_stream.core.distance import chi_radius
 
 _GAUSSIAN_TAIL = 1e-4
+_LEAST_ROWS = 50
 _TAIL_DECADES = 1.5
 # A tail goes on while a band this much farther out holds this share of the scores.
 _BAND, _BAND_SHARE = 1.3, 0.001
 _MANY, _RISE = 0.008, 2
 
 
-def pick_threshold(scores: Floats, features: int, *, heavy: bool) -> float:
-    """Start at the edge of a Gaussian, and move out for as long as the tail below leads further.
+def gaussian_edge(features: int, rows: float) -> float:
+    """The distance that a Gaussian's new rows hardly ever pass, when `rows` were used to fit it.
+
+    New rows lie farther out than those fitted, the more so the fewer rows there are for each
+    feature. With many, this is the χ² quantile.
+    """
+    # Below this the correlation floor takes over, and the inflation stops growing.
+    rows = max(rows, 2 * features + _LEAST_ROWS)
+    inflation = (rows**2 - 1) / (rows * (rows - features))
+    return float(
+        np.sqrt(features * inflation * fdtri(features, rows - features, 1 - _GAUSSIAN_TAIL))
+    )
+
+
+def pick_threshold(scores: Floats, edge: float, *, heavy: bool) -> float:
+    """Start at the `edge` of a Gaussian, and move out for as long as the tail below leads further.
 
     The step from the 90th to the 99th percentile is what one decade of rarity costs. Only scores
     under the threshold count, so outliers beyond a gap cannot raise it, however many they are.
     Patches flatten that step, so a tail known to be `heavy` is also followed until it thins out.
     """
-    threshold = max(chi_radius(features, _GAUSSIAN_TAIL), float(np.quantile(scores, 0.25)))
+    threshold = max(edge, float(np.quantile(scores, 0.25)))
     while True:
         common, rare = np.quantile(scores[scores <= threshold], [0.9, 0.99])
         further = float(rare + _TAIL_DECADES * (rare - common))

@@ -3,9 +3,10 @@
 import time
 import weakref
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
-from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from sdcor_stream.budget import BATCH_ROWS, MIB
 from sdcor_stream.errors import WorkError
@@ -63,6 +64,7 @@ class Reader:
         fixed: dict[str, Any] = {"auto.offset.reset": "error", "enable.partition.eof": True}
         if not committed:
             fixed["isolation.level"] = "read_uncommitted"
+        self._known: set[str] = set()
         self._consumer = make_consumer(clients, group, fixed, {})
         # A worker's reader is simply dropped, and one that is not closed leaks its threads.
         self.close = weakref.finalize(self, self._consumer.close)
@@ -82,6 +84,11 @@ class Reader:
         position, end = span
         if position >= end:
             return
+        if topic not in self._known:
+            self._known.add(topic)
+            # Left to itself, the client takes up to a second to look up a new topic.
+            with suppress(KafkaException):
+                self._consumer.list_topics(topic, CALL_SECONDS)
         self._consumer.assign([TopicPartition(topic, partition, position)])
         heard = time.monotonic()
         try:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.kafka.producing import FRAMING_BYTES, Headers, Shipment
-from sdcor_stream.kafka.reader import OffsetGoneError, Reader
+from sdcor_stream.kafka.reader import OffsetGoneError, Reader, offset_of
 from sdcor_stream.kafka.session import Session
 
 # Compaction spares the newest segment, so segments are kept short.
@@ -19,6 +19,7 @@ class StateTopic:
     def __init__(self, session: Session, name: str) -> None:
         self._session, self.name = session, name
         self._parts: dict[str, int] = {}
+        self._offsets: dict[str, int] = {}
         self._part_bytes: int | None = None
 
     def check(self) -> None:
@@ -44,10 +45,13 @@ class StateTopic:
         batches = (reader or self._session.reader).read(
             self.name, 0, span, lambda: topics.partitions(self.name)
         )
+        last_key = None
         try:
             for message in (message for batch in batches for message in batch):
                 full_key, value = (message.key() or b"").decode(errors="replace"), message.value()
                 key, is_part, _ = full_key.partition("#")
+                if key != last_key:
+                    last_key, self._offsets[key] = key, offset_of(message)
                 if is_part:
                     if value is not None and wanted(key):
                         parts[full_key] = value
@@ -56,7 +60,8 @@ class StateTopic:
                     dict(message.headers() or ()).get(_PARTS_HEADER) or 1
                 )
                 if value is None:
-                    del self._parts[key]
+                    del self._parts[key], self._offsets[key]
+                    last_key = None
                 if wanted(key):
                     head = [parts.pop(f"{key}#{index}", None) for index in range(1, count)]
                     # Compaction may have taken parts of a value that is deleted further on.
@@ -66,6 +71,11 @@ class StateTopic:
             raise UsageError(
                 f"Records of the state topic {self.name!r} were deleted. Use a new --output-topic."
             ) from None
+
+    def fetch(self, key: str) -> bytes | None:
+        """One entry's committed value, read from where `read` last passed it."""
+        entries = self.read(self._offsets.get(key, 0), self.end(committed=True), key.__eq__)
+        return dict(entries).get(key)
 
     def shipment(self, entries: Mapping[str, bytes | None]) -> Shipment:
         """The messages that store these entries, or delete those that are None."""

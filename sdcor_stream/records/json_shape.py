@@ -1,8 +1,9 @@
 """The JSON fast path: learn the records' shape, then let msgspec decode straight into it."""
 
+import struct
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, starmap
 from operator import attrgetter
 from typing import Any, TypeAlias
 
@@ -25,7 +26,9 @@ class ShapedDecoder:
     """Decodes the records that fit the shape learned so far. The others stay NaN."""
 
     def __init__(self, features: Sequence[str]) -> None:
-        self._features = features
+        self._features = list(features)
+        self._columns = {name: column for column, name in enumerate(features)}
+        self._has_nulls = False
         self._shape: Shape = {}
         self._decoder: msgspec.json.Decoder[Any] | None = None
         self._paths: dict[str, str] = {}
@@ -55,16 +58,30 @@ class ShapedDecoder:
         return matrix
 
     def _numbers(self, records: list[Any]) -> Floats:
-        columns = [index for index, name in enumerate(self._features) if name in self._paths]
-        paths = [self._paths[self._features[index]] for index in columns]
-        values: Iterable[Any] = map(attrgetter(*paths), records)
-        if len(paths) > 1:
-            values = chain.from_iterable(values)
-        found = np.fromiter(values, np.float64, len(records) * len(paths)).reshape(-1, len(paths))
-        if len(columns) == len(self._features):
-            return found
+        names, paths = list(self._paths), list(self._paths.values())
+        rows: Iterable[Sequence[Any]]
+        if tuple(paths) == records[0].__struct_fields__:
+            rows = map(msgspec.structs.astuple, records)
+        else:
+            rows = (
+                map(attrgetter(*paths), records)
+                if paths[1:]
+                else zip(map(attrgetter(*paths), records))
+            )
+        if self._has_nulls:
+            found = np.fromiter(chain.from_iterable(rows), np.float64, len(records) * len(paths))
+        else:
+            # Three times as fast as numpy's own conversion, but it cannot take a null.
+            try:
+                found = np.frombuffer(b"".join(starmap(struct.Struct(f"{len(paths)}d").pack, rows)))
+            except struct.error:
+                self._has_nulls = True
+                return self._numbers(records)
+        found = found.reshape(-1, len(paths))
+        if names == self._features:
+            return found.copy()
         matrix = np.full((len(records), len(self._features)), np.nan)
-        matrix[:, columns] = found
+        matrix[:, [self._columns[name] for name in names]] = found
         return matrix
 
     def _learn(self, payloads: Sequence[Any]) -> None:
@@ -80,9 +97,9 @@ class ShapedDecoder:
             with suppress(ValueError, UnreadableError, _ConflictError):
                 flatten(shape)
                 paths: dict[str, str] = {}
-                struct = _struct(shape, set(self._features), "", "", paths)
+                kind = _struct(shape, set(self._features), "", "", paths)
                 if paths:
-                    self._decoder = msgspec.json.Decoder(struct, strict=False)
+                    self._decoder = msgspec.json.Decoder(kind, strict=False)
                     self._shape, self._paths = shape, paths
 
 
@@ -114,7 +131,7 @@ def _struct(shape: Shape, features: set[str], name: str, path: str, paths: dict[
             raise _ConflictError
         elif full_name in features:
             paths[full_name] = path + field
-            fields.append((field, float | bool | None, None))
+            fields.append((field, float | bool | None, np.nan))
         else:
             fields.append((field, str | float | bool | None, None))
     is_array = any(isinstance(key, int) for key in shape)

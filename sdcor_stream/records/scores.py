@@ -81,7 +81,8 @@ class Scores:
     ) -> list[bytes]:
         """One message value for each record."""
         origin = repeat(topic), repeat(partition), self.offsets.tolist(), timestamps, repeat(epoch)
-        return list(map(_ENCODER.encode, self._records(_TopicScore, *origin)))
+        # One call for the batch is quicker. JSON has no raw line break inside a value.
+        return _ENCODER.encode_lines(self._records(_TopicScore, *origin)).split(b"\n")[:-1]
 
     def json_lines(self) -> bytes:
         """One line for each row of a file."""

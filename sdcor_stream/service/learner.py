@@ -87,6 +87,7 @@ class Learner:
             self._settings.budget.admit(len(features.names))
             size = sample_size(parameters.sampling_rate, self.sample.counts.total())
             initial = bootstrap(matrix[:size], parameters)
+        self._settings.budget.admit(len(features.names), len(initial.miniclusters))
         self._clustering = _Clustering(features, Fitting(initial, parameters))
         self._head_misfit = _misfit(initial, matrix)
 
@@ -225,6 +226,6 @@ def _show(fitting: Fitting, monitor: Monitor) -> None:
 
 def _misfit(initial: InitialModel, sample: Floats) -> float:
     """The share of a sample that no initial minicluster would take."""
-    found = list(initial.miniclusters)
+    found = [minicluster.copy() for minicluster in initial.miniclusters]
     rows = fill_from_clusters(initial.scaling.apply(sample), [m.gaussian for m in found])
     return len(absorb(rows, found, range(len(found)), None)[0]) / len(sample)

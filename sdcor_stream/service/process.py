@@ -21,4 +21,4 @@ def tune_process() -> None:
         # By default freed matrices stay resident, as holes in the heap.
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, 3 * MIB // 2)
-        libc.mallopt(_M_TRIM_THRESHOLD, 16 * MIB)
+        libc.mallopt(_M_TRIM_THRESHOLD, 6 * MIB)

@@ -190,6 +190,7 @@ class Runner:
             "vanished": f"{vanished:,} records, to compaction or retention" if vanished else "",
             "shift": describe_shift(epoch.shift) if epoch.shift else "",
         }
+        self._named = replace(named, model=named.model.at_rest())
         seconds, self._started = time.monotonic() - self._started, time.monotonic()
         log.info(
             "%s", summarise(f"Epoch {epoch.number}", named, tally, seconds, "dead letter", more)

@@ -145,7 +145,7 @@ class State:
                 self._decode(key, data, Versioned)
 
     def _fetch(self, key: str) -> bytes:
-        found = dict(self.topic.read(0, self.topic.end(committed=True), key.__eq__)).get(key)
+        found = self.topic.fetch(key)
         if found is None:
             raise UsageError(f"{self._origin(key)} is missing. Use a new --output-topic.")
         return found

@@ -105,3 +105,11 @@ def test_losing_every_feature_is_a_shift(rng):
 def test_twenty_epochs_from_one_source_are_no_shift(rng, size):
     epochs = rng.lognormal(size=(21, size, 3)) + 500 * (rng.random((21, size, 1)) < 0.04)
     assert not any(measure_shift(fit(epochs[i]), epochs[i + 1]).shifted for i in range(20))
+
+
+def test_a_lone_feature_is_expected_at_its_nearest_cluster():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(rng.choice([43, 63, 80], 6000), 1)[:, None]
+    model = fit_chunks(lambda: [rows], Parameters()).model
+    expected = explain(model, np.array([[91.0], [30.0]])).expected[:, 0]
+    assert expected == pytest.approx([80, 43], abs=0.5)
