@@ -104,6 +104,8 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     def explain(self, X: Any) -> list[list[dict[str, Any]]]:
         """Each row's reasons, the weightiest first: `feature`, `value`, `expected` and `share`."""
+        if getattr(X, "shape", None) and not X.shape[0]:
+            return []
         rows = self._features_of(X)
         return [list(map(msgspec.structs.asdict, row)) for row in reasons_for(self.model_, rows)]
 

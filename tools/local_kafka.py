@@ -151,6 +151,8 @@ def main():
     if not is_available():
         sys.exit("A local Kafka needs Java 17 and Maven. Install them, or use docker compose.")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    if not all(map(str.isdigit, sys.argv[1:])):
+        sys.exit("Give a port number, such as: make kafka PORT=9092")
     port = int(sys.argv[1]) if len(sys.argv) > 1 else None
     with suppress(KeyboardInterrupt), local_kafka(port=port) as [broker]:
         print(broker.address, flush=True)

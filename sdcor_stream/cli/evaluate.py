@@ -1,9 +1,13 @@
 """`sdcor-stream evaluate`."""
 
+import logging
+import time
 from dataclasses import replace
 
 from sdcor_stream.cli import flags
 from sdcor_stream.errors import UsageError
+
+log = logging.getLogger(__name__)
 
 
 def evaluate(
@@ -18,6 +22,10 @@ def evaluate(
 ) -> None:
     """Measure the scores and alarms against labels, which the detector never sees.
 
+    AUROC and AUPRC judge the scores, precision and recall the alarms. The others are the paper's:
+    they compare alarm and no alarm with the labels as two clusterings, so normal rows weigh most.
+    Purity and F-measure are best at 1, the rest at 0.
+
     Example: `sdcor-stream evaluate readings.csv --label is_fault`
 
     Parameters
@@ -30,13 +38,13 @@ def evaluate(
     from sdcor_stream.evaluation.labels import LabelledScores
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.observe.monitor import Monitor
+    from sdcor_stream.observe.summary import summarise
     from sdcor_stream.service.file_scoring import FileScoring, model_file
     from sdcor_stream.service.workers import Workers
 
+    started = time.monotonic()
     data = replace(data, ignore=(*data.ignore, label), keep=(label,))
     settings, monitor = setup.settings_of(data, method, model, setup.start(process)), Monitor()
-    if settings.pinned and label in settings.pinned.features.names:
-        raise UsageError(f"The model was fitted on {label!r}. Fit it again with --ignore {label}.")
     labelled = LabelledScores(label)
     with open_file(file, settings.options, settings.budget) as source, monitor.progress_bar():
         try:
@@ -45,5 +53,7 @@ def evaluate(
             raise UsageError(
                 str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
             ) from None
-        FileScoring(source, named, settings.options).run(labelled.add, monitor)
-    print_table(("measure", "value"), [(n, f"{v:.4f}") for n, v in labelled.measures().items()])
+        tally = FileScoring(source, named, settings.options).run(labelled.add, monitor)
+    measures = labelled.measures()
+    log.info("%s", summarise("Done", named, tally, time.monotonic() - started, "bad row", {}))
+    print_table(("measure", "value"), [(name, f"{value:.4f}") for name, value in measures.items()])

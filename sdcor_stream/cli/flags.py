@@ -68,7 +68,7 @@ Listen = Annotated[
         group=RUNNING,
         metavar="HOST:PORT",
         help="Where to serve /metrics, /healthz and /readyz, or off. "
-        "By default 127.0.0.1:9464, and off under --once.",
+        "By default 127.0.0.1:9464, and off for `run --once`.",
     ),
 ]
 

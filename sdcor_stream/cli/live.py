@@ -24,7 +24,8 @@ def live(
 ) -> None:
     """Score each record on arrival with the newest model, at least once.
 
-    Scores go to the output topic's name and `.live`. Replicas share the partitions.
+    Scores go to the output topic's name and `.live`. Replicas share the partitions. Beside `run` on
+    one machine, give another --listen.
 
     Example: `sdcor-stream live --bootstrap-servers localhost:9092 --input-topic sensors`
 

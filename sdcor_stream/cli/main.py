@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from importlib.metadata import version
 
-from cyclopts import App, CycloptsError, Parameter, config
+from cyclopts import App, CycloptsError, MissingArgumentError, Parameter, config
 
 from sdcor_stream.cli import demo, evaluate, export, live, load, report, run, score, status
 from sdcor_stream.errors import UsageError, WorkError
@@ -44,6 +44,10 @@ def main() -> None:
     """Exit 0 when done, 1 when failed, and 2 for wrong usage, settings or input."""
     # Set before numpy loads, or BLAS starts a thread and buffers for each of the host's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Compose files and manifests pass a variable that is not set as an empty one.
+    for name in [name for name, value in os.environ.items() if not value]:
+        if name.startswith("SDCOR_") and not name.startswith("SDCOR_X_"):
+            del os.environ[name]
     configure_logs("text", "info")
     sys.exit(_exit_code())
 
@@ -69,8 +73,12 @@ def _exit_code() -> int:
 def _run() -> None:
     try:
         command, arguments, _ = app.parse_args(print_error=False, exit_on_error=False)
+    except MissingArgumentError as error:
+        name = error.argument.name if error.argument else "An argument"
+        raise UsageError(f"{name} is missing, or has no value. See --help.") from None
     except (CycloptsError, ValueError) as error:
-        raise UsageError(f"{str(error).rstrip('.')}. See --help.") from None
+        text = str(error).partition(" Available commands")[0]
+        raise UsageError(f"{text}{'' if text.endswith(('.', '?')) else '.'} See --help.") from None
     # Unwinding leaves no half-written file. For a service, SIGTERM is the normal way to end.
     code = 0 if command in (run.run, live.live) else 128 + signal.SIGTERM
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(code))

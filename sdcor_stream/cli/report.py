@@ -61,6 +61,8 @@ def report(
                 named, picture = model_file(source, settings, Workers(), monitor)
                 tally = FileScoring(source, named, settings.options).run(lambda _: None, monitor)
             page = pages.render_report(file.name, named, picture, tally, None)
+        elif input_topic and model:
+            raise UsageError("An epoch is shown with its own model. --model is for a FILE.")
         elif input_topic:
             names = setup.names_of(
                 flags.TopicFlags(input_topic=input_topic, output_topic=output_topic)

@@ -21,6 +21,7 @@ from sdcor_stream.observe.logs import configure_logs
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.server import serve
 from sdcor_stream.pulse import Pulse, Stopped
+from sdcor_stream.records.fields import is_under
 from sdcor_stream.records.options import DataOptions
 from sdcor_stream.service.process import tune_process
 from sdcor_stream.service.settings import Names, Settings
@@ -48,6 +49,13 @@ def settings_of(
         budget.admit(len(pinned.features.names), len(pinned.model.clusters))
         if options.features:
             raise UsageError("A --model has its own features. Leave out --features.")
+        for path in options.ignore:
+            if any(is_under(name, path) for name in pinned.features.names):
+                raise UsageError(f"The model scores {path!r}. Fit one with --ignore {path}.")
+        if method != Parameters(threshold=method.threshold, seed=method.seed):
+            raise UsageError(
+                "With --model nothing is fitted. Of the Model flags, keep --threshold alone."
+            )
     return Settings(options, method, budget, pinned)
 
 

@@ -69,10 +69,6 @@ class Reader:
         # A worker's reader is simply dropped, and one that is not closed leaks its threads.
         self.close = weakref.finalize(self, self._consumer.close)
 
-    def group_metadata(self) -> Any:
-        """What a transaction needs to commit offsets to this reader's group."""
-        return self._consumer.consumer_group_metadata()
-
     def read(
         self, topic: str, partition: int, span: tuple[int, int], on_stall: Callable[[], object]
     ) -> Iterator[list[Message]]:

@@ -6,6 +6,7 @@ from typing import Any, Self
 from sdcor_stream.budget import Budget
 from sdcor_stream.kafka.clients import Clients
 from sdcor_stream.kafka.connection import Connection
+from sdcor_stream.kafka.group_offsets import GroupOffsets
 from sdcor_stream.kafka.reader import Reader
 from sdcor_stream.kafka.registry import Registry
 from sdcor_stream.kafka.topics import Topics
@@ -42,6 +43,11 @@ class Session:
         """The consumer for fixed ranges."""
         return Reader(self.clients, self.group)
 
+    @cached_property
+    def group_offsets(self) -> GroupOffsets:
+        """What lag tools see."""
+        return GroupOffsets(self.clients, self.group)
+
     def format(self, options: DataOptions) -> Format:
         """How to read message values. It is kept, with the schemas that it has fetched."""
         if options not in self._formats:
@@ -54,8 +60,9 @@ class Session:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if reader := self.__dict__.pop("reader", None):
-            reader.close()
+        for name in ("reader", "group_offsets"):
+            if consumer := self.__dict__.pop(name, None):
+                consumer.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
         connection = self.clients.connection

@@ -3,9 +3,8 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException
 
 from sdcor_stream.errors import WorkError
 from sdcor_stream.kafka.clients import CALL_SECONDS
@@ -28,7 +27,7 @@ class Transactions:
     """Making one fences every earlier producer with this id, and aborts what it left open."""
 
     def __init__(self, session: Session, transactional_id: str, largest_batch: int) -> None:
-        self._session, self._clients, self._id = session, session.clients, transactional_id
+        self._clients, self._id = session.clients, transactional_id
         self._one_at_a_time = threading.Lock()
         self._fatal: BaseException | None = None
         self._failures: Failures = []
@@ -39,14 +38,11 @@ class Transactions:
         except KafkaException as failure:
             raise self._explained(failure.args[0]) from None
 
-    def commit(
-        self, shipments: Sequence[Shipment], position: tuple[str, int, int] | None = None
-    ) -> None:
-        """Write all or nothing. `position`, a (topic, partition, offset), goes to the group.
+    def commit(self, shipments: Sequence[Shipment]) -> None:
+        """Write all or nothing.
 
         1. Begin, and queue the messages. After a crash here, the successor's start aborts them.
-        2. Add the position. It is for lag tools alone: progress lives in the state topic.
-        3. Commit. A commit that timed out may have succeeded, so it is repeated and never redone.
+        2. Commit. A commit that timed out may have succeeded, so it is repeated and never redone.
 
         Only when Kafka asks for an abort are the same messages written again.
         """
@@ -55,21 +51,21 @@ class Transactions:
             if self._fatal:
                 raise self._fatal
             try:
-                self._commit(shipments, position)
+                self._commit(shipments)
             except BaseException as error:
                 self._fatal = error
                 raise
 
-    def _commit(self, shipments: Sequence[Shipment], position: tuple[str, int, int] | None) -> None:
+    def _commit(self, shipments: Sequence[Shipment]) -> None:
         for attempt in range(1, _MOST_ABORTS + 1):
             try:
-                self._write(shipments, position)
+                self._write(shipments)
             except KafkaException as failure:
                 self._abort_or_stop(failure.args[0], is_last=attempt == _MOST_ABORTS)
             else:
                 return
 
-    def _write(self, shipments: Sequence[Shipment], position: tuple[str, int, int] | None) -> None:
+    def _write(self, shipments: Sequence[Shipment]) -> None:
         producer = self._producer
         self._failures.clear()
         producer.begin_transaction()
@@ -81,9 +77,6 @@ class Transactions:
                 raise
             self._patiently(producer.commit_transaction)
             raise
-        if position:
-            offsets, group = [TopicPartition(*position)], self._session.reader.group_metadata()
-            self._patiently(producer.send_offsets_to_transaction, offsets, group)
         self._patiently(producer.commit_transaction)
 
     def _abort_or_stop(self, error: KafkaError, *, is_last: bool) -> None:
@@ -100,11 +93,11 @@ class Transactions:
         self._clients.wait(f"a transaction was aborted, and is written again ({explained})")
         self._clients.pulse.sleep(0.5)
 
-    def _patiently(self, call: Callable[..., Any], *arguments: Any) -> None:
+    def _patiently(self, call: Callable[[float], object]) -> None:
         started = time.monotonic()
         while True:
             try:
-                call(*arguments, CALL_SECONDS)
+                call(CALL_SECONDS)
             except KafkaException as failure:
                 if not failure.args[0].retriable():
                     raise

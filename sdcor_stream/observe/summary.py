@@ -10,6 +10,7 @@ from sdcor_stream.records.scores import Reason
 from sdcor_stream.records.tally import Tally
 
 _MOST_NAMES = 12
+_MANY_ALARMS, _LEAST_ALARMS = 0.01, 10
 
 
 def counted(count: int, noun: str) -> str:
@@ -50,7 +51,22 @@ def describe_shift(shift: ShiftEntry) -> str:
     moves = ", ".join(
         f"{printable(m.feature)} {m.before:.4g} to {m.after:.4g}" for m in shift.moves
     )
-    return f"SHIFTED: {text}; moved most: {moves}" if shift.shifted else f"none: {text}"
+    return (
+        f"SHIFTED: {text}; moved most: {moves or 'the features themselves'}"
+        if shift.shifted
+        else f"none: {text}"
+    )
+
+
+def _leading_feature(tally: Tally) -> str:
+    """Many alarms on one feature are often a rare state that is normal, such as a motor at rest."""
+    feature, count = max(tally.leading_features.items(), key=lambda pair: pair[1], default=("", 0))
+    if count <= max(tally.outliers / 2, _MANY_ALARMS * tally.scored, _LEAST_ALARMS):
+        return ""
+    return (
+        f"{count / tally.outliers:.0%} are led by {printable(feature)}. If those records are "
+        "normal, see --min-cluster-share or --ignore."
+    )
 
 
 def summarise(
@@ -64,6 +80,7 @@ def summarise(
         "new fields": tally.new_fields
         and f"{len(tally.new_fields)} ignored: {listed(tally.new_fields)}",
         "model": describe_model(named.id, len(model.clusters), model.threshold),
+        "alarms": _leading_feature(tally),
         "skipped": tally.skipped and f"{tally.skipped:,} tombstones, deletes or markers",
         **more,
     }

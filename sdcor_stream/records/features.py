@@ -1,6 +1,7 @@
 """Choosing the features from a sample."""
 
 import difflib
+import logging
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,8 @@ from sdcor_stream.records.fields import is_under
 from sdcor_stream.records.options import DataOptions
 from sdcor_stream.records.sample import Sample
 from sdcor_stream.records.unreadable import MOST_FIELDS, quoted
+
+log = logging.getLogger(__name__)
 
 MOST_FEATURES = 1_000
 # Below this, a field is likelier a stray record's than a measure.
@@ -101,3 +104,4 @@ def _check_paths(
             fields = ", ".join(map(quoted, sorted(seen)[:20]))
             hint = f"Did you mean {quoted(close[0])}?" if close else f"The fields are {fields}."
             raise UsageError(f"--{flag} names {quoted(path)}, which no sampled record has. {hint}")
+        log.warning("--%s names %s, which no sampled record has.", flag, quoted(path))

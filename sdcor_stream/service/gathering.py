@@ -43,6 +43,8 @@ class Gathering:
     previous: NamedModel | None
     last_ends: dict[int, int] | None
     """Under --once, the ends that the topic had at the start."""
+    idle_until: float = 0.0
+    """When the wait for a first record ended."""
     _gave_up_early_start: bool = False
 
     def run(self) -> Closed | None:
@@ -63,15 +65,14 @@ class Gathering:
                 return self._close("backlog") if self.epoch.records else None
             if not has_said_so and self.epoch.records < self.epoch.least_records:
                 has_said_so = True
-                log.info(
-                    "Waiting for records on %r: the epoch has %d and needs %d.",
-                    self.topic.name,
-                    self.epoch.records,
-                    self.epoch.least_records,
-                )
+                needs = self.epoch.least_records
+                detail = f": a first model needs {needs}" if needs > 1 else ""
+                log.info("Waiting for records on %r%s.", self.topic.name, detail)
             self._start_clustering()
             self.monitor.begin("clustering" if self.learner.has_bootstrapped else "waiting")
             self.monitor.pulse.sleep(_ROUND_SECONDS)
+            if not self.epoch.records:
+                self.idle_until = time.monotonic()
 
     def _adopt_new_partitions(self, ends: dict[int, int]) -> None:
         self.topic.check_identity()

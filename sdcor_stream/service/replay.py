@@ -1,10 +1,9 @@
 """The replay: read a closed epoch again, and write each record's score exactly once."""
 
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.kafka.clients import CALL_SECONDS
 from sdcor_stream.kafka.dead_letters import dead_letters
 from sdcor_stream.kafka.producing import Shipment
 from sdcor_stream.kafka.ranges import InputTopic, TopicRanges
@@ -54,10 +53,12 @@ class Replay:
         to = Destination(names.input, names.output, len(topics.partitions(names.output)), number)
         letter_partitions = len(topics.partitions(names.dead_letters))
         largest_letter = topics.largest_message(names.dead_letters)
+        group_offsets = self.topic.session.group_offsets
 
         def commit(shipments: list[Shipment], partition: int, offset: int, tally: Tally) -> None:
             with monitor.metrics.commit_time.time():
-                transactions.commit(shipments, (names.input, partition, offset))
+                transactions.commit(shipments)
+            group_offsets.publish(names.input, {partition: offset})
             monitor.metrics.count(tally)
 
         total = Tally()
@@ -75,7 +76,7 @@ class Replay:
                     largest_letter,
                 )
                 self.topic.check_identity()
-                self._await(committing)
+                committing.result()
                 before = state.progress.get((number, partition))
                 tally = before.tally + scored.tally if before else scored.tally
                 progress = {
@@ -85,14 +86,8 @@ class Replay:
                 monitor.advance(batch.extent)
                 committing = committer.submit(commit, shipments, partition, batch.end, scored.tally)
                 total += scored.tally
-            self._await(committing)
+            committing.result()
         return total
-
-    def _await(self, commit: Future[None]) -> None:
-        """Sending offsets ignores its timeout in an outage, so this thread looks at the broker."""
-        while not wait([commit], CALL_SECONDS).done:
-            self.topic.check_identity()
-        commit.result()
 
 
 def replay_share(replay: Replay, monitor: Monitor) -> Tally:

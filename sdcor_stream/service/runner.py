@@ -98,7 +98,9 @@ class Runner:
         if has_worked:
             self._store({"activity": self._activity("stopped")})
         else:
-            log.info("Nothing new on %r.", self._names.input)
+            log.info(
+                "Nothing new on %r. To score it again, use a new --output-topic.", self._names.input
+            )
 
     def _bind(self) -> None:
         """Tie the state to its input. Until an epoch is stored, there is nothing to contradict."""
@@ -111,11 +113,22 @@ class Runner:
                 )
             replace(topic, identity=bound.identity).check_identity()
         elif not bound or (bound.topic, bound.identity) != (topic.name, topic.identity):
+            self._refuse_used_output()
             starts = self._last_ends
             if not self._options.starts_at_latest:
                 starts = topic.session.topics.starts(topic.name, starts)
             self._store(
                 {"input": Binding(topic=topic.name, identity=topic.identity, starts=starts)}
+            )
+
+    def _refuse_used_output(self) -> None:
+        """Scores must not land among other data, or beside those of a state that was deleted."""
+        topics, output = self._topic.session.topics, self._names.output
+        ends = topics.ends(output)
+        if ends != topics.starts(output, ends):
+            raise UsageError(
+                f"{output!r} already holds records that its state topic knows nothing of. "
+                "Give a new or empty --output-topic."
             )
 
     def _next_epoch(self) -> Epoch | None:
@@ -131,12 +144,15 @@ class Runner:
         )
         learner = Learner(settings, self._workers, self._monitor)
         last_ends = self._last_ends if self._options.once else None
-        closed = Gathering(
+        gathering = Gathering(
             self._topic, opened, learner, settings, self._monitor, previous, last_ends
-        ).run()
+        )
+        closed = gathering.run()
         if closed is None:
             return None
         named = self._named = closed.named
+        self._started = max(self._started, gathering.idle_until)
+        reference = settings.pinned or previous
         is_shared = opened.records >= LEAST_SHARED_EXTENT
         epoch = Epoch(
             number=self._number,
@@ -153,7 +169,7 @@ class Runner:
             features=named.features.names,
             clusters=len(named.model.clusters),
             threshold=named.model.threshold,
-            shift=shift_since(previous, learner) if previous else None,
+            shift=shift_since(reference, learner) if reference else None,
         )
         self._topic.check_identity()
         key = epoch.number
@@ -181,6 +197,7 @@ class Runner:
         tally = Tally.total([progress.tally for progress in state.progress.values()])
         finished = msgspec.structs.replace(epoch, tally=tally)
         self._store({f"epoch/{epoch.number}": finished, **state.expired(epoch.number)})
+        self._topic.session.group_offsets.publish(self._names.input, state.scored_to(), wait=True)
         vanished = max(epoch.records - tally.read, 0)
         monitor.metrics.epochs.inc()
         monitor.metrics.vanished.inc(vanished)

@@ -10,12 +10,13 @@ from sdcor_stream.service.learner import Learner
 _MOST_MOVES = 3
 
 
-def shift_since(previous: NamedModel, learner: Learner) -> ShiftEntry | None:
-    """Score the epoch's sample with the previous model. None if that model can read none of it."""
+def shift_since(previous: NamedModel, learner: Learner) -> ShiftEntry:
+    """Score the epoch's sample with the previous model."""
     names = previous.features.names
-    sample, _ = learner.matrix(names)
+    sample, errors = learner.matrix(names)
     if not len(sample):
-        return None
+        # Records with none of the model's features are as shifted as can be.
+        return ShiftEntry(1.0 if errors else 0.0, bool(errors), [])
     shift, before = measure_shift(previous.model, sample), previous.model.scaling.centre
     after = np.nan_to_num(shift.centres)
     moves = [

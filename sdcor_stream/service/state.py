@@ -52,8 +52,8 @@ class State:
         if not self.newest:
             raise UsageError("No epoch has closed yet. See 'sdcor-stream status'.")
         if number is not None and number not in self.epochs:
-            kept = f"{min(self.epochs)} to {max(self.epochs)}"
-            raise UsageError(f"There is no epoch {number}. Epochs {kept} are kept.")
+            kept = ", ".join(map(str, sorted(self.epochs)))
+            raise UsageError(f"There is no epoch {number}. These are kept: {kept}.")
         return self.newest if number is None else self.epochs[number]
 
     def next_starts(self) -> dict[int, int]:

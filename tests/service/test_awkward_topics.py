@@ -98,6 +98,8 @@ def test_a_recreated_or_other_input_is_refused(topic):
     other = topic.beside("other").create(1)
     refused = sdcor("run", *other.flags, "--output-topic", f"{topic.name}.scores", "--once", code=2)
     assert f"holds the scores of '{topic.name}'" in refused.stderr
+    used = sdcor("run", *other.flags, "--output-topic", topic.name, "--once", code=2)
+    assert "already holds records" in used.stderr
     topic.delete()
     topic.create(4).send(readings(1000))
     assert "recreated" in sdcor("run", *topic.flags, "--once", code=1).stderr

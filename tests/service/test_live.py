@@ -83,7 +83,7 @@ def test_a_pinned_model_gives_the_same_score_by_every_route(topic, services, tmp
 
     pinned = ["--model", model, "--output-topic", f"{topic.name}.pinned"]
     live = start_live(services, topic, *pinned, "--start", "earliest")
-    sdcor("run", *topic.flags, *pinned, "--once")
+    assert "shift " in sdcor("run", *topic.flags, *pinned, "--once").stderr
     from_file = map(json.loads, sdcor("score", rows, "--model", model).stdout.splitlines())
     wait_for_scores(topic, 305, "pinned.live")
     live.stop()

@@ -74,7 +74,11 @@ def test_the_same_range_gives_the_same_scores_at_any_memory(topic):
     topic.send([json.dumps(row).encode() for row in rows])
     topic.beside("narrow").create(3)
     sdcor("run", *topic.flags, "--once")
-    variables = {"SDCOR_OUTPUT_TOPIC": f"{topic.name}.narrow", "SDCOR_MEMORY": "256MiB"}
+    variables = {
+        "SDCOR_OUTPUT_TOPIC": f"{topic.name}.narrow",
+        "SDCOR_MEMORY": "256MiB",
+        "SDCOR_EPS": "",
+    }
     sdcor("run", *topic.flags, "--once", env=variables)
 
     def in_order(suffix):
@@ -82,6 +86,14 @@ def test_the_same_range_gives_the_same_scores_at_any_memory(topic):
 
     assert len(in_order("scores")) == 40_000
     assert in_order("scores") == in_order("narrow")
+
+
+def test_alarms_led_by_one_rare_state_get_a_hint():
+    rows = [
+        json.loads(value) | {"on": index % 40 > 0} for index, value in enumerate(readings(2000))
+    ]
+    done = sdcor("score", "-", stdin="\n".join(map(json.dumps, rows)))
+    assert "are led by on" in done.stderr
 
 
 def test_an_unreachable_broker_gives_one_message():
@@ -112,6 +124,7 @@ def test_topics_are_not_created_when_the_user_forbids_it(topic):
         (["--output-topic", "t"], "cannot be read and written"),
         (["-X", "acks=1"], "would break a guarantee"),
         (["-X", "no.such.key=1"], "no.such.key"),
+        (["--ouput-topic", "x"], "Did you mean --output-topic? See"),
         (["--listen", "9464"], "HOST:PORT"),
     ],
 )

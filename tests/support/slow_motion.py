@@ -33,11 +33,11 @@ def enqueue_and_linger(clients, producer, shipments):
     for shipment in shipments:
         producing.enqueue(clients, producer, [shipment])
         if shipment.topic.endswith(".scores"):
-            producer.flush(1)
+            producer.flush(30)
             announce("committing")
 
 
-def write_without_transactions(self, shipments, _):
+def write_without_transactions(self, shipments):
     producer = producing.make_producer(self._clients, budget.MIB, [], {})
     enqueue_and_linger(self._clients, producer, shipments)
     producer.flush()
