@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.measuring import clusters, cost_of, filled_topic, json_values, race, run_once
 from tools.local_kafka import local_kafka
 
-RECORDS, RIVER_RECORDS = 2_000_000, 400_000
+RECORDS, RIVER_RECORDS = 2_000_000, 1_000_000
 
 
 def copy_loop(topic, count, *rival):

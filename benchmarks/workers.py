@@ -21,6 +21,10 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "rows.parquet"), Path(folder, "scores.jsonl")
         write_parquet(source, clusters(ROWS))
-        command = [*PROGRAM, "score", source, "--output", output, "--workers"]
-        one, two = race({"1 worker": lambda: [*command, 1], "2 workers": lambda: [*command, 2]})
+
+        def command(workers):
+            output.unlink(missing_ok=True)
+            return [*PROGRAM, "score", source, "--output", output, "--workers", workers]
+
+        one, two = race({"1 worker": lambda: command(1), "2 workers": lambda: command(2)})
     print(f"{one.seconds / two.seconds:.2f} times as fast with two (target: at least 1.6)")

@@ -8,7 +8,7 @@ import shutil
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -62,6 +62,9 @@ class ScoreWriter(ABC):
         with part.open("rb") as written:
             self._skip_header(written)
             shutil.copyfileobj(written, self._stream, 2**20)
+        # Sent to disk while the workers are busy, or the last sync would have it all to do.
+        with suppress(OSError):
+            os.fsync(self._stream.fileno())
 
     def close(self) -> None:
         """Finish the format. The stream stays open."""

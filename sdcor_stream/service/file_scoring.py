@@ -24,6 +24,8 @@ from sdcor_stream.service.workers import Workers
 log = logging.getLogger(__name__)
 
 _MOST_REPORTED = 100
+# Small parts are joined while later ones are still scored.
+_PARTS_PER_WORKER = 10
 
 
 @dataclass
@@ -76,7 +78,7 @@ class FileScoring:
         self, writer: ScoreWriter, workers: Workers, monitor: Monitor, folder: Path | None
     ) -> Tally:
         """Workers write their shards to files in `folder`, which are then joined in order."""
-        shards = self.source.shards(workers.count)
+        shards = self.source.shards(workers.count * _PARTS_PER_WORKER if workers.count > 1 else 1)
         if len(shards) == 1 or self.source.extent < LEAST_SHARED_EXTENT:
             return self.run(writer.write, monitor)
         monitor.begin("scoring", self.source.extent)

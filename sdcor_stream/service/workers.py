@@ -108,6 +108,9 @@ def open_workers(
             count, lambda: ProcessPoolExecutor(count, context, _follow_parent, (set_up_logs,))
         )
         try:
+            # Workers start only when given work. This way their imports overlap ours.
+            for _ in range(count):
+                pool.executor.submit(tune_process)
             yield pool
         finally:
             for child in multiprocessing.active_children():
