@@ -23,5 +23,5 @@ def import_extra(module: str, extra: str) -> Any:
     except ImportError as error:
         raise UsageError(
             f"This needs the '{extra}' extra ({error}). "
-            f"In a clone of sdcor-stream, run: pip install '.[{extra}]'"
+            f"In a clone of sdcor-stream, run: pip install -e '.[{extra}]'"
         ) from error
