@@ -1,6 +1,5 @@
 """Model files."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from sdcor_stream.errors import UsageError
@@ -16,7 +15,7 @@ def load_model(path: Path, threshold: float | None = None) -> NamedModel:
     except OSError as error:
         raise UsageError(f"Cannot read the model {path}: {error.strerror}.") from None
     named = NamedModel.from_json(text.encode(), f"The model {path}")
-    return replace(named, model=replace(named.model, threshold=threshold)) if threshold else named
+    return named.with_threshold(threshold)
 
 
 def save_model(named: NamedModel, path: Path) -> None:

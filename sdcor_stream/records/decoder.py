@@ -53,7 +53,7 @@ class Decoder:
                     errors[place] = error.with_traceback(None)
                     error.__context__ = None
             places = np.flatnonzero(~np.isnan(matrix).all(axis=1))
-            matrix = np.clip(matrix[places], -sys.float_info.max, sys.float_info.max)
+            matrix = without_infinity(matrix[places])
         return Decoded(matrix, places, errors, len(payloads) - len(places) - len(errors))
 
     def kept(self, payloads: Sequence[Any], places: Ints, keep: Sequence[str]) -> list[Fields]:
@@ -81,6 +81,11 @@ def _select(fields: Fields, keep: Sequence[str]) -> Fields:
         else:
             chosen |= {n: v for n, v in fields.items() if is_under(n, path)} or {path: None}
     return chosen
+
+
+def without_infinity(matrix: Floats) -> Floats:
+    """Infinity becomes the largest float, so that a reason's value can be written as JSON."""
+    return np.clip(matrix, -sys.float_info.max, sys.float_info.max)
 
 
 def feature_row(fields: Fields, names: Sequence[str]) -> list[float]:

@@ -1,7 +1,7 @@
 """A model with its feature names, and its JSON form: the same in a file and in the state topic."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import msgspec
@@ -51,6 +51,10 @@ class NamedModel:
         for array in [*arrays, np.array(model.threshold)]:
             digest.update(array.astype("<f8").tobytes())
         return digest.hexdigest()[:8]
+
+    def with_threshold(self, threshold: float | None) -> "NamedModel":
+        """This model under the user's threshold, if one is set."""
+        return replace(self, model=replace(self.model, threshold=threshold)) if threshold else self
 
     def to_json(self) -> bytes:
         """The stored form."""

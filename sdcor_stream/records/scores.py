@@ -25,6 +25,7 @@ class Reason(msgspec.Struct, gc=False):
     share: float
 
 
+# The two share no base class, as msgspec would then write the shared fields first.
 class _TopicScore(msgspec.Struct, gc=False, omit_defaults=True):
     topic: str
     partition: int

@@ -15,7 +15,7 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.observe.summary import counted, describe_left_out
-from sdcor_stream.records.decoder import Decoder, feature_row
+from sdcor_stream.records.decoder import Decoder, feature_row, without_infinity
 from sdcor_stream.records.entries import Picture
 from sdcor_stream.records.features import Features, choose_features
 from sdcor_stream.records.model_file import NamedModel
@@ -149,8 +149,7 @@ class Learner:
                     rows += 1
             except UnreadableError as error:
                 errors.append(error.with_traceback(None))
-        limit = np.finfo(np.float64).max
-        return np.clip(matrix[:rows], -limit, limit), errors
+        return without_infinity(matrix[:rows]), errors
 
     def readable_by(self, pinned: NamedModel) -> Floats:
         """The sample as a pinned model reads it. Stops if that model is for other data."""

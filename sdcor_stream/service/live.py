@@ -73,9 +73,7 @@ class _ModelWatcher(threading.Thread):
             )
         epoch = state.newest
         if epoch and (self.current is None or self.current.epoch != epoch.number):
-            named = state.model(epoch.number)
-            if self._threshold:
-                named = replace(named, model=replace(named.model, threshold=self._threshold))
+            named = state.model(epoch.number).with_threshold(self._threshold)
             self.current = _Current(named, epoch.number, epoch.model_time)
 
 
