@@ -67,3 +67,16 @@ def test_workers_on_parquet_agree_with_one(tmp_path, ending):
         roc_auc_score(is_outlier, alone), abs=0.005
     )
     assert sorted(tmp_path.iterdir()) == [source, output]
+
+
+def test_dask_scores_a_parquet_file_as_local_workers_do(services, tmp_path):
+    rows, _ = paper_clusters(60_000, 4, 3, 600)
+    source = tmp_path / "rows.parquet"
+    pq.write_table(pa.table(dict(zip("abcd", rows.T, strict=True))), source, row_group_size=7000)
+    cluster = DaskCluster(services)
+    sdcor("score", source, "--dask", cluster.address, "--output", tmp_path / "dask.jsonl")
+    sdcor("score", source, "--workers", 2, "--output", tmp_path / "local.jsonl")
+    assert cluster.has_taken("clustering")
+    scores = (tmp_path / "dask.jsonl").read_bytes()
+    assert scores.count(b"\n") == 60_600
+    assert scores == (tmp_path / "local.jsonl").read_bytes()

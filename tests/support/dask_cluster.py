@@ -22,6 +22,9 @@ class DaskCluster:
         flags = ["--nthreads", 1, "--no-nanny", "--preload", SLOW_MOTION[1], *ON_LOOPBACK]
         return self._services.start("worker", self.address, *flags, program=DASK, env=self._env)
 
+    def has_taken(self, step):
+        return any(f"<{step}" in worker.log for worker in self._workers)
+
     def wait_for_step(self, step):
         """The next worker to take the step twice."""
         for worker in self._workers:
