@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks import labelled
 from benchmarks.accuracy import judge
 from benchmarks.labelled import pair, print_head, print_row
-from sdcor_stream.core.minicluster import Minicluster
-from sdcor_stream.core.moments import Moments
+from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.miniclusters.minicluster import Minicluster
 
 SEEDS = range(2)
 GROUPS = {
@@ -38,21 +38,24 @@ def _grown_about_a_fixed_mean(self, more):
 # A key with a dot is a name in sdcor_stream.core to replace. Any other is a setting.
 CHANGES = {
     "Nothing": {},
-    "No scaling": {"scaling._measure": lambda values: (0.0, 1.0)},
+    "No scaling": {"arithmetic.scaling._measure": lambda values: (0.0, 1.0)},
     "Eps at the knee": {"tuner": "knee"},
-    "No second look": {"bootstrap._MOST_LOOKS": 0},
-    "No bunch rule": {"bootstrap.is_bunch": _never, "final.is_bunch": _never},
-    "No halo or peel rule": {
-        "bootstrap.is_halo": _never,
-        "final.is_halo": _never,
-        "bootstrap.peel": lambda rows: rows,
+    "No second look": {"sampling.bootstrap._MOST_LOOKS": 0},
+    "No size rule": {
+        "sampling.bootstrap.is_outlier_cluster": _never,
+        "clustering.final.is_outlier_cluster": _never,
     },
-    "A fixed mean": {"minicluster.Minicluster.grown": _grown_about_a_fixed_mean},
+    "No noise rule": {
+        "sampling.bootstrap.is_noise": _never,
+        "clustering.final.is_noise": _never,
+        "sampling.bootstrap.prune_noise": lambda rows: rows,
+    },
+    "A fixed mean": {"miniclusters.minicluster.Minicluster.grown": _grown_about_a_fixed_mean},
     "α = β = 2": {"membership_threshold": 2, "pruning_threshold": 2},
-    "Far miniclusters joined": {"final._NEAR": np.inf},
-    "No patches": {"patches._MOST_PATCHES": 1},
-    "No rounding": {"patches._ROUNDING_POWER": 1},
-    "No padding of ties": {"gaussian._TIED_VARIANCE": 1e-6},
+    "Far miniclusters joined": {"clustering.final._NEAR": np.inf},
+    "No patches": {"clustering.patches._MOST_PATCHES": 1},
+    "No rounding": {"clustering.patches._ROUNDING_POWER": 1},
+    "No padding of ties": {"arithmetic.gaussian._TIED_VARIANCE": 1e-6},
 }
 
 

@@ -47,4 +47,4 @@ def main():
         services.start("live", *topic.flags, "--listen", "off").wait_for_log("Scoring partitions")
         measured = delays(topic, values)[RATE * WARM_UP_SECONDS :] * 1000
     p50, p99, worst = np.percentile(measured, [50, 99, 100])
-    print(f"p50 {p50:.0f} ms, p99 {p99:.0f} ms (target: under 50), worst {worst:.0f} ms")
+    print(f"p50 {p50:.0f} ms, p99 {p99:.0f} ms, worst {worst:.0f} ms")

@@ -33,7 +33,7 @@ def main():
                 f"River, {RIVER_RECORDS:,}": lambda: copy_loop(short, RIVER_RECORDS, "river"),
             }
         )
-    print(f"{ours.seconds / bare.seconds:.2f} times the bare copy's time (target: at most 4)")
-    print(f"{river.seconds / ours_short.seconds:.2f} times as fast as River (target: at least 5)")
-    print(f"Ten times the records: {ours.seconds / ours_tenth.seconds:.2f} times the time (11)")
-    print(f"Ten times the records: {ours.mib / ours_tenth.mib:.2f} times the memory (1.1)")
+    print(f"{ours.seconds / bare.seconds:.2f} times the bare copy's time")
+    print(f"{river.seconds / ours_short.seconds:.2f} times as fast as River")
+    print(f"Ten times the records: {ours.seconds / ours_tenth.seconds:.2f} times the time")
+    print(f"Ten times the records: {ours.mib / ours_tenth.mib:.2f} times the memory")

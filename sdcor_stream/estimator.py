@@ -11,14 +11,16 @@ from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from sdcor_stream.core.arrays import Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters, Tuner
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.choice import Features
+from sdcor_stream.features.detector import Detector
 from sdcor_stream.files.models import load_model, save_model
-from sdcor_stream.records.features import Features
-from sdcor_stream.records.model_file import NamedModel
-from sdcor_stream.records.scores import reasons_for
+from sdcor_stream.results.scores import reasons_for
+from sdcor_stream.stored.first_pickles import migrated
+from sdcor_stream.stored.model_file import decode_model, encode_model
 
 # NaN is a missing value and infinity an extreme one. Float32 is widened a slice at a time.
 _ACCEPTED = {"dtype": (np.float64, np.float32), "ensure_all_finite": False}
@@ -117,15 +119,29 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     @classmethod
     def load(cls, path: str | Path) -> Self:
         """A fitted detector from a model file, whether Python or the command line wrote it."""
-        loaded, named = cls(), load_model(Path(path))
-        names = named.features.names
+        loaded, detector = cls(), load_model(Path(path))
+        names = detector.features.names
         if all(name.isdecimal() and name == str(int(name)) for name in names):
             # A file has its features sorted as text, and may leave some of an array's out.
-            width = 1 + max(int(n) for n in [*names, *named.features.left_out] if n.isdecimal())
+            width = 1 + max(int(n) for n in [*names, *detector.features.left_out] if n.isdecimal())
             loaded.n_features_in_ = width
-            return loaded._adopt(named, [int(name) for name in names])
+            return loaded._adopt(detector, [int(name) for name in names])
         loaded.n_features_in_, loaded.feature_names_in_ = len(names), np.array(names, object)
-        return loaded._adopt(named)
+        return loaded._adopt(detector)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the model's versioned JSON, so that it outlives our internal classes."""
+        state = dict(super().__getstate__())
+        if "model_" in state:
+            state["model_"] = encode_model(state["model_"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(held := state.get("model_"), bytes):
+            state = state | {"model_": decode_model(held, "The pickled estimator")}
+        elif held is not None:
+            state = state | {"model_": migrated(held)}
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -139,10 +155,10 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
             seed = check_random_state(seed).randint(2**31)
         model = fit_chunks(read, Parameters(seed=int(seed), **settings)).model
         names = getattr(self, "feature_names_in_", range(self.n_features_in_))
-        return self._adopt(NamedModel(Features([str(name) for name in names]), model))
+        return self._adopt(Detector(Features([str(name) for name in names]), model))
 
-    def _adopt(self, named: NamedModel, positions: list[int] | None = None) -> Self:
-        self.model_, self.offset_ = named, -named.model.threshold
+    def _adopt(self, detector: Detector, positions: list[int] | None = None) -> Self:
+        self.model_, self.offset_ = detector, -detector.model.threshold
         self._positions = None if positions == list(range(self.n_features_in_)) else positions
         return self
 

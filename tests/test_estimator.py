@@ -1,3 +1,5 @@
+import pickle
+import re
 import subprocess
 import sys
 from dataclasses import fields
@@ -13,9 +15,9 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sdcor_stream import SDCOR
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.choice import Features
+from sdcor_stream.features.detector import Detector
 from sdcor_stream.files.models import save_model
-from sdcor_stream.records.features import Features
-from sdcor_stream.records.model_file import NamedModel
 
 NEED_AN_ALARM = dict.fromkeys(
     ["check_outliers_train", "check_outliers_fit_predict"],
@@ -131,13 +133,22 @@ def test_a_loaded_model_maps_an_array_whose_features_were_sorted_as_text(tmp_pat
     order = [0, 1, 10, 2, 4, 5, 6, 7, 8, 9]
     fitted = SDCOR().fit(rows[:, order])
     features = Features([str(column) for column in order], {"3": "a counter", "11": "text"})
-    save_model(NamedModel(features, fitted.model_.model), tmp_path / "model.json")
+    save_model(Detector(features, fitted.model_.model), tmp_path / "model.json")
     loaded, expected = SDCOR.load(tmp_path / "model.json"), fitted.score_samples(rows[:, order])
     named = pd.DataFrame(rows).rename(columns=str).iloc[:, ::-1]
     for table in (rows, pd.DataFrame(rows), named):
         assert (loaded.score_samples(table) == expected).all()
     with pytest.raises(ValueError, match="expecting 12 features"):
         loaded.predict(rows[:, order])
+
+
+def test_a_pickle_holds_the_models_json_and_no_internal_class(frame):
+    fitted = SDCOR().fit(frame)
+    scores, pickled = fitted.score_samples(frame), pickle.dumps(fitted)
+    assert re.findall(rb"sdcor_stream[a-z_.]*", pickled) == [b"sdcor_stream.estimator"]
+    assert (pickle.loads(pickled).score_samples(frame) == scores).all()
+    with pytest.raises(UsageError, match="newer format 9"):
+        pickle.loads(pickled.replace(b'"format":1', b'"format":9'))
 
 
 def test_nothing_is_saved_before_a_fit(tmp_path):

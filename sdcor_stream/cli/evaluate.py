@@ -39,8 +39,8 @@ def evaluate(
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.observe.monitor import Monitor
     from sdcor_stream.observe.summary import summarise
-    from sdcor_stream.service.file_scoring import FileScoring, model_file
-    from sdcor_stream.service.workers import Workers
+    from sdcor_stream.service.file.scoring import FileScoring, model_file
+    from sdcor_stream.service.passes.workers import Workers
 
     started = time.monotonic()
     data = replace(data, ignore=(*data.ignore, label), keep=(label,))
@@ -48,12 +48,12 @@ def evaluate(
     labelled = LabelledScores(label)
     with open_file(file, settings.options, settings.budget) as source, monitor.progress_bar():
         try:
-            named, _ = model_file(source, settings, Workers(), monitor)
+            detector, _ = model_file(source, settings, Workers(), monitor)
         except UsageError as error:
             raise UsageError(
                 str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
             ) from None
-        tally = FileScoring(source, named, settings.options).run(labelled.add, monitor)
+        tally = FileScoring(source, detector, settings.options).run(labelled.add, monitor)
     measures = labelled.measures()
-    log.info("%s", summarise("Done", named, tally, time.monotonic() - started, "bad row", {}))
+    log.info("%s", summarise("Done", detector, tally, time.monotonic() - started, "bad row", {}))
     print_table(("measure", "value"), [(name, f"{value:.4f}") for name, value in measures.items()])

@@ -28,11 +28,13 @@ def export(
     epoch
         One of the last ten epochs. By default the newest.
     """
-    from sdcor_stream.cli import setup
+    from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.files.models import save_model
 
-    with setup.stored_state(kafka, setup.names_of(topic), setup.start(process)) as state:
+    with topic_setup.stored_state(
+        kafka, topic_setup.names_of(topic), setup.start(process)
+    ) as state:
         number = state.epoch(epoch).number
-        named = state.model(number)
-    save_model(named, output)
-    log.info("Wrote model %s of epoch %d to %s.", named.id, number, output)
+        detector = state.model(number)
+    save_model(detector, output)
+    log.info("Wrote model %s of epoch %d to %s.", detector.id, number, output)

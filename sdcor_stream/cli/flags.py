@@ -10,8 +10,8 @@ from cyclopts import Group, Parameter, Token, validators
 
 from sdcor_stream.budget import DEFAULT_BYTES, MIB
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.formats.options import DataOptions, DecimalMark, FormatName
 from sdcor_stream.observe.logs import LogFormat, LogLevel
-from sdcor_stream.records.options import DataOptions, DecimalMark, FormatName
 
 KAFKA, EPOCHS, DATA, MODEL, RUNNING = map(
     Group.create_ordered, ("Kafka", "Epochs", "Data", "Model", "Running")

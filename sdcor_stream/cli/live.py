@@ -36,16 +36,18 @@ def live(
     threshold
         Score above which a record is an outlier, in place of the model's own.
     """
-    from sdcor_stream.cli import setup
+    from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.kafka.session import Session
-    from sdcor_stream.service.live import LiveScoring
+    from sdcor_stream.service.topic.live import LiveScoring
 
-    budget, names = setup.start(process), setup.names_of(topic)
+    budget, names = setup.start(process), topic_setup.names_of(topic)
     settings = setup.settings_of(data, Parameters(threshold=threshold), model, budget)
-    connection = setup.connection_of(kafka)
+    connection = topic_setup.connection_of(kafka)
     with (
-        setup.service_monitor("live", listen or setup.DEFAULT_LISTEN, budget) as monitor,
-        Session(connection, names.live_group, monitor.pulse, budget) as session,
+        topic_setup.service_monitor(
+            "live", listen or topic_setup.DEFAULT_LISTEN, budget
+        ) as monitor,
+        Session(connection, names.live_group, monitor.heartbeat, budget) as session,
     ):
         scoring = LiveScoring(session, names, settings, monitor, creates_topics=create_topics)
         scoring.run(starts_at_latest=start == "latest")

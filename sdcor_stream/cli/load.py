@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from sdcor_stream.cli import flags
 from sdcor_stream.errors import UsageError
-from sdcor_stream.records.options import DataOptions
+from sdcor_stream.formats.options import DataOptions
 
 log = logging.getLogger(__name__)
 
@@ -38,16 +38,16 @@ def load(
     end_epoch
         Follow the rows with a marker on every partition, for `run --epoch-marker`.
     """
-    from sdcor_stream.cli import setup
+    from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.kafka.session import Session
     from sdcor_stream.observe.monitor import Monitor
     from sdcor_stream.observe.summary import counted
-    from sdcor_stream.service.loading import Loader
+    from sdcor_stream.service.topic.loading import Loader
 
     budget, monitor = setup.start(process), Monitor()
     with (
-        Session(setup.connection_of(kafka), "", monitor.pulse, budget) as session,
+        Session(topic_setup.connection_of(kafka), "", monitor.heartbeat, budget) as session,
         open_file(file, DataOptions(**asdict(data)), budget) as source,
         monitor.progress_bar(),
     ):

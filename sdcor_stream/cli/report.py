@@ -47,9 +47,8 @@ def report(
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.files.output import whole_file
     from sdcor_stream.observe.monitor import Monitor
-    from sdcor_stream.service.file_scoring import FileScoring, model_file
-    from sdcor_stream.service.status import tally_of
-    from sdcor_stream.service.workers import Workers
+    from sdcor_stream.service.file.scoring import FileScoring, model_file
+    from sdcor_stream.service.passes.workers import Workers
 
     budget = setup.start(process)
     setup.refuse_overwriting([file, model], [output])
@@ -58,20 +57,23 @@ def report(
         if file:
             settings, monitor = setup.settings_of(data, method, model, budget), Monitor()
             with open_file(file, settings.options, budget) as source, monitor.progress_bar():
-                named, picture = model_file(source, settings, Workers(), monitor)
-                tally = FileScoring(source, named, settings.options).run(lambda _: None, monitor)
-            page = pages.render_report(file.name, named, picture, tally, None)
+                detector, picture = model_file(source, settings, Workers(), monitor)
+                tally = FileScoring(source, detector, settings.options).run(lambda _: None, monitor)
+            page = pages.render_report(file.name, detector, picture, tally, None)
         elif input_topic and model:
             raise UsageError("An epoch is shown with its own model. --model is for a FILE.")
         elif input_topic:
-            names = setup.names_of(
+            from sdcor_stream.cli import topic_setup
+            from sdcor_stream.service.topic.status import tally_of
+
+            names = topic_setup.names_of(
                 flags.TopicFlags(input_topic=input_topic, output_topic=output_topic)
             )
-            with setup.stored_state(kafka, names, budget) as state:
+            with topic_setup.stored_state(kafka, names, budget) as state:
                 chosen = state.epoch(epoch)
-                named, picture = state.model(chosen.number), state.picture(chosen.number)
+                detector, picture = state.model(chosen.number), state.picture(chosen.number)
                 page = pages.render_report(
-                    input_topic, named, picture, tally_of(state, chosen), chosen
+                    input_topic, detector, picture, tally_of(state, chosen), chosen
                 )
         else:
             raise UsageError("Give a FILE, or --bootstrap-servers and --input-topic.")

@@ -52,15 +52,15 @@ def run(
 
     Example: `sdcor-stream run --bootstrap-servers localhost:9092 --input-topic sensors --once`
     """
-    from sdcor_stream.cli import setup
+    from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.kafka.session import Session
-    from sdcor_stream.service.epochs import Rules
-    from sdcor_stream.service.runner import Runner, RunOptions
+    from sdcor_stream.service.topic.epochs import Rules
+    from sdcor_stream.service.topic.runner import Runner, RunOptions
 
-    budget, names = setup.start(process), setup.names_of(topic)
+    budget, names = setup.start(process), topic_setup.names_of(topic)
     settings, connection = (
         setup.settings_of(data, method, model, budget),
-        setup.connection_of(kafka),
+        topic_setup.connection_of(kafka),
     )
     options = RunOptions(
         rules=Rules(
@@ -71,11 +71,11 @@ def run(
         skips_lost_data=epochs.on_data_loss == "skip",
         creates_topics=create_topics,
     )
-    listen = listen or ("off" if epochs.once else setup.DEFAULT_LISTEN)
+    listen = listen or ("off" if epochs.once else topic_setup.DEFAULT_LISTEN)
     with (
-        setup.service_monitor("run", listen, budget) as monitor,
+        topic_setup.service_monitor("run", listen, budget) as monitor,
         Session(
-            connection, names.group, monitor.pulse, budget, shares_secrets=not pool.dask
+            connection, names.group, monitor.heartbeat, budget, shares_secrets=not pool.dask
         ) as session,
         setup.workers_of(pool, process) as workers,
         monitor.progress_bar(),

@@ -40,7 +40,8 @@ def score(
     from sdcor_stream.files.output import whole_file, writer_for
     from sdcor_stream.observe.monitor import Monitor
     from sdcor_stream.observe.summary import summarise
-    from sdcor_stream.service.file_scoring import FileScoring, model_file
+    from sdcor_stream.service.file.scoring import FileScoring, model_file
+    from sdcor_stream.stored.model_file import encode_model
 
     started, monitor = time.monotonic(), Monitor()
     settings = setup.settings_of(data, method, model, setup.start(process))
@@ -59,9 +60,11 @@ def score(
         stack.callback(writer.close)
         # Opened before the fit, to fail early, and closed before a closed pipe can undo it.
         with whole_file(save_model) if save_model else nullcontext() as saved:
-            named, _ = model_file(source, settings, workers, monitor)
+            detector, _ = model_file(source, settings, workers, monitor)
             if saved:
-                saved.write(named.to_json())
+                saved.write(encode_model(detector))
         folder = output.resolve().parent if output and not output.is_char_device() else None
-        tally = FileScoring(source, named, settings.options).write(writer, workers, monitor, folder)
-    log.info("%s", summarise("Done", named, tally, time.monotonic() - started, "bad row", {}))
+        tally = FileScoring(source, detector, settings.options).write(
+            writer, workers, monitor, folder
+        )
+    log.info("%s", summarise("Done", detector, tally, time.monotonic() - started, "bad row", {}))

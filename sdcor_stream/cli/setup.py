@@ -1,35 +1,21 @@
 """From flags to the objects that do the work."""
 
-import os
-import signal
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
 from sdcor_stream.budget import Budget
-from sdcor_stream.cli.flags import FormatFlags, KafkaFlags, ProcessFlags, TopicFlags, WorkerFlags
+from sdcor_stream.cli.flags import FormatFlags, ProcessFlags, WorkerFlags
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.models import load_model
-from sdcor_stream.kafka.connection import Connection
-from sdcor_stream.kafka.session import Session
+from sdcor_stream.formats.fields import is_under
+from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.observe.logs import configure_logs
-from sdcor_stream.observe.monitor import Monitor
-from sdcor_stream.observe.server import serve
-from sdcor_stream.pulse import Pulse, Stopped
-from sdcor_stream.records.fields import is_under
-from sdcor_stream.records.options import DataOptions
-from sdcor_stream.service.process import tune_process
-from sdcor_stream.service.settings import Names, Settings
-from sdcor_stream.service.state import State
-from sdcor_stream.service.workers import Workers, open_workers
-
-DEFAULT_LISTEN = "127.0.0.1:9464"
-_GRACE_SECONDS = 7
+from sdcor_stream.service.passes.process import tune_process
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.passes.workers import Workers, open_workers
 
 
 def start(process: ProcessFlags) -> Budget:
@@ -72,49 +58,3 @@ def workers_of(pool: WorkerFlags, process: ProcessFlags) -> AbstractContextManag
     """Local workers log as this process does."""
     set_up_logs = partial(configure_logs, process.log_format, process.log_level)
     return open_workers(pool.workers, pool.dask, set_up_logs)
-
-
-def names_of(topic: TopicFlags) -> Names:
-    """The output defaults to the input's name and `.scores`."""
-    return Names(topic.input_topic, topic.output_topic or f"{topic.input_topic}.scores")
-
-
-def connection_of(kafka: KafkaFlags) -> Connection:
-    """Read the settings file and the variables."""
-    return Connection.of(
-        kafka.bootstrap_servers, kafka.kafka_config, kafka.kafka_property, kafka.schema_registry
-    )
-
-
-@contextmanager
-def stored_state(kafka: KafkaFlags, names: Names, budget: Budget) -> Iterator[State]:
-    """The state of a running or stopped service, for commands that only read."""
-    with Session(connection_of(kafka), names.group, Pulse(), budget) as session:
-        yield State.for_reading(session, names)
-
-
-@contextmanager
-def service_monitor(command: str, listen: str, budget: Budget) -> Iterator[Monitor]:
-    """A monitor that is served over HTTP, and whose work ends quietly on SIGTERM or Ctrl-C."""
-    monitor = Monitor()
-    monitor.metrics.show_build(command)
-    monitor.metrics.budget.set(budget.total)
-
-    def stop(*_: object) -> None:
-        monitor.pulse.stopping = True
-        # A long fit or a dead broker must not hold up the stop. Ending at any moment is safe.
-        timer = threading.Timer(_GRACE_SECONDS, _exit_now)
-        timer.daemon = True
-        timer.start()
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, stop)
-    with ExitStack() as stack, suppress(Stopped):
-        if listen != "off":
-            stack.enter_context(serve(listen, monitor))
-        yield monitor
-
-
-def _exit_now() -> None:
-    sys.stderr.flush()
-    os._exit(0)

@@ -24,12 +24,12 @@ def status(
     json
         Print JSON in place of a table.
     """
-    from sdcor_stream.cli import setup
+    from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.observe.summary import describe_shift
-    from sdcor_stream.service.status import read_status
+    from sdcor_stream.service.topic.status import read_status
 
-    names = setup.names_of(topic)
-    with setup.stored_state(kafka, names, setup.start(process)) as state:
+    names = topic_setup.names_of(topic)
+    with topic_setup.stored_state(kafka, names, setup.start(process)) as state:
         facts = read_status(state, names)
         shift = state.newest and state.newest.shift
     if json:

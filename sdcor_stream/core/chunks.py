@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from sdcor_stream.core.arrays import Floats, Hashes
-from sdcor_stream.core.bootstrap import bootstrap
+from sdcor_stream.core.arithmetic.arrays import Floats, Hashes
 from sdcor_stream.core.fitting import Fit, Fitting
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.core.reservoir import Reservoir, row_hashes, sample_capacity, sample_size
+from sdcor_stream.core.sampling.bootstrap import bootstrap
+from sdcor_stream.core.sampling.reservoir import Reservoir, row_hashes, sample_capacity, sample_size
 
 _HASHED_ROWS = 32_768
 

@@ -1,20 +1,20 @@
-"""Phase 2 of the paper: from batches of any size to the final model."""
+"""From the initial model and batches of any size to the final model, with its threshold."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdcor_stream.core.arrays import Floats, Hashes
-from sdcor_stream.core.bootstrap import InitialModel
-from sdcor_stream.core.final import build_final
-from sdcor_stream.core.memo import TemporaryModel
-from sdcor_stream.core.missing import fill_from_clusters
-from sdcor_stream.core.model import PERCENTS, Model
+from sdcor_stream.core.arithmetic.arrays import Floats, Hashes
+from sdcor_stream.core.arithmetic.missing import fill_from_clusters
+from sdcor_stream.core.clustering.final import build_final
+from sdcor_stream.core.clustering.memo import TemporaryModel
+from sdcor_stream.core.clustering.patches import patch
+from sdcor_stream.core.miniclusters.shape import is_heavy_tailed
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.core.patches import patch
-from sdcor_stream.core.reservoir import SAMPLE_ROWS, Reservoir
-from sdcor_stream.core.shape import is_heavy_tailed
-from sdcor_stream.core.threshold import gaussian_edge, pick_threshold
+from sdcor_stream.core.sampling.bootstrap import InitialModel
+from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS, Reservoir
+from sdcor_stream.core.scoring.model import PERCENTS, Model
+from sdcor_stream.core.scoring.threshold import gaussian_edge, pick_threshold
 
 # A chunk's size depends on the features alone, so scores do not depend on format or memory.
 _CHUNK_ROWS = 32_768
@@ -28,11 +28,11 @@ _BULK_SHARE = 0.95
 
 @dataclass(frozen=True)
 class Fit:
-    """A final model, with the uniform sample and the refused bunches behind it."""
+    """A final model, with the uniform sample and the refused clusters behind it."""
 
     model: Model
     sample: Floats
-    bunch_shares: list[float]
+    outlier_cluster_shares: list[float]
 
 
 class Fitting:
@@ -77,7 +77,7 @@ class Fitting:
         self.flush()
         initial, parameters = self.temporary.initial, self.temporary.parameters
         rng = np.random.default_rng(parameters.seed)
-        clusters, bunch_shares = build_final(self.temporary, rng)
+        clusters, outlier_cluster_shares = build_final(self.temporary, rng)
         sample = self._reservoir.rows()
         members = fill_from_clusters(initial.scaling.apply(sample), clusters, rng)
         draft = Model(initial.scaling, patch(clusters, members, rng), np.inf, PERCENTS, PERCENTS)
@@ -87,5 +87,9 @@ class Fitting:
         edge = gaussian_edge(sample.shape[1], self.temporary.seen / len(draft.clusters))
         threshold = parameters.threshold or pick_threshold(scores, edge, heavy=heavy)
         model = replace(draft, threshold=threshold, quantiles=np.percentile(scores, PERCENTS))
-        bunches = bunch_shares if len(bunch_shares) else initial.bunch_shares
-        return Fit(model, sample, sorted(bunches.tolist(), reverse=True))
+        refused = (
+            outlier_cluster_shares
+            if len(outlier_cluster_shares)
+            else initial.outlier_cluster_shares
+        )
+        return Fit(model, sample, sorted(refused.tolist(), reverse=True))

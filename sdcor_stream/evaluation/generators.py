@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtr, chdtri
 
-from sdcor_stream.core.arrays import Bools, Floats
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats
 
 # Mahalanobis distances, in units of √features.
 _PRUNED_AT = 1.0

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from sdcor_stream.core.arrays import Bools, Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.errors import UsageError
 from sdcor_stream.evaluation.measures import measure
-from sdcor_stream.records.numbers import to_number
-from sdcor_stream.records.scores import Scores
-from sdcor_stream.records.unreadable import quoted
+from sdcor_stream.formats.numbers import to_number
+from sdcor_stream.formats.unreadable import quoted
+from sdcor_stream.results.scores import Scores
 
 log = logging.getLogger(__name__)
 

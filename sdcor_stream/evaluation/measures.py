@@ -5,7 +5,7 @@ from scipy.special import xlogy
 from sklearn.metrics import average_precision_score, roc_auc_score
 from sklearn.metrics.cluster import contingency_matrix
 
-from sdcor_stream.core.arrays import Bools, Floats
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats
 from sdcor_stream.errors import UsageError
 
 

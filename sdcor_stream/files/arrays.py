@@ -11,8 +11,8 @@ import numpy as np
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.source import FileBatch, FileSource
-from sdcor_stream.records.columns import ColumnFormat, Columns
-from sdcor_stream.records.fields import BARE_VALUE
+from sdcor_stream.formats.columns import ColumnFormat, Columns
+from sdcor_stream.formats.fields import BARE_VALUE
 
 
 class ArrayFile(FileSource):

@@ -12,9 +12,9 @@ from sdcor_stream.files.layout import HEAD_ROWS, Layout
 from sdcor_stream.files.rows import read_rows
 from sdcor_stream.files.source import FileBatch, FileSource
 from sdcor_stream.files.text import Text
-from sdcor_stream.records.options import DataOptions, DecimalMark
-from sdcor_stream.records.tabular import DELIMITERS, split_line
-from sdcor_stream.records.unreadable import UnreadableError, quoted
+from sdcor_stream.formats.options import DataOptions, DecimalMark
+from sdcor_stream.formats.tabular import DELIMITERS, split_line
+from sdcor_stream.formats.unreadable import UnreadableError, quoted
 
 _DECLARED = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 _ONE_NUMBER = re.compile(r"\s*[-\u2212]?[\d.]+(,[\d.]+)?\s*")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.records.numbers import styled_number, to_number
-from sdcor_stream.records.unreadable import MOST_FIELDS
+from sdcor_stream.formats.numbers import styled_number, to_number
+from sdcor_stream.formats.unreadable import MOST_FIELDS
 
 Rows: TypeAlias = Sequence[Sequence[str]]
 

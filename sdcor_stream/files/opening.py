@@ -19,7 +19,7 @@ from sdcor_stream.files.parquet import ParquetFile
 from sdcor_stream.files.source import FileSource
 from sdcor_stream.files.text import Text, open_bytes
 from sdcor_stream.files.workbook import Workbook
-from sdcor_stream.records.options import DataOptions
+from sdcor_stream.formats.options import DataOptions
 
 _MAGIC = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"PK\x03\x04": "zip", b"\xd0\xcf\x11": "xlsx"}
 _JSON_START = re.compile(r'\{|\[\s*(?:[-\d\[\]{"]|null|NaN|true|false|$)')

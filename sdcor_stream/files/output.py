@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from sdcor_stream.errors import UsageError, import_extra
-from sdcor_stream.records.fields import is_under
-from sdcor_stream.records.scores import Scores, to_json
+from sdcor_stream.formats.fields import is_under
+from sdcor_stream.results.scores import Scores, to_json
 
 # Some spreadsheets take the full-width signs too.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")

@@ -11,7 +11,7 @@ import numpy as np
 from sdcor_stream.budget import MIB, batch_rows
 from sdcor_stream.errors import UsageError, import_extra
 from sdcor_stream.files.source import FileBatch, FileSource
-from sdcor_stream.records.columns import ColumnFormat, Columns
+from sdcor_stream.formats.columns import ColumnFormat, Columns
 
 
 class ParquetFile(FileSource):

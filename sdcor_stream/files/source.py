@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.records.source import Batch, Format
+from sdcor_stream.formats.source import Batch, Format
 
 
 @dataclass(kw_only=True)

@@ -14,7 +14,7 @@ from typing import IO, Any
 import charset_normalizer
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.records.unreadable import MOST_RECORD_BYTES
+from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from confluent_kafka import KafkaError, KafkaException
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.errors import UsageError, WorkError
+from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.connection import Connection
-from sdcor_stream.pulse import Pulse
 
 log = logging.getLogger(__name__)
 library_log = logging.getLogger("librdkafka")
@@ -32,8 +32,8 @@ _NOISE = re.compile(r"^\S+/(bootstrap|\d+): |\s*\(after \d+ms in state.*")
 class Clients:
     """Makes every client, so that security settings reach them all, and hears their errors."""
 
-    def __init__(self, connection: Connection, pulse: Pulse, budget: Budget) -> None:
-        self.connection, self.pulse, self.budget = connection, pulse, budget
+    def __init__(self, connection: Connection, heartbeat: Heartbeat, budget: Budget) -> None:
+        self.connection, self.heartbeat, self.budget = connection, heartbeat, budget
         self._trouble = "no answer"
         self._refusal: str | None = None
 
@@ -81,12 +81,12 @@ class Clients:
     def wait(self, why: str | None = None) -> None:
         """Note that the broker does not answer. It is waited for without limit."""
         self.raise_refusal()
-        self.pulse.wait_for(BROKER, why or self._trouble)
+        self.heartbeat.wait_for(BROKER, why or self._trouble)
 
     def resume(self) -> None:
         """Note that the broker answered."""
         self._trouble = "no answer"
-        self.pulse.resume(BROKER)
+        self.heartbeat.resume(BROKER)
 
     def unreachable(self) -> WorkError:
         """The error for a broker that never answered."""

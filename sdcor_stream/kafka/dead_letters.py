@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.kafka.messages import MessageBatch
-from sdcor_stream.kafka.producing import FRAMING_BYTES, Headers, Shipment
-from sdcor_stream.records.unreadable import UnreadableError
+from sdcor_stream.kafka.producing import FRAMING_BYTES, Headers, ProducerBatch
 
 _TRUNCATED = "sdcor-truncated"
 
@@ -15,7 +15,7 @@ def dead_letters(
     topic: str,
     partition: int,
     largest: int,
-) -> Shipment:
+) -> ProducerBatch:
     """One too large for the topic is cut short, with its full size in `sdcor-truncated`."""
     keys, values, all_headers = [], [], []
     for place, error in sorted(errors.items()):
@@ -33,4 +33,4 @@ def dead_letters(
         keys.append(key)
         values.append(value)
         all_headers.append(headers)
-    return Shipment(topic, partition, keys, values, all_headers)
+    return ProducerBatch(topic, partition, keys, values, all_headers)

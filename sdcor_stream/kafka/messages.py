@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from confluent_kafka import Message
 
+from sdcor_stream.formats.source import Batch
 from sdcor_stream.kafka.reader import offset_of
-from sdcor_stream.records.source import Batch
 
 MARKER_HEADER = "sdcor-epoch-end"
 _SCHEMA_HEADER = "__value_schema_id"

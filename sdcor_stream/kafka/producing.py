@@ -21,7 +21,7 @@ _TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
 
 
 @dataclass(frozen=True)
-class Shipment:
+class ProducerBatch:
     """Messages for one partition. A value of None is a tombstone."""
 
     topic: str
@@ -58,12 +58,12 @@ def make_producer(
     return clients.make(Producer, tuning, reliable | {"on_delivery": on_failure} | fixed)
 
 
-def enqueue(clients: Clients, producer: Producer, shipments: Iterable[Shipment]) -> None:
+def enqueue(clients: Clients, producer: Producer, batches: Iterable[ProducerBatch]) -> None:
     """Queue every message, waiting while the queue is full. No failure is swallowed."""
     produce = producer.produce
-    for shipment in shipments:
-        topic, partition = shipment.topic, shipment.partition
-        values, keys, headers = shipment.values, shipment.keys, shipment.headers
+    for outgoing in batches:
+        topic, partition = outgoing.topic, outgoing.partition
+        values, keys, headers = outgoing.values, outgoing.keys, outgoing.headers
         sent = 0
         while True:
             try:
@@ -77,7 +77,7 @@ def enqueue(clients: Clients, producer: Producer, shipments: Iterable[Shipment])
                 break
             except BufferError:
                 producer.poll(0.005)
-                clients.pulse.beat()
+                clients.heartbeat.beat()
             except KafkaException as failure:
                 raise_if_refused(clients, failure.args[0], topic)
                 raise

@@ -8,7 +8,7 @@ from sdcor_stream.errors import WorkError
 from sdcor_stream.kafka.clients import CALL_SECONDS, Clients
 from sdcor_stream.kafka.producing import (
     Failures,
-    Shipment,
+    ProducerBatch,
     enqueue,
     make_producer,
     raise_if_refused,
@@ -24,10 +24,10 @@ class Publisher:
         fixed = {"message.timeout.ms": 0}
         self._producer = make_producer(clients, largest_batch, self._failures, fixed)
 
-    def send(self, shipments: Iterable[Shipment]) -> None:
+    def send(self, batches: Iterable[ProducerBatch]) -> None:
         """Queue messages."""
         try:
-            enqueue(self._clients, self._producer, shipments)
+            enqueue(self._clients, self._producer, batches)
         except KafkaException as failure:
             self._failures.append((failure.args[0], "its output"))
         self._producer.poll(0)

@@ -9,11 +9,11 @@ from confluent_kafka import Message
 
 from sdcor_stream.budget import BATCH_ROWS
 from sdcor_stream.errors import WorkError
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.source import Format
 from sdcor_stream.kafka.messages import MessageBatch, find_marker
 from sdcor_stream.kafka.reader import OffsetGoneError, offset_of
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.records.options import DataOptions
-from sdcor_stream.records.source import Format
 
 log = logging.getLogger(__name__)
 

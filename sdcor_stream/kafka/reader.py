@@ -89,7 +89,7 @@ class Reader:
         heard = time.monotonic()
         try:
             while position < end:
-                self._clients.pulse.beat()
+                self._clients.heartbeat.beat()
                 messages = take(self._consumer, min(end - position, BATCH_ROWS // 4), _POLL_SECONDS)
                 reached, is_gone = position, False
                 if any(map(Message.error, messages)):

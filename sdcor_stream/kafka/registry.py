@@ -6,8 +6,8 @@ from http import HTTPStatus
 from typing import Any
 
 from sdcor_stream.errors import UsageError, import_extra
-from sdcor_stream.pulse import Pulse
-from sdcor_stream.records.framed import Schema
+from sdcor_stream.formats.framed import Schema
+from sdcor_stream.heartbeat import Heartbeat
 
 _REGISTRY = "the schema registry"
 _NO_SUCH_SCHEMA = (40401, 40402, 40403)
@@ -18,9 +18,9 @@ _MOST_REMEMBERED = 10_000
 class Registry:
     """A `SchemaLookup`."""
 
-    def __init__(self, settings: Mapping[str, str], pulse: Pulse) -> None:
+    def __init__(self, settings: Mapping[str, str], heartbeat: Heartbeat) -> None:
         self._library = import_extra("confluent_kafka.schema_registry", "registry")
-        self._pulse, self._url = pulse, settings["url"]
+        self._heartbeat, self._url = heartbeat, settings["url"]
         self._known: dict[int | str, Schema | None] = {}
         try:
             self._client = self._library.SchemaRegistryClient(
@@ -57,7 +57,7 @@ class Registry:
                 answer = request(*arguments)
             except self._library.SchemaRegistryError as error:
                 if error.error_code in _NO_SUCH_SCHEMA:
-                    self._pulse.resume(_REGISTRY)
+                    self._heartbeat.resume(_REGISTRY)
                     return None
                 self._raise_if_refused(error.http_status_code)
                 trouble = f"HTTP {error.http_status_code}"
@@ -67,10 +67,10 @@ class Registry:
             except Exception as error:
                 trouble = str(error) or type(error).__name__
             else:
-                self._pulse.resume(_REGISTRY)
+                self._heartbeat.resume(_REGISTRY)
                 return answer
-            self._pulse.wait_for(_REGISTRY, f"{self._url} ({trouble})")
-            self._pulse.sleep(0.5)
+            self._heartbeat.wait_for(_REGISTRY, f"{self._url} ({trouble})")
+            self._heartbeat.sleep(0.5)
 
     def _raise_if_refused(self, status: int) -> None:
         if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):

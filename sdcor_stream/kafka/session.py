@@ -4,16 +4,16 @@ from functools import cached_property
 from typing import Any, Self
 
 from sdcor_stream.budget import Budget
+from sdcor_stream.formats.message_format import message_format
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.source import Format
+from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.clients import Clients
 from sdcor_stream.kafka.connection import Connection
 from sdcor_stream.kafka.group_offsets import GroupOffsets
 from sdcor_stream.kafka.reader import Reader
 from sdcor_stream.kafka.registry import Registry
 from sdcor_stream.kafka.topics import Topics
-from sdcor_stream.pulse import Pulse
-from sdcor_stream.records.message_format import message_format
-from sdcor_stream.records.options import DataOptions
-from sdcor_stream.records.source import Format
 
 
 class Session:
@@ -23,12 +23,12 @@ class Session:
         self,
         connection: Connection,
         group: str,
-        pulse: Pulse,
+        heartbeat: Heartbeat,
         budget: Budget,
         *,
         shares_secrets: bool = True,
     ) -> None:
-        self.clients = Clients(connection, pulse, budget)
+        self.clients = Clients(connection, heartbeat, budget)
         self.group = group
         self._shares_secrets = shares_secrets
         self._formats: dict[DataOptions, Format] = {}
@@ -52,7 +52,7 @@ class Session:
         """How to read message values. It is kept, with the schemas that it has fetched."""
         if options not in self._formats:
             settings = self.clients.connection.registry
-            registry = Registry(settings, self.clients.pulse) if "url" in settings else None
+            registry = Registry(settings, self.clients.heartbeat) if "url" in settings else None
             self._formats[options] = message_format(options, registry)
         return self._formats[options]
 
@@ -71,4 +71,4 @@ class Session:
 
 
 def _on_worker(connection: Connection, group: str, budget: Budget) -> Session:
-    return Session(connection.with_local_secrets(), group, Pulse(), budget)
+    return Session(connection.with_local_secrets(), group, Heartbeat(), budget)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.kafka.producing import FRAMING_BYTES, Headers, Shipment
+from sdcor_stream.kafka.producing import FRAMING_BYTES, Headers, ProducerBatch
 from sdcor_stream.kafka.reader import OffsetGoneError, Reader, offset_of
 from sdcor_stream.kafka.session import Session
 
@@ -77,7 +77,7 @@ class StateTopic:
         entries = self.read(self._offsets.get(key, 0), self.end(committed=True), key.__eq__)
         return dict(entries).get(key)
 
-    def shipment(self, entries: Mapping[str, bytes | None]) -> Shipment:
+    def producer_batch(self, entries: Mapping[str, bytes | None]) -> ProducerBatch:
         """The messages that store these entries, or delete those that are None."""
         if self._part_bytes is None:
             largest = self._session.topics.largest_message(self.name)
@@ -95,4 +95,4 @@ class StateTopic:
             headers.append([(_PARTS_HEADER, b"%d" % len(pieces))] if len(pieces) > 1 else [])
             if pieces:
                 self._parts[key] = len(pieces)
-        return Shipment(self.name, 0, keys, values, headers)
+        return ProducerBatch(self.name, 0, keys, values, headers)

@@ -138,7 +138,7 @@ class Topics:
         self._ask(ask, topic, "create")
         deadline = time.monotonic() + _NEW_TOPIC_SECONDS
         while not self.exists(topic) and time.monotonic() < deadline:
-            self.clients.pulse.sleep(0.02)
+            self.clients.heartbeat.sleep(0.02)
 
     def _offsets(self, topic: str, partitions: list[int], spec: Any, *, committed: bool) -> Offsets:
         level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
@@ -161,7 +161,7 @@ class Topics:
             except KafkaException:
                 self._admin.poll(0)
                 self.clients.raise_refusal()
-                self.clients.pulse.beat()
+                self.clients.heartbeat.beat()
             else:
                 return listing.cluster_id or ""
         raise self.clients.unreachable()
@@ -182,7 +182,7 @@ class Topics:
             self.clients.raise_if_denied(error, f"{verb} the topic {topic!r}")
             if error.code() in _MISSING and listed:
                 self.partitions(topic)
-            elif error.code() in _MISSING and self.clients.pulse.waiting_for is None:
+            elif error.code() in _MISSING and self.clients.heartbeat.waiting_for is None:
                 raise MissingTopicError(
                     f"The topic {topic!r} does not exist at "
                     f"{self.clients.connection.bootstrap_servers}. Check its name, or fill it "
@@ -190,7 +190,7 @@ class Topics:
                 )
             elif error.code() in _MISSING:
                 # A broker that has just come back may not know its topics yet: ask once more.
-                self.clients.pulse.sleep(CALL_SECONDS)
+                self.clients.heartbeat.sleep(CALL_SECONDS)
                 self.clients.resume()
                 continue
             elif error.code() in _MISTAKES:
@@ -200,7 +200,7 @@ class Topics:
             self._admin.poll(0)
             if time.monotonic() - started >= CALL_SECONDS:
                 self.clients.wait()
-            self.clients.pulse.sleep(0.05)
+            self.clients.heartbeat.sleep(0.05)
 
 
 def _only(answers: Mapping[Any, "Future[Any]"]) -> Any:

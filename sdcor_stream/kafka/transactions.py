@@ -10,7 +10,7 @@ from sdcor_stream.errors import WorkError
 from sdcor_stream.kafka.clients import CALL_SECONDS
 from sdcor_stream.kafka.producing import (
     Failures,
-    Shipment,
+    ProducerBatch,
     enqueue,
     make_producer,
     raise_if_refused,
@@ -38,7 +38,7 @@ class Transactions:
         except KafkaException as failure:
             raise self._explained(failure.args[0]) from None
 
-    def commit(self, shipments: Sequence[Shipment]) -> None:
+    def commit(self, batches: Sequence[ProducerBatch]) -> None:
         """Write all or nothing.
 
         1. Begin, and queue the messages. After a crash here, the successor's start aborts them.
@@ -51,26 +51,26 @@ class Transactions:
             if self._fatal:
                 raise self._fatal
             try:
-                self._commit(shipments)
+                self._commit(batches)
             except BaseException as error:
                 self._fatal = error
                 raise
 
-    def _commit(self, shipments: Sequence[Shipment]) -> None:
+    def _commit(self, batches: Sequence[ProducerBatch]) -> None:
         for attempt in range(1, _MOST_ABORTS + 1):
             try:
-                self._write(shipments)
+                self._write(batches)
             except KafkaException as failure:
                 self._abort_or_stop(failure.args[0], is_last=attempt == _MOST_ABORTS)
             else:
                 return
 
-    def _write(self, shipments: Sequence[Shipment]) -> None:
+    def _write(self, batches: Sequence[ProducerBatch]) -> None:
         producer = self._producer
         self._failures.clear()
         producer.begin_transaction()
         try:
-            enqueue(self._clients, producer, shipments)
+            enqueue(self._clients, producer, batches)
         except KafkaException as failure:
             # The transaction has already failed. The commit below raises the real cause.
             if failure.args[0].code() not in (KafkaError._STATE, KafkaError._FATAL):
@@ -91,7 +91,7 @@ class Transactions:
         if is_last or not error.txn_requires_abort():
             raise explained
         self._clients.wait(f"a transaction was aborted, and is written again ({explained})")
-        self._clients.pulse.sleep(0.5)
+        self._clients.heartbeat.sleep(0.5)
 
     def _patiently(self, call: Callable[[float], object]) -> None:
         started = time.monotonic()
@@ -102,7 +102,7 @@ class Transactions:
                 if not failure.args[0].retriable():
                     raise
                 self._producer.poll(0.05)
-                self._clients.pulse.beat()
+                self._clients.heartbeat.beat()
                 if time.monotonic() - started > _QUIET_SECONDS:
                     self._clients.wait()
             else:

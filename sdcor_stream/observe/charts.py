@@ -15,10 +15,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from sdcor_stream.core.arrays import Floats
+from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.observe.picture import FARTHEST
-from sdcor_stream.records.entries import Ellipse, Picture
-from sdcor_stream.records.tally import SCORE_BOUNDS, Tally, Timeline
+from sdcor_stream.results.tally import SCORE_BOUNDS, Tally, Timeline
+from sdcor_stream.stored.entries import Ellipse, Picture
 
 NORMAL, OUTLIER, INK = "#4a7fb5", "#d1452f", "#1f2937"
 _LONGEST_LABEL = 48

@@ -19,9 +19,9 @@ from prometheus_client import (
 from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from sdcor_stream.records.entries import Phase, ShiftEntry
-from sdcor_stream.records.tally import SCORE_BOUNDS, Tally
-from sdcor_stream.records.unreadable import Fault
+from sdcor_stream.formats.unreadable import Fault
+from sdcor_stream.results.tally import SCORE_BOUNDS, Tally
+from sdcor_stream.stored.entries import Phase, ShiftEntry
 
 _OTHER_FEATURES = "(other)"
 _MOST_FEATURE_LABELS = 50

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress
 
+from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.observe.metrics import Metrics
-from sdcor_stream.pulse import Pulse
-from sdcor_stream.records.entries import Phase
+from sdcor_stream.stored.entries import Phase
 
 # Longer than any single step, the fit of a very wide model included.
 _STALLED_SECONDS = 300
@@ -18,8 +18,8 @@ _STALLED_SECONDS = 300
 class Monitor:
     """The present phase and its progress."""
 
-    def __init__(self, pulse: Pulse | None = None) -> None:
-        self.pulse = pulse or Pulse()
+    def __init__(self, heartbeat: Heartbeat | None = None) -> None:
+        self.heartbeat = heartbeat or Heartbeat()
         self.metrics = Metrics()
         self.phase: Phase = "starting"
         self.has_state = False
@@ -40,7 +40,7 @@ class Monitor:
 
     def is_ready(self) -> bool:
         """Whether the broker and the state are in hand."""
-        return self.has_state and self.pulse.waiting_for is None and not self.pulse.stopping
+        return self.has_state and self.heartbeat.waiting_for is None and not self.heartbeat.stopping
 
     def begin(self, phase: Phase, extent: int = 0, done: int = 0) -> None:
         """Enter a phase that has `extent` units of work, if that is known."""
@@ -59,7 +59,7 @@ class Monitor:
         self.metrics.progress.set(self.progress)
         if self._bar and self._bar.task_ids:
             self._bar.update(self._bar.task_ids[0], completed=self._done)
-        self.pulse.beat()
+        self.heartbeat.beat()
         self.on_advance()
 
     @contextmanager
@@ -77,4 +77,4 @@ class Monitor:
                 self._bar = None
 
     def _loop_age(self) -> float:
-        return time.monotonic() - self.pulse.last_beat
+        return time.monotonic() - self.heartbeat.last_beat

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from sdcor_stream.core.arrays import Floats
-from sdcor_stream.core.bootstrap import InitialModel
-from sdcor_stream.core.missing import fill_from_clusters
-from sdcor_stream.records.entries import Ellipse, Picture
-from sdcor_stream.records.model_file import NamedModel
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.missing import fill_from_clusters
+from sdcor_stream.core.sampling.bootstrap import InitialModel
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.stored.entries import Ellipse, Picture
 
 _NORMAL_POINTS, _OUTLIER_POINTS = 1_500, 300
 _K_DISTANCES = 200
 FARTHEST = 1e100
 
 
-def draw_picture(named: NamedModel, sample: Floats, initial: InitialModel | None) -> Picture:
+def draw_picture(detector: Detector, sample: Floats, initial: InitialModel | None) -> Picture:
     """Two features are shown as they are, one against the score, more by principal components."""
-    model, names = named.model, named.features.names
+    model, names = detector.model, detector.features.names
     _, scores = model.score(sample)
     normal = np.flatnonzero(scores <= model.threshold)[:_NORMAL_POINTS]
     shown = np.concatenate([normal, np.flatnonzero(scores > model.threshold)[:_OUTLIER_POINTS]])

@@ -8,18 +8,18 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
+from sdcor_stream.features.detector import Detector
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.logs import printable
-from sdcor_stream.records.entries import Epoch, Picture
-from sdcor_stream.records.model_file import NamedModel
-from sdcor_stream.records.scores import Reason
-from sdcor_stream.records.tally import Tally
+from sdcor_stream.results.scores import Reason
+from sdcor_stream.results.tally import Tally
+from sdcor_stream.stored.entries import Epoch, Picture
 
 _LARGE, _SMALL, _WIDE = (6.6, 5.7), (4.9, 2.7), (5.7, 2.6)
 
 
 def render_report(
-    title: str, named: NamedModel, picture: Picture, tally: Tally, epoch: Epoch | None
+    title: str, detector: Detector, picture: Picture, tally: Tally, epoch: Epoch | None
 ) -> str:
     """`epoch` is None for a file, whose timeline is in rows and not in milliseconds."""
     environment = Environment(
@@ -34,21 +34,21 @@ def render_report(
         "time": lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC",
     }
     template = files("sdcor_stream.observe").joinpath("report.html").read_text(encoding="utf-8")
-    scaling = named.model.scaling
+    scaling = detector.model.scaling
     features = [
         (name, centre, spread, tally.leading_features.get(name, 0))
         for name, centre, spread in zip(
-            named.features.names, scaling.centre, scaling.spread, strict=True
+            detector.features.names, scaling.centre, scaling.spread, strict=True
         )
     ]
     return environment.from_string(template).render(
         title=title,
-        named=named,
+        detector=detector,
         picture=picture,
         tally=tally,
         epoch=epoch,
         features=sorted(features, key=lambda feature: -feature[-1]),
-        charts=_charts(named, picture, tally, in_rows=epoch is None),
+        charts=_charts(detector, picture, tally, in_rows=epoch is None),
         colours={"normal": charts.NORMAL, "outlier": charts.OUTLIER, "ink": charts.INK},
         version=version("sdcor-stream"),
     )
@@ -60,9 +60,9 @@ def _expected(reason: Reason) -> str:
     return f"{reason.expected:.{4 + int(math.log10(max(1, closeness)))}g}"
 
 
-def _charts(named: NamedModel, picture: Picture, tally: Tally, *, in_rows: bool) -> dict[str, str]:
+def _charts(detector: Detector, picture: Picture, tally: Tally, *, in_rows: bool) -> dict[str, str]:
     """Those that there is data for."""
-    threshold, width = named.model.threshold, len(named.features.names)
+    threshold, width = detector.model.threshold, len(detector.features.names)
     clusters = partial(charts.draw_clusters, picture=picture, threshold=threshold, features=width)
     drawn = {"clusters": charts.chart(clusters, *_LARGE)}
     if tally.scored:

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from sdcor_stream.features.detector import Detector
 from sdcor_stream.observe.logs import printable
-from sdcor_stream.records.entries import ShiftEntry
-from sdcor_stream.records.model_file import NamedModel
-from sdcor_stream.records.scores import Reason
-from sdcor_stream.records.tally import Tally
+from sdcor_stream.results.scores import Reason
+from sdcor_stream.results.tally import Tally
+from sdcor_stream.stored.entries import ShiftEntry
 
 _MOST_NAMES = 12
 _MANY_ALARMS, _LEAST_ALARMS = 0.01, 10
@@ -70,16 +70,16 @@ def _leading_feature(tally: Tally) -> str:
 
 
 def summarise(
-    title: str, named: NamedModel, tally: Tally, seconds: float, bad: str, more: dict[str, str]
+    title: str, detector: Detector, tally: Tally, seconds: float, bad: str, more: dict[str, str]
 ) -> str:
     """A finished epoch or file. `bad` is its word for an unreadable record."""
-    model = named.model
+    model = detector.model
     lines = {
-        "features": listed(named.features.names),
-        "left out": describe_left_out(named.features.left_out),
+        "features": listed(detector.features.names),
+        "left out": describe_left_out(detector.features.left_out),
         "new fields": tally.new_fields
         and f"{len(tally.new_fields)} ignored: {listed(tally.new_fields)}",
-        "model": describe_model(named.id, len(model.clusters), model.threshold),
+        "model": describe_model(detector.id, len(model.clusters), model.threshold),
         "alarms": _leading_feature(tally),
         "skipped": tally.skipped and f"{tally.skipped:,} tombstones, deletes or markers",
         **more,

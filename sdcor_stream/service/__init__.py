@@ -1,1 +1,1 @@
-"""Epochs, live scoring, files and workers: the method put to work."""
+"""The method put to work."""

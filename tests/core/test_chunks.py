@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.core.bootstrap import InitialModel, bootstrap
-from sdcor_stream.core.final import build_final, merge_group
+from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.scaling import Scaling
+from sdcor_stream.core.clustering.final import build_final, merge_group
+from sdcor_stream.core.clustering.memo import RETAINED_ROWS, TemporaryModel
 from sdcor_stream.core.fitting import Fitting
-from sdcor_stream.core.memo import RETAINED_ROWS, TemporaryModel
-from sdcor_stream.core.minicluster import Minicluster
-from sdcor_stream.core.moments import Moments
+from sdcor_stream.core.miniclusters.minicluster import Minicluster
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.core.reservoir import row_hashes
-from sdcor_stream.core.scaling import Scaling
+from sdcor_stream.core.sampling.bootstrap import InitialModel, bootstrap
+from sdcor_stream.core.sampling.reservoir import row_hashes
 from sdcor_stream.evaluation.generators import paper_clusters
 
 
@@ -107,18 +107,18 @@ def test_pruning_cuts_the_tail(rng):
 
 
 @pytest.mark.parametrize(
-    ("later", "centres", "bunches"),
+    ("later", "centres", "refused"),
     [
         ([ball(2, 1000)], [0.2], []),
         ([ball(30, 1000), ball(32, 1000)], [0, 31], []),
         ([ball(30, 375)], [0], [0.04]),
         ([ball(2, 2000, spread=8)], [0], []),
     ],
-    ids=["near joins", "far form their own", "a bunch", "a halo"],
+    ids=["near joins", "far form their own", "an outlier cluster", "noise"],
 )
-def test_what_becomes_of_later_miniclusters(rng, later, centres, bunches):
+def test_what_becomes_of_later_miniclusters(rng, later, centres, refused):
     model = temporary(ball(0, 9000))
     model.miniclusters += later
-    clusters, refused = build_final(model, rng)
+    clusters, shares = build_final(model, rng)
     assert [cluster.mean[0] for cluster in clusters] == pytest.approx(centres)
-    assert refused.tolist() == pytest.approx(bunches)
+    assert shares.tolist() == pytest.approx(refused)

@@ -7,11 +7,11 @@ from sklearn.cluster import DBSCAN
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import NearestNeighbors
 
-from sdcor_stream.core.dbscan import NOISE, DensityTree
-from sdcor_stream.core.likelihood import held_out_likelihood
+from sdcor_stream.core.arithmetic.dbscan import NOISE, DensityTree
+from sdcor_stream.core.arithmetic.likelihood import held_out_likelihood
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.core.swarm import paper_cost
-from sdcor_stream.core.tuning import default_min_pts, knee, tune
+from sdcor_stream.core.sampling.swarm import paper_cost
+from sdcor_stream.core.sampling.tuning import default_min_pts, knee, tune
 from sdcor_stream.evaluation.generators import paper_clusters
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from sdcor_stream.core.distance import Ruler, chi_radius, distances
-from sdcor_stream.core.gaussian import Gaussian, rank, tie_padding
-from sdcor_stream.core.membership import absorb, sweep
-from sdcor_stream.core.minicluster import Minicluster, membership_radius
-from sdcor_stream.core.moments import Moments
+from sdcor_stream.core.arithmetic.distance import Ruler, chi_radius, distances
+from sdcor_stream.core.arithmetic.gaussian import Gaussian, rank, tie_padding
+from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.miniclusters.membership import absorb, sweep
+from sdcor_stream.core.miniclusters.minicluster import Minicluster, membership_radius
 from sdcor_stream.core.parameters import Parameters
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.core.minicluster import Minicluster
-from sdcor_stream.core.moments import Moments
-from sdcor_stream.core.retained import cluster_retained, is_coherent
+from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.clustering.retained import cluster_retained, is_coherent
+from sdcor_stream.core.miniclusters.minicluster import Minicluster
 
 
 def grid(width, height, left=0):

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from benchmarks.shapes import blobs
-from sdcor_stream.core.bootstrap import bootstrap
-from sdcor_stream.core.distance import Ruler
-from sdcor_stream.core.gaussian import Gaussian
+from sdcor_stream.core.arithmetic.distance import Ruler
+from sdcor_stream.core.arithmetic.gaussian import Gaussian
+from sdcor_stream.core.clustering.patches import patch
+from sdcor_stream.core.miniclusters.selection import is_noise, is_outlier_cluster
+from sdcor_stream.core.miniclusters.shape import is_heavy_tailed, looks_gaussian, prune_noise
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.core.patches import patch
-from sdcor_stream.core.selection import is_bunch, is_halo
-from sdcor_stream.core.shape import is_heavy_tailed, looks_gaussian, peel
-from sdcor_stream.core.threshold import gaussian_edge, pick_threshold
+from sdcor_stream.core.sampling.bootstrap import bootstrap
+from sdcor_stream.core.scoring.threshold import gaussian_edge, pick_threshold
 
 EDGE = np.sqrt(-2 * np.log(1e-4))
 
@@ -27,7 +27,7 @@ def circle(count, radius):
 
 
 @pytest.mark.parametrize(
-    ("shares", "least", "bunches"),
+    ("shares", "least", "refused"),
     [
         ([0.05, 0.95], None, [0]),
         ([0.9, 0.1], None, []),
@@ -38,8 +38,8 @@ def circle(count, radius):
         ([0.6, 0.4], 0.9, [1]),
     ],
 )
-def test_the_bunch_rule(shares, least, bunches):
-    assert np.flatnonzero(is_bunch(np.array(shares), least)).tolist() == bunches
+def test_the_size_rule(shares, least, refused):
+    assert np.flatnonzero(is_outlier_cluster(np.array(shares), least)).tolist() == refused
 
 
 @pytest.mark.parametrize(
@@ -47,10 +47,10 @@ def test_the_bunch_rule(shares, least, bunches):
     [(8, 3, 0.5, True), (20, 3, 0.5, False), (8, 1.5, 0.5, False), (8, 30, 0.9, False)],
     ids=["near and sparse", "far", "about as dense", "beside a speck"],
 )
-def test_the_halo_rule(centre, spread, share, expected):
+def test_the_noise_rule(centre, spread, share, expected):
     dense = Gaussian(np.zeros(2), np.eye(2))
     other = Gaussian(np.array([centre, 0.0]), np.eye(2) * spread**2)
-    assert is_halo([dense, other], np.array([1 - share, share])).tolist() == [False, expected]
+    assert is_noise([dense, other], np.array([1 - share, share])).tolist() == [False, expected]
 
 
 def test_tails_are_told_apart(rng):
@@ -59,13 +59,13 @@ def test_tails_are_told_apart(rng):
     assert list(map(is_heavy_tailed, kinds)) == [False, False, True]
 
 
-def test_the_peel_rule_drops_a_halo_but_not_a_tail_or_a_second_mode(rng):
+def test_pruning_drops_noise_but_not_a_tail_or_a_second_mode(rng):
     core = rng.normal(size=(600, 2)).clip(-2.5, 2.5)
-    assert sorted(peel(np.vstack([core, circle(300, 9)])).tolist()) == sorted(core.tolist())
-    assert len(peel(rng.laplace(size=(900, 2)))) == 900
+    assert sorted(prune_noise(np.vstack([core, circle(300, 9)])).tolist()) == sorted(core.tolist())
+    assert len(prune_noise(rng.laplace(size=(900, 2)))) == 900
     modes = rng.normal(size=(1500, 8))
     modes[:400, 0] += rng.choice([-12, 12], 400)
-    assert len(peel(modes)) == 1500
+    assert len(prune_noise(modes)) == 1500
 
 
 @pytest.mark.parametrize(
@@ -84,9 +84,9 @@ def test_the_second_look_finds_a_thin_cluster(rng, sizes, spread, settings, clus
     assert len(initial.miniclusters) == clusters
 
 
-def test_a_refused_bunch_is_reported(rng):
+def test_a_refused_cluster_is_reported(rng):
     rows, _ = blobs(rng, [1900, 100], [1, 0.1], [(0, 0), (30, 30)])
-    assert bootstrap(rows, Parameters()).bunch_shares == pytest.approx([0.05], abs=0.005)
+    assert bootstrap(rows, Parameters()).outlier_cluster_shares == pytest.approx([0.05], abs=0.005)
 
 
 def test_a_gaussian_stays_whole_and_a_ring_is_patched(rng):
@@ -110,9 +110,9 @@ def test_the_threshold_follows_a_long_tail():
     assert pick_threshold(scores, EDGE, heavy=False) == pytest.approx(14, abs=0.3)
 
 
-@pytest.mark.parametrize("bunch", [0, 500])
-def test_a_heavy_tail_behind_a_flat_bulk_is_followed_up_to_a_gap_or_a_rise(bunch):
-    tail = np.r_[np.geomspace(3, 10, 100), np.linspace(10, 11, bunch)]
+@pytest.mark.parametrize("faults", [0, 500])
+def test_a_heavy_tail_behind_a_flat_bulk_is_followed_up_to_a_gap_or_a_rise(faults):
+    tail = np.r_[np.geomspace(3, 10, 100), np.linspace(10, 11, faults)]
     scores = np.r_[np.linspace(0, 1, 9700), tail, np.full(200, 99)]
     assert pick_threshold(scores, EDGE, heavy=False) == pytest.approx(EDGE)
     assert 7 < pick_threshold(scores, EDGE, heavy=True) < 10

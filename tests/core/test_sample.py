@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.core.reservoir import Reservoir, row_hashes, sample_size
-from sdcor_stream.core.scaling import Scaling
+from sdcor_stream.core.sampling.reservoir import Reservoir, row_hashes, sample_size
 
 OFFSETS = np.arange(20_000)
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from benchmarks.shapes import mixture
+from sdcor_stream.core.arithmetic.gaussian import Gaussian
+from sdcor_stream.core.arithmetic.missing import expect, fill_from_neighbours
+from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.chunks import fit_chunks
-from sdcor_stream.core.gaussian import Gaussian
-from sdcor_stream.core.missing import expect, fill_from_neighbours
-from sdcor_stream.core.model import PERCENTS, Model
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.core.reasons import explain
-from sdcor_stream.core.scaling import Scaling
-from sdcor_stream.core.shift import measure_shift
+from sdcor_stream.core.scoring.model import PERCENTS, Model
+from sdcor_stream.core.scoring.reasons import explain
+from sdcor_stream.core.scoring.shift import measure_shift
 
 # The first two features have correlation 0.8. In the user's units each is 100 ± 10.
 LINKED = Gaussian(np.zeros(3), np.array([[1, 0.8, 0], [0.8, 1, 0], [0, 0, 1]]))

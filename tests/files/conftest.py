@@ -1,6 +1,6 @@
 import pytest
 
-from tests.records.reading import read_file
+from tests.support.reading import read_file
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from sdcor_stream.errors import UsageError
 from tests.files.forms import npy, npz, parquet, xlsx
-from tests.records.clean import MATRIX, NAMES, RECORDS, ROWS, lines
-from tests.records.reading import seeded
+from tests.support.clean import MATRIX, NAMES, RECORDS, ROWS, lines
+from tests.support.reading import seeded
 
 SOUND = {
     "csv": "\n".join(lines()[:6]).encode(),

@@ -15,9 +15,9 @@ import pytest
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.output import whole_file, writer_for
 from tests.files.forms import parquet
-from tests.records.clean import MATRIX, NAMES, german
-from tests.records.reading import assert_reads_as, read_values
+from tests.support.clean import MATRIX, NAMES, german
 from tests.support.commands import PROGRAM, sdcor
+from tests.support.reading import assert_reads_as, read_values
 
 ROWS = np.random.default_rng(0).normal([20, 3_000], [1, 100], (1_500, 2)).round(2).tolist()
 ROWS[9] = [60.5, 3_000.5]

@@ -5,9 +5,9 @@ import pytest
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files import text as text_module
-from sdcor_stream.records.unreadable import MOST_RECORD_BYTES
-from tests.records.clean import MATRIX, NAMES, NUMBERED, ROWS, german, lines, text, with_gap
-from tests.records.reading import assert_reads_as
+from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES
+from tests.support.clean import MATRIX, NAMES, NUMBERED, ROWS, german, lines, text, with_gap
+from tests.support.reading import assert_reads_as
 
 HEADER, *BODY = lines()
 

@@ -19,10 +19,10 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.files import text as text_module
 from sdcor_stream.files import workbook
 from sdcor_stream.files.opening import open_file
-from sdcor_stream.records.options import DataOptions
+from sdcor_stream.formats.options import DataOptions
 from tests.files.forms import npy, npz, parquet, xlsx
-from tests.records.clean import MATRIX, NAMES, NUMBERED, RECORDS, ROWS, german, text, with_gap
-from tests.records.reading import assert_reads_as, read_file
+from tests.support.clean import MATRIX, NAMES, NUMBERED, RECORDS, ROWS, german, text, with_gap
+from tests.support.reading import assert_reads_as, read_file
 
 COLUMNS = {name: [record[name] for record in RECORDS] for name in NAMES}
 JSON_LINES = "\n".join(map(json.dumps, RECORDS))

@@ -4,9 +4,9 @@ import pytest
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.errors import UsageError
+from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.connection import Connection
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.pulse import Pulse
 
 
 def from_file(tmp_path, text, *pairs):
@@ -57,7 +57,7 @@ def test_secrets_do_not_print_or_travel():
     connection = Connection.of("h:1", None, ["sasl.password=hunter2"], "http://me:s3cret@registry")
     assert connection.registry == {"url": "http://registry", "basic.auth.user.info": "me:s3cret"}
     assert connection.redact("bad value hunter2.") == "bad value [hidden]."
-    sent = pickle.dumps(Session(connection, "g", Pulse(), Budget(), shares_secrets=False))
+    sent = pickle.dumps(Session(connection, "g", Heartbeat(), Budget(), shares_secrets=False))
     for secret in ("hunter2", "s3cret"):
         assert secret not in repr(connection)
         assert secret.encode() not in sent

@@ -23,20 +23,20 @@ def test_readiness_follows_the_state_and_the_broker(served):
     assert statuses(address) == (200, 503)
     monitor.has_state = True
     assert statuses(address) == (200, 200)
-    monitor.pulse.wait_for("Kafka", "it is down")
+    monitor.heartbeat.wait_for("Kafka", "it is down")
     assert statuses(address) == (200, 503)
     assert parse(get(address, "/metrics")[1])["sdcor_ready"] == 0
-    monitor.pulse.resume("Kafka")
+    monitor.heartbeat.resume("Kafka")
     assert statuses(address) == (200, 200)
-    monitor.pulse.stopping = True
+    monitor.heartbeat.stopping = True
     assert statuses(address) == (200, 503)
 
 
 def test_a_long_fit_is_healthy_and_a_stuck_loop_is_not(served):
     address, monitor = served
-    monitor.pulse.last_beat -= 120
+    monitor.heartbeat.last_beat -= 120
     assert get(address, "/healthz")[0] == 200
-    monitor.pulse.last_beat -= 200
+    monitor.heartbeat.last_beat -= 200
     assert get(address, "/healthz")[0] == 503
     monitor.advance(0)
     assert get(address, "/healthz?verbose")[0] == 200

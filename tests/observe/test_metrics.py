@@ -2,10 +2,10 @@ import re
 
 import pytest
 
+from sdcor_stream.formats.unreadable import Fault
 from sdcor_stream.observe.metrics import Metrics
-from sdcor_stream.records.entries import Move, ShiftEntry
-from sdcor_stream.records.tally import Tally
-from sdcor_stream.records.unreadable import Fault
+from sdcor_stream.results.tally import Tally
+from sdcor_stream.stored.entries import Move, ShiftEntry
 from tests.deploy.files import ROOT
 from tests.observe.scraping import get, labelled, names, page_of, parse
 from tests.support.commands import wait_until

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from sdcor_stream.core.gaussian import Gaussian
-from sdcor_stream.core.model import Model
-from sdcor_stream.core.scaling import Scaling
+from sdcor_stream.core.arithmetic.gaussian import Gaussian
+from sdcor_stream.core.arithmetic.scaling import Scaling
+from sdcor_stream.core.scoring.model import Model
+from sdcor_stream.features.choice import Features
+from sdcor_stream.features.detector import Detector
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.observe.report import render_report
-from sdcor_stream.records.entries import Ellipse, Picture
-from sdcor_stream.records.features import Features
-from sdcor_stream.records.model_file import NamedModel
-from sdcor_stream.records.scores import Reason
-from sdcor_stream.records.tally import Alarm, Tally, Timeline
+from sdcor_stream.results.scores import Reason
+from sdcor_stream.results.tally import Alarm, Tally, Timeline
+from sdcor_stream.stored.entries import Ellipse, Picture
 from tests.support.commands import sdcor
 from tests.support.topics import readings
 
@@ -52,7 +52,7 @@ def render(names, tally, title="readings", left_out=None):
     width, table = len(names), (np.array([0.0, 100]), np.array([0.0, 9]))
     cluster = Gaussian(np.zeros(width), np.eye(width))
     model = Model(Scaling(np.zeros(width), np.ones(width)), [cluster], 3 + width**0.5, *table)
-    named = NamedModel(Features(names, left_out or {}), model)
+    named = Detector(Features(names, left_out or {}), model)
     sample = np.random.default_rng(0).normal(size=(50, width))
     sample[0] = 1e300
     return Page(render_report(title, named, draw_picture(named, sample, None), tally, None))

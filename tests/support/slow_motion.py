@@ -11,7 +11,8 @@ import time
 from sdcor_stream import budget
 from sdcor_stream.cli.main import main
 from sdcor_stream.kafka import producing, transactions
-from sdcor_stream.service import learner, runner
+from sdcor_stream.service.passes import learner
+from sdcor_stream.service.topic import runner
 
 PAUSE = float(os.environ.get("PAUSE_SECONDS", "0.05"))
 
@@ -29,17 +30,17 @@ def announcing(function, step):
     return announced
 
 
-def enqueue_and_linger(clients, producer, shipments):
-    for shipment in shipments:
-        producing.enqueue(clients, producer, [shipment])
-        if shipment.topic.endswith(".scores"):
+def enqueue_and_linger(clients, producer, batches):
+    for outgoing in batches:
+        producing.enqueue(clients, producer, [outgoing])
+        if outgoing.topic.endswith(".scores"):
             producer.flush(30)
             announce("committing")
 
 
-def write_without_transactions(self, shipments):
+def write_without_transactions(self, batches):
     producer = producing.make_producer(self._clients, budget.MIB, [], {})
-    enqueue_and_linger(self._clients, producer, shipments)
+    enqueue_and_linger(self._clients, producer, batches)
     producer.flush()
 
 

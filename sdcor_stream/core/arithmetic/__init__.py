@@ -1,0 +1,1 @@
+"""What all three phases compute with: moments, Gaussians, distances, gaps and DBSCAN."""

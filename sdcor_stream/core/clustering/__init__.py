@@ -1,0 +1,1 @@
+"""Phase 2 of the paper, scalable clustering: from chunks to the final clusters."""

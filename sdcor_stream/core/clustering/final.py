@@ -1,0 +1,88 @@
+"""FinalClustBuild (Algorithm 7): from miniclusters to final clusters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from sdcor_stream.core.arithmetic.arrays import Floats, groups_of
+from sdcor_stream.core.arithmetic.distance import Ruler
+from sdcor_stream.core.arithmetic.gaussian import Gaussian
+from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.clustering.memo import TemporaryModel
+from sdcor_stream.core.miniclusters.minicluster import Minicluster, membership_radius
+from sdcor_stream.core.miniclusters.selection import is_noise, is_outlier_cluster
+
+# In units of √features. The paper joins a minicluster however far, which widens the cluster.
+_NEAR = 2.0
+_REGENERATED_ROWS = 5_000
+
+
+def build_final(
+    temporary: TemporaryModel, rng: np.random.Generator
+) -> tuple[list[Gaussian], Floats]:
+    """The final clusters, and the shares of the groups that were refused as outliers."""
+    parameters, initial_count = temporary.parameters, len(temporary.initial.miniclusters)
+    groups = _group(_without_noise(temporary.miniclusters, initial_count), initial_count)
+    clusters = [merge_group(group, parameters.pruning_threshold, rng) for group in groups]
+    sizes = np.array([sum(m.moments.count for m in group) for group in groups])
+    shares = sizes / (sizes.sum() + temporary.thinned + len(temporary.retained))
+    noise = is_noise(clusters, shares)
+    noise[:initial_count] = False
+    kept = np.flatnonzero(~noise)
+    refused = is_outlier_cluster(shares[kept], parameters.min_cluster_share)
+    return [clusters[index] for index in kept[~refused]], shares[kept[refused]]
+
+
+def _without_noise(miniclusters: list[Minicluster], initial_count: int) -> list[Minicluster]:
+    """A minicluster of noise can grow all round a cluster, and would then be near its centre."""
+    sizes = np.array([m.moments.count for m in miniclusters])
+    noise = is_noise([m.gaussian for m in miniclusters], sizes / sizes.sum())
+    # Each began no wider than an initial cluster. One that has stayed so is a part of its tail.
+    volumes = np.array([m.gaussian.log_determinant for m in miniclusters])
+    ruler = Ruler.of([m.gaussian for m in miniclusters[:initial_count]])
+    noise &= volumes > volumes[ruler.nearest(np.array([m.moments.mean for m in miniclusters]))[0]]
+    return [m for index, m in enumerate(miniclusters) if index < initial_count or not noise[index]]
+
+
+def _group(miniclusters: Sequence[Minicluster], initial_count: int) -> list[list[Minicluster]]:
+    """Near miniclusters join an initial one. Far ones form groups among themselves."""
+    means = np.array([m.moments.mean for m in miniclusters])
+    squared = Ruler.of([m.gaussian for m in miniclusters]).squared(means)
+    near = squared <= _NEAR**2 * means.shape[1]
+    labels = squared[:initial_count].argmin(axis=0)
+    labels[:initial_count] = np.arange(initial_count)
+    far = ~near[:initial_count].any(axis=0)
+    if far.any():
+        labels[far] = initial_count + connected_components(near[np.ix_(far, far)], False)[1]
+    return [[miniclusters[index] for index in group] for group in groups_of(labels)]
+
+
+def merge_group(
+    group: Sequence[Minicluster], pruning_threshold: float | None, rng: np.random.Generator
+) -> Gaussian:
+    """One Gaussian for a group: regenerate its rows, prune the far ones, and measure the rest."""
+    if len(group) == 1:
+        return group[0].gaussian
+    total = sum((m.moments for m in group[1:]), group[0].moments)
+    features, padding = len(total.mean), group[0].padding
+    shares = np.array([m.moments.count / total.count for m in group])
+    counts = np.maximum(np.round(shares * _REGENERATED_ROWS).astype(np.int64), features + 1)
+    rows = np.vstack([_regenerate(m.moments, n, rng) for m, n in zip(group, counts, strict=True)])
+    weights = np.repeat(shares / counts, counts)
+    _, distance = Ruler.of([Gaussian.from_moments(total, padding)]).nearest(rows)
+    kept = distance <= membership_radius(features, pruning_threshold)
+    if kept.sum() <= features:
+        return Gaussian.from_moments(total, padding)
+    covariance = np.atleast_2d(np.cov(rows[kept].T, aweights=weights[kept]))
+    pruned = Moments(total.count, total.mean, covariance * (total.count - 1))
+    return Gaussian.from_moments(pruned, padding)
+
+
+def _regenerate(moments: Moments, count: int, rng: np.random.Generator) -> Floats:
+    """Gaussian rows with exactly these moments, so that regeneration adds no sampling error."""
+    noise = rng.standard_normal((count, len(moments.mean)))
+    white = np.linalg.qr(noise - noise.mean(axis=0))[0] * np.sqrt(count)
+    variances, axes = np.linalg.eigh(moments.covariance)
+    rows: Floats = moments.mean + white @ (axes * np.sqrt(np.maximum(variances, 0))).T
+    return rows

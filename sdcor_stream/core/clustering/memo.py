@@ -1,0 +1,98 @@
+"""MemoProcess (Algorithm 3): the temporary model, updated one chunk at a time."""
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.missing import fill_from_clusters
+from sdcor_stream.core.clustering.retained import cluster_retained
+from sdcor_stream.core.miniclusters.membership import absorb, sweep
+from sdcor_stream.core.miniclusters.minicluster import Minicluster
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.sampling.bootstrap import InitialModel
+
+RETAINED_ROWS = 1_000
+# Each minicluster costs time for every row, and memory by the square of the features.
+_MOST_NEW_MINICLUSTERS = 16
+_MOST_NEW_CELLS = 500_000
+# The paper's rule: the full data is denser than its sample.
+_RETAINED_EPS = 0.5
+
+
+class TemporaryModel:
+    """The miniclusters (Γ) and the retained set (ℜ), both bounded."""
+
+    def __init__(self, initial: InitialModel, parameters: Parameters) -> None:
+        self.initial = initial
+        self.parameters = parameters
+        self.miniclusters = [minicluster.copy() for minicluster in initial.miniclusters]
+        features = len(initial.scaling.centre)
+        self.retained: Floats = np.empty((0, features))
+        self.seen = 0
+        self.thinned = 0
+        self._rng = np.random.default_rng(parameters.seed)
+        self._most = len(self.miniclusters) + min(
+            _MOST_NEW_MINICLUSTERS, _MOST_NEW_CELLS // features**2
+        )
+        self._newly_retained = 0
+        self._searches = 0
+
+    @property
+    def absorbed_share(self) -> float:
+        """The share of the rows seen that some minicluster took."""
+        return (self.seen - self.thinned - len(self.retained)) / max(self.seen, 1)
+
+    def process(self, chunk: Floats) -> None:
+        """Take in a chunk of shape (rows, features), in the user's units."""
+        threshold = self.parameters.membership_threshold
+        rows = self.initial.scaling.apply(chunk)
+        rows = fill_from_clusters(rows, [m.gaussian for m in self.miniclusters], self._rng)
+        self.seen += len(rows)
+        left, grown = absorb(rows, self.miniclusters, range(len(self.miniclusters)), threshold)
+        self._retain(sweep(np.vstack([self.retained, left]), self.miniclusters, grown, threshold))
+        self._newly_retained += len(left)
+        if self._search_is_due():
+            self._cluster_retained()
+
+    def merge(self, other: "TemporaryModel") -> None:
+        """Take in a model that ran on other rows, from the same initial model."""
+        shared = len(self.initial.miniclusters)
+        for index, minicluster in enumerate(other.miniclusters[:shared]):
+            self.miniclusters[index] = self.miniclusters[index].grown(minicluster.moments)
+        self.miniclusters += other.miniclusters[shared:]
+        self.seen += other.seen
+        self.thinned += other.thinned
+        self._retain(np.vstack([self.retained, other.retained]))
+
+    def _retain(self, rows: Floats) -> None:
+        """Thin uniformly. Rows dropped here are still scored."""
+        if len(rows) > RETAINED_ROWS:
+            self.thinned += len(rows) - RETAINED_ROWS
+            rows = rows[self._rng.choice(len(rows), RETAINED_ROWS, replace=False)]
+        self.retained = rows
+
+    def _search_is_due(self) -> bool:
+        """Search when there is room and news. Each fruitless search doubles the news needed."""
+        news = self.initial.min_pts * 2**self._searches
+        return len(self.miniclusters) < self._most and self._newly_retained >= min(
+            news, 10 * RETAINED_ROWS
+        )
+
+    def _cluster_retained(self) -> None:
+        initial, known = self.initial, len(self.miniclusters)
+        groups = cluster_retained(
+            self.retained,
+            [minicluster.copy() for minicluster in initial.miniclusters],
+            initial.eps * _RETAINED_EPS,
+            initial.min_pts,
+            self._rng,
+        )[: self._most - known]
+        self._newly_retained = 0
+        self._searches = 0 if groups else self._searches + 1
+        if groups:
+            self.miniclusters += [
+                Minicluster.make(self.retained[group], self.parameters) for group in groups
+            ]
+            left = np.delete(self.retained, np.concatenate(groups), axis=0)
+            created = range(known, len(self.miniclusters))
+            threshold = self.parameters.membership_threshold
+            self.retained = sweep(left, self.miniclusters, created, threshold)

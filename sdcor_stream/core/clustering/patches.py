@@ -1,0 +1,75 @@
+"""Patches: several Gaussians for a cluster that one ellipse fits badly, such as a ring."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import chdtr
+
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.core.arithmetic.distance import Ruler, chi_radius, distances
+from sdcor_stream.core.arithmetic.gaussian import Gaussian, held_to
+from sdcor_stream.core.arithmetic.kmeans import kmeans
+from sdcor_stream.core.arithmetic.likelihood import held_out_likelihood
+from sdcor_stream.core.miniclusters.minicluster import membership_radius
+from sdcor_stream.core.miniclusters.shape import is_heavy_tailed
+
+# Shared among the clusters by size. A cluster gets more only for a large gain.
+_PATCHES = 8
+_MOST_PATCHES = 64
+_LEAST_PATCH_ROWS = 60
+# Gains in held-out log-likelihood, per row and feature. A true Gaussian has none, and stays whole.
+# A heavy tail must gain the most, as it gains by giving its outliers patches of their own.
+_LEAST_GAIN, _CURVE_GAIN, _LARGE_GAIN = 0.02, 0.05, 0.1
+# In membership radii. Patches should cover a heavy tail, but no outlier should widen one.
+_REACH = 1.3
+_KEPT_SHARE = 0.9
+# Where rows are not Gaussian, thin directions raise false alarms. A power of the correlations
+# widens those, and leaves a near-exact relation thin enough to guard.
+_ROUNDING_POWER = 0.5
+
+
+def patch(clusters: Sequence[Gaussian], rows: Floats, rng: np.random.Generator) -> list[Gaussian]:
+    """Replace each cluster by patches fitted to its members among `rows`, where that pays."""
+    nearest, distance = Ruler.of(clusters).nearest(rows)
+    nearest[distance > _REACH * membership_radius(rows.shape[1], None)] = -1
+    patched = []
+    for index, cluster in enumerate(clusters):
+        members = rows[nearest == index]
+        if pieces := _pieces(members, round(_PATCHES * len(members) / len(rows)), rng):
+            shapes = [_trimmed(members[piece]) for piece in pieces]
+        elif len(members) and is_heavy_tailed(members):
+            shapes = [cluster]
+        else:
+            patched.append(cluster)
+            continue
+        patched += held_to([shape.raised(_ROUNDING_POWER) for shape in shapes], cluster, members)
+    return patched
+
+
+def _pieces(members: Floats, allowance: int, rng: np.random.Generator) -> list[Ints]:
+    """Split by K-means into the cluster's allowance, then double for as long as that pays."""
+    features = members.shape[1]
+    least_rows = max(_LEAST_PATCH_ROWS, features)
+    most = min(_MOST_PATCHES, len(members) // (2 * least_rows))
+    best: list[Ints] = []
+    if most < 2:
+        return best
+    level = held_out_likelihood(members, [np.arange(len(members))])
+    count = min(max(allowance, 2), most)
+    beyond = _LARGE_GAIN if is_heavy_tailed(members) else _CURVE_GAIN
+    while count <= most:
+        pieces = [piece for piece in kmeans(members, count, rng) if len(piece) >= least_rows]
+        reached = held_out_likelihood(members, pieces)
+        if (reached - level) / features <= (_LEAST_GAIN if count <= allowance else beyond):
+            break
+        best, level, count = pieces, reached, 2 * count
+    return best
+
+
+def _trimmed(rows: Floats) -> Gaussian:
+    """Fit the nearest rows, and give back the variance that trimming takes from a Gaussian."""
+    distance = distances(rows, Gaussian.of(rows))
+    core = Gaussian.of(rows[distance <= np.quantile(distance, _KEPT_SHARE)])
+    features = rows.shape[1]
+    left = chdtr(features + 2, chi_radius(features, 1 - _KEPT_SHARE) ** 2) / _KEPT_SHARE
+    return Gaussian(core.mean, core.covariance / left)

@@ -1,0 +1,60 @@
+"""What the spread of a group's own distances says about it."""
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.distance import distances
+from sdcor_stream.core.arithmetic.gaussian import Gaussian, tie_padding
+from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.miniclusters.minicluster import membership_radius
+from sdcor_stream.core.miniclusters.selection import NOISE_REACH, is_noise
+
+_LIGHT_TAIL, _HEAVY_TAIL = 0.7, 1.3
+_CORE_SHARE = 1 / 3
+_CORE_ROWS_PER_FEATURE = 15
+_MOST_GROWTH_STEPS = 20
+# Noise is at least this share of the group, and nine tenths of it lie this many radii out.
+_LEAST_NOISE, _NOISE_GAP = 0.03, 1.2
+
+
+def looks_gaussian(rows: Floats) -> bool:
+    """Whether the tail weighs what a Gaussian's does. A shell's or a box's weighs less."""
+    return _LIGHT_TAIL < _tail_weight(rows) < _HEAVY_TAIL
+
+
+def is_heavy_tailed(rows: Floats) -> bool:
+    """Whether the tail clearly outweighs a Gaussian's."""
+    return _tail_weight(rows) >= _HEAVY_TAIL
+
+
+def _tail_weight(rows: Floats) -> float:
+    """1 for a Gaussian, as the variance of χ² is twice its mean."""
+    squared = distances(rows, Gaussian.of(rows)) ** 2
+    return float(squared.var() / (2 * squared.mean())) if squared.any() else 0.0
+
+
+def prune_noise(rows: Floats) -> Floats:
+    """The noise rule within a group: prune what lies beyond a clear gap around the group's core.
+
+    DBSCAN's radius is round, so it joins a needle-thin cluster to the noise beside it.
+    """
+    features, padding = rows.shape[1], tie_padding(rows)
+    radius = membership_radius(features, None)
+    count = max(int(_CORE_SHARE * len(rows)), _CORE_ROWS_PER_FEATURE * features)
+    core = rows
+    for _ in range(2):
+        core = rows[np.argsort(distances(rows, Gaussian.of(core)))[:count]]
+    for _ in range(_MOST_GROWTH_STEPS):
+        distance = distances(rows, Gaussian.from_moments(Moments.of(core), padding))
+        if (distance <= radius).sum() <= len(core):
+            break
+        core = rows[distance <= radius]
+    outside = distance > radius
+    if outside.mean() < _LEAST_NOISE:
+        return rows
+    near, middle = np.quantile(distance[outside], [0.1, 0.5])
+    if near <= _NOISE_GAP * radius or middle >= NOISE_REACH * features**0.5:
+        return rows
+    # Rows that leave the core in one feature alone are another mode of it, and not noise.
+    parts = [Gaussian.of(core), Gaussian.of(rows[outside])]
+    return core if is_noise(parts, np.array([len(core), outside.sum()]))[1] else rows

@@ -1,0 +1,1 @@
+"""Phase 1 of the paper, sampling: from a reservoir to the initial model."""

@@ -1,0 +1,89 @@
+"""Phase 1 of the paper: the initial model, from the sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.dbscan import DensityTree
+from sdcor_stream.core.arithmetic.distance import distances
+from sdcor_stream.core.arithmetic.missing import fill_from_neighbours
+from sdcor_stream.core.arithmetic.scaling import Scaling
+from sdcor_stream.core.miniclusters.membership import absorb
+from sdcor_stream.core.miniclusters.minicluster import Minicluster, membership_radius
+from sdcor_stream.core.miniclusters.selection import SIZEABLE_SHARE, is_noise, is_outlier_cluster
+from sdcor_stream.core.miniclusters.shape import looks_gaussian, prune_noise
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.sampling.tuning import likeliest_eps, tune
+
+_MOST_LOOKS = 3
+
+
+@dataclass(frozen=True)
+class InitialModel:
+    """What the sample says: the scale, the clusters, and the density that makes a cluster."""
+
+    scaling: Scaling
+    miniclusters: list[Minicluster]
+    eps: float
+    min_pts: int
+    k_distances: Floats
+    outlier_cluster_shares: Floats
+
+
+def bootstrap(sample: Floats, parameters: Parameters) -> InitialModel:
+    """Cluster a sample of shape (rows, features), in the user's units."""
+    scaling = Scaling.of(sample)
+    rows = fill_from_neighbours(scaling.apply(sample))
+    tree, eps = tune(rows, parameters)
+    groups = tree.clusters(eps) or [np.arange(len(rows))]
+    found = [Minicluster.make(prune_noise(rows[group]), parameters) for group in groups]
+    noise = is_noise([m.gaussian for m in found], _shares(found, rows))
+    found = [m for m, dropped in zip(found, noise, strict=True) if not dropped]
+    for _ in range(_MOST_LOOKS if parameters.eps is None else 0):
+        refused = is_outlier_cluster(_shares(found, rows), parameters.min_cluster_share)
+        sure = [m for m, small in zip(found, refused, strict=True) if not small]
+        if not (thin := _thin_clusters(rows, sure, tree.min_pts, parameters)):
+            break
+        # What passed for outliers may have been the densest part of a thin cluster.
+        found = [
+            m
+            for m, small in zip(found, refused, strict=True)
+            if not small or _is_apart(m.moments.mean, thin)
+        ] + thin
+    shares = _shares(found, rows)
+    refused = is_outlier_cluster(shares, parameters.min_cluster_share)
+    kept = [found[index].copy() for index in np.flatnonzero(~refused)]
+    return InitialModel(scaling, kept, eps, tree.min_pts, tree.k_distances, shares[refused])
+
+
+def _shares(miniclusters: list[Minicluster], rows: Floats) -> Floats:
+    return np.array([m.moments.count / len(rows) for m in miniclusters])
+
+
+def _thin_clusters(
+    rows: Floats, found: list[Minicluster], min_pts: int, parameters: Parameters
+) -> list[Minicluster]:
+    """The second look: no one Eps finds a thin cluster beside a dense one, so try the rest.
+
+    The rest is rich in outliers, so a group must be sizeable, apart from the others, and Gaussian.
+    A user who names the least share has said what a cluster is, whatever its shape.
+    """
+    rest, _ = absorb(rows, list(found), range(len(found)), None)
+    least = max((parameters.min_cluster_share or SIZEABLE_SHARE) * len(rows), min_pts)
+    if len(rest) < least:
+        return []
+    tree = DensityTree(rest, min_pts)
+    groups = (rest[group] for group in tree.clusters(likeliest_eps(rest, tree)))
+    return [
+        Minicluster.make(prune_noise(members), parameters)
+        for members in groups
+        if len(members) >= least
+        and _is_apart(members.mean(axis=0), found)
+        and (parameters.min_cluster_share or looks_gaussian(members))
+    ]
+
+
+def _is_apart(centre: Floats, others: list[Minicluster]) -> bool:
+    radius = membership_radius(len(centre), None)
+    return all(distances(centre[None], other.gaussian)[0] > radius for other in others)

@@ -1,0 +1,52 @@
+"""The alarm threshold: where the bulk of the scores ends."""
+
+import numpy as np
+from scipy.special import fdtri
+
+from sdcor_stream.core.arithmetic.arrays import Floats
+
+_GAUSSIAN_TAIL = 1e-4
+_LEAST_ROWS = 50
+_TAIL_DECADES = 1.5
+# A tail goes on while a band this much farther out holds this share of the scores.
+_BAND, _BAND_SHARE = 1.3, 0.001
+_MANY, _RISE = 0.008, 2
+
+
+def gaussian_edge(features: int, rows: float) -> float:
+    """The distance that a Gaussian's new rows hardly ever pass, when `rows` were used to fit it.
+
+    New rows lie farther out than those fitted, the more so the fewer rows there are for each
+    feature. With many, this is the χ² quantile.
+    """
+    # Below this the correlation floor takes over, and the inflation stops growing.
+    rows = max(rows, 2 * features + _LEAST_ROWS)
+    inflation = (rows**2 - 1) / (rows * (rows - features))
+    return float(
+        np.sqrt(features * inflation * fdtri(features, rows - features, 1 - _GAUSSIAN_TAIL))
+    )
+
+
+def pick_threshold(scores: Floats, edge: float, *, heavy: bool) -> float:
+    """Start at the `edge` of a Gaussian, and move out for as long as the tail below leads further.
+
+    The step from the 90th to the 99th percentile is what one decade of rarity costs. Only scores
+    under the threshold count, so outliers beyond a gap cannot raise it, however many they are.
+    Patches flatten that step, so a tail known to be `heavy` is also followed until it thins out.
+    """
+    threshold = max(edge, float(np.quantile(scores, 0.25)))
+    while True:
+        common, rare = np.quantile(scores[scores <= threshold], [0.9, 0.99])
+        further = float(rare + _TAIL_DECADES * (rare - common))
+        if further > threshold:
+            threshold = further
+        elif heavy and _tail_goes_on(scores, threshold):
+            threshold *= _BAND
+        else:
+            return threshold
+
+
+def _tail_goes_on(scores: Floats, threshold: float) -> bool:
+    """Whether many scores lie beyond the threshold, with neither a gap nor a rise at it."""
+    below, above = np.histogram(scores, threshold * _BAND ** np.arange(-1, 2))[0] / len(scores)
+    return bool(np.mean(scores > threshold) > _MANY and _BAND_SHARE < above <= _RISE * below)

@@ -1,0 +1,1 @@
+"""Which fields are scored, and decoding them into a matrix."""

@@ -1,0 +1,103 @@
+"""The one path from raw records to a feature matrix, for topics and files alike."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.features.choice import Features
+from sdcor_stream.formats.fields import Fields, is_under
+from sdcor_stream.formats.numbers import to_number
+from sdcor_stream.formats.source import Format
+from sdcor_stream.formats.unreadable import Fault, UnreadableError, quoted
+
+MOST_NEW_FIELDS = 100
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """Row i of `matrix` came from the payload at `places[i]`. The others failed or hold no data."""
+
+    matrix: Floats
+    places: Ints
+    errors: dict[int, UnreadableError]
+    skipped: int
+
+
+class Decoder:
+    """Tries the format's fast path, and reads one by one only the records that it leaves."""
+
+    def __init__(self, format_: Format, features: Features) -> None:
+        self._format = format_
+        self._names = features.names
+        self._known = {*features.names, *features.left_out}
+        self._fast_path = format_.fast_path(features.names)
+        self.new_fields: set[str] = set()
+
+    def decode(self, payloads: Sequence[Any]) -> Decoded:
+        """Decode a batch. NaN in the matrix means missing."""
+        matrix = self._fast_path(payloads) if len(payloads) else None
+        if matrix is None:
+            matrix = np.full((len(payloads), len(self._names)), np.nan)
+        errors, places = {}, np.arange(len(payloads))
+        if not np.isfinite(matrix).all():
+            for place in np.flatnonzero(np.isnan(matrix).all(axis=1)).tolist():
+                try:
+                    if (fields := self._format.fields(payloads[place])) is not None:
+                        matrix[place] = feature_row(fields, self._names)
+                        self._note_new(fields)
+                except UnreadableError as error:
+                    errors[place] = error.with_traceback(None)
+                    error.__context__ = None
+            places = np.flatnonzero(~np.isnan(matrix).all(axis=1))
+            matrix = without_infinity(matrix[places])
+        return Decoded(matrix, places, errors, len(payloads) - len(places) - len(errors))
+
+    def kept(self, payloads: Sequence[Any], places: Ints, keep: Sequence[str]) -> list[Fields]:
+        """The fields that --keep names, for each decoded record."""
+        return [_select(self._fields(payloads[place]), keep) for place in places.tolist()]
+
+    def _fields(self, payload: Any) -> Fields:
+        try:
+            return self._format.fields(payload) or {}
+        except UnreadableError:
+            # A columnar fast path reads only the features, and another column may be past a limit.
+            return {}
+
+    def _note_new(self, fields: Fields) -> None:
+        if len(self.new_fields) < MOST_NEW_FIELDS and not fields.keys() <= self._known:
+            new = [name for name in fields.keys() - self._known if fields[name] is not None]
+            self.new_fields.update(sorted(new)[:MOST_NEW_FIELDS])
+
+
+def _select(fields: Fields, keep: Sequence[str]) -> Fields:
+    chosen: Fields = {}
+    for path in keep:
+        if path in fields:
+            chosen[path] = fields[path]
+        else:
+            chosen |= {n: v for n, v in fields.items() if is_under(n, path)} or {path: None}
+    return chosen
+
+
+def without_infinity(matrix: Floats) -> Floats:
+    """Infinity becomes the largest float, so that a reason's value can be written as JSON."""
+    return np.clip(matrix, -sys.float_info.max, sys.float_info.max)
+
+
+def feature_row(fields: Fields, names: Sequence[str]) -> list[float]:
+    """One record's features. Raises `UnreadableError` for text, or if it has none."""
+    row = []
+    for name in names:
+        number = to_number(fields.get(name))
+        if number is None:
+            reason = f"{quoted(name)} is not a number: {quoted(fields[name])}"
+            raise UnreadableError(Fault.NOT_A_NUMBER, reason)
+        row.append(number)
+    if all(number != number for number in row):  # noqa: PLR0124 - the quickest test for NaN
+        wanted = ", ".join(map(quoted, names[:3])) + (", ..." if len(names) > 3 else "")
+        raise UnreadableError(Fault.NO_FEATURES, f"none of the features ({wanted}) has a value")
+    return row

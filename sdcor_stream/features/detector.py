@@ -1,0 +1,34 @@
+"""A model with the fields that it reads."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sdcor_stream.core.scoring.model import Model
+from sdcor_stream.features.choice import Features
+
+
+@dataclass(frozen=True)
+class Detector:
+    """A model, and the fields that its columns stand for."""
+
+    features: Features
+    model: Model
+
+    @cached_property
+    def id(self) -> str:
+        """A digest of all that decides a score. It also shows whether a file is whole."""
+        model = self.model
+        digest = hashlib.sha256("\0".join(self.features.names).encode())
+        arrays = [model.scaling.centre, model.scaling.spread, model.percents, model.quantiles]
+        for cluster in model.clusters:
+            arrays += [cluster.mean, np.tril(cluster.covariance)]
+        for array in [*arrays, np.array(model.threshold)]:
+            digest.update(array.astype("<f8").tobytes())
+        return digest.hexdigest()[:8]
+
+    def with_threshold(self, threshold: float | None) -> "Detector":
+        """This model under the user's threshold, if one is set."""
+        return replace(self, model=replace(self.model, threshold=threshold)) if threshold else self

@@ -1,0 +1,96 @@
+"""A source's uniform sample, taken before its features are known."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.sampling.reservoir import Reservoir, row_hashes, sample_capacity
+from sdcor_stream.formats.fields import Fields
+from sdcor_stream.formats.numbers import to_number
+from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.formats.unreadable import Fault, UnreadableError
+
+_TEXT_KEPT = 24
+_DECODED_AT_ONCE = 500
+
+
+class Entry(msgspec.Struct, array_like=True):
+    """One sampled record. Names are stored apart, as most records share theirs."""
+
+    partition: int
+    offset: int
+    values: list[float | str] = []
+    error: tuple[Fault, str] | None = None
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A sampled record, unpacked. It has no `fields` if it holds no data or has an `error`."""
+
+    position: tuple[int, int]
+    fields: Fields | None
+    error: UnreadableError | None
+
+
+class Sample:
+    """A reservoir of records as packed fields, with text cut short so that its size is bounded."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self.counts: Counter[int] = Counter()
+        self._seed = parameters.seed
+        self._reservoir = Reservoir(sample_capacity(parameters.sampling_rate))
+        self._names: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self._reservoir)
+
+    def add(self, batch: Batch, format_: Format) -> None:
+        """Count a batch, and decode only the records that enter the reservoir."""
+        self.counts[batch.partition] += len(batch.offsets)
+        hashes = row_hashes(self._seed, batch.partition, batch.offsets)
+        wanted = self._reservoir.wanted(hashes)
+        for start in range(0, len(wanted), _DECODED_AT_ONCE):
+            places = wanted[start : start + _DECODED_AT_ONCE]
+            packed = (self._pack(batch, place, format_) for place in places.tolist())
+            self._reservoir.add(hashes[places], np.fromiter(packed, object, len(places)))
+
+    def merge(self, other: "Sample") -> None:
+        """Take in the sample of another shard."""
+        self.counts += other.counts
+        self._reservoir.merge(other._reservoir)
+
+    def records(self) -> Iterator[Sampled]:
+        """The sampled records, of which any head is uniform too."""
+        for names, packed in self._reservoir.rows():
+            entry = msgspec.msgpack.decode(packed, type=Entry)
+            fields = None if names is None else dict(zip(names, entry.values, strict=True))
+            error = UnreadableError(*entry.error) if entry.error else None
+            yield Sampled((entry.partition, entry.offset), fields, error)
+
+    def _pack(
+        self, batch: Batch, place: int, format_: Format
+    ) -> tuple[Sequence[str] | None, bytes]:
+        entry, names = Entry(batch.partition, int(batch.offsets[place])), None
+        try:
+            if (fields := format_.fields(batch.payloads[place])) is not None:
+                entry.values = list(map(_slim, fields.values()))
+                if (names := tuple(fields)) != self._names:
+                    self._names = tuple(map(sys.intern, names))
+                names = self._names
+        except UnreadableError as error:
+            entry.error = error.fault, error.reason
+        return names, msgspec.msgpack.encode(entry)
+
+
+def _slim(value: object) -> float | str:
+    number = to_number(value)
+    if number is not None:
+        return number
+    text = str(value)[:_TEXT_KEPT]
+    # Text cut short must not turn into a number.
+    return text if to_number(text) is None else text + "…"

@@ -1,0 +1,104 @@
+"""The wrappers that Kafka Connect and Debezium put around a row."""
+
+import base64
+from collections.abc import Collection
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from sdcor_stream.formats.fields import Fields, flatten, too_deep
+from sdcor_stream.formats.unreadable import Fault, UnreadableError
+
+_DECIMAL = "org.apache.kafka.connect.data.Decimal"
+_VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECONDS = {
+    "org.apache.kafka.connect.data.Date": 86_400_000_000,
+    "org.apache.kafka.connect.data.Time": 1_000,
+    "org.apache.kafka.connect.data.Timestamp": 1_000,
+    "io.debezium.time.Date": 86_400_000_000,
+    "io.debezium.time.Time": 1_000,
+    "io.debezium.time.Timestamp": 1_000,
+    "io.debezium.time.MicroTime": 1,
+    "io.debezium.time.MicroTimestamp": 1,
+    "io.debezium.time.NanoTime": 0.001,
+    "io.debezium.time.NanoTimestamp": 0.001,
+}
+
+
+def may_wrap(keys: Collection[Any]) -> bool:
+    """Whether an object with some of these keys could be an envelope."""
+    return ("schema" in keys and "payload" in keys) or (
+        "op" in keys and any(key in keys for key in ("before", "after", "source"))
+    )
+
+
+def row_fields(document: Any) -> Fields | None:
+    """The fields of the row in any envelopes, or None for a delete."""
+    if _is_connect(document):
+        try:
+            document = _typed(document["payload"], document["schema"] or {})
+        except RecursionError:
+            raise too_deep() from None
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
+            raise UnreadableError(Fault.SYNTAX, "the payload does not fit its schema") from None
+        if document is None:
+            return None
+    if _is_change(document):
+        document = document.get("after")
+        if document is None:
+            return None
+    return flatten(document)
+
+
+def _is_connect(document: Any) -> bool:
+    return (
+        isinstance(document, dict)
+        and document.keys() == {"schema", "payload"}
+        and isinstance(document["schema"], dict | None)
+    )
+
+
+def _is_change(document: Any) -> bool:
+    if not isinstance(document, dict) or document.get("op") not in ("c", "r", "u", "d", "t", "m"):
+        return False
+    if isinstance(source := document.get("source"), dict) and "connector" in source:
+        return True
+    sides = [document[side] for side in ("before", "after") if side in document]
+    return bool(sides) and all(isinstance(side, dict | None) for side in sides)
+
+
+def _typed(value: Any, schema: dict[str, Any]) -> Any:
+    """Decode the decimals, and turn dates into text so that they are not taken for measures."""
+    name = schema.get("name") or ""
+    if value is None:
+        return None
+    if name == _DECIMAL and isinstance(value, str):
+        return _decimal(value, schema["parameters"]["scale"])
+    if name == _VARIABLE_DECIMAL:
+        return _decimal(value["value"], value["scale"])
+    if name in _MICROSECONDS:
+        return _moment(value, name)
+    if schema.get("type") == "struct":
+        schemas = {field["field"]: field for field in schema["fields"]}
+        return {key: _typed(item, schemas.get(key, {})) for key, item in value.items()}
+    if schema.get("type") == "array":
+        return [_typed(item, schema["items"]) for item in value]
+    if schema.get("type") == "map" and isinstance(value, dict):
+        return {key: _typed(item, schema["values"]) for key, item in value.items()}
+    return value
+
+
+def _decimal(encoded: str, scale: str | int) -> float:
+    unscaled = int.from_bytes(base64.b64decode(encoded, validate=True), signed=True)
+    return float(f"{unscaled}e{-int(scale)}")
+
+
+def _moment(count: int, name: str) -> str:
+    try:
+        moment = _EPOCH + timedelta(microseconds=count * _MICROSECONDS[name])
+    except OverflowError:
+        # PostgreSQL's endless dates.
+        return "out of range"
+    if name.endswith("Timestamp"):
+        return moment.isoformat()
+    return (moment.date() if name.endswith("Date") else moment.time()).isoformat()

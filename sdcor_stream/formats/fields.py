@@ -1,0 +1,56 @@
+"""A parsed record as flat fields, named by dotted path."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+from sdcor_stream.formats.unreadable import MOST_DEPTH, MOST_FIELDS, Fault, UnreadableError
+
+Fields: TypeAlias = dict[str, Any]
+
+BARE_VALUE = "value"
+_LONGEST_NAME = 1_000
+
+
+def flatten(document: Any) -> Fields:
+    """`{"motor": {"rpm": 1}, "vib": [2]}` gives `{"motor.rpm": 1, "vib.0": 2}`."""
+    if not isinstance(document, dict | list):
+        return {BARE_VALUE: document}
+    fields: Fields = {}
+    _descend(document, "", 1, fields)
+    return fields
+
+
+def children(node: dict[Any, Any] | list[Any]) -> Iterable[tuple[Any, Any]]:
+    """The keys and values of an object, or the indexes and items of an array."""
+    return node.items() if isinstance(node, dict) else enumerate(node)
+
+
+def is_under(name: str, path: str) -> bool:
+    """Whether a user's `path` names this field, or an object or array that holds it."""
+    return name == path or name.startswith(path + ".")
+
+
+def _descend(node: dict[Any, Any] | list[Any], prefix: str, depth: int, fields: Fields) -> None:
+    if depth > MOST_DEPTH:
+        raise too_deep()
+    if len(node) > MOST_FIELDS or len(fields) > MOST_FIELDS:
+        raise _too_wide()
+    for key, value in children(node):
+        name = f"{prefix}{key}"
+        if len(name) > _LONGEST_NAME:
+            raise UnreadableError(Fault.LIMIT, f"a field's name is over {_LONGEST_NAME:,} long")
+        if isinstance(value, dict | list):
+            _descend(value, name + ".", depth + 1, fields)
+        else:
+            fields[name] = value
+    if len(fields) > MOST_FIELDS:
+        raise _too_wide()
+
+
+def too_deep() -> UnreadableError:
+    """The error for a record past the nesting limit."""
+    return UnreadableError(Fault.LIMIT, f"nested more than {MOST_DEPTH} deep")
+
+
+def _too_wide() -> UnreadableError:
+    return UnreadableError(Fault.LIMIT, f"more than {MOST_FIELDS:,} fields")

@@ -1,0 +1,60 @@
+"""What the method reads: batches of raw records, which a format can turn into numbers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, TypeAlias
+
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.formats.fields import Fields
+from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES, Fault, UnreadableError
+
+# Turns a whole batch into a matrix, or gives None. Rows it leaves all NaN are read one by one.
+FastPath: TypeAlias = Callable[[Sequence[Any]], Floats | None]
+
+
+class Format(ABC):
+    """How a source's raw records are read."""
+
+    @abstractmethod
+    def fields(self, payload: Any) -> Fields | None:
+        """One record's fields, or None if it holds no data. Raises `UnreadableError`."""
+
+    def fast_path(self, features: Sequence[str]) -> FastPath:
+        """A shortcut for plain records, which must agree with `fields`."""
+        return lambda _: None
+
+
+def check_size(payload: bytes | str) -> None:
+    """Refuse an oversized record before any work is spent on it."""
+    if len(payload) > MOST_RECORD_BYTES:
+        raise UnreadableError(Fault.LIMIT, f"larger than {MOST_RECORD_BYTES // 2**20} MiB")
+
+
+@dataclass(kw_only=True)
+class Batch:
+    """Consecutive records of one partition. A file is partition 0, with rows for offsets."""
+
+    partition: int = 0
+    offsets: Ints
+    payloads: Sequence[Any]
+    extent: int
+    """How much of the source's `extent` this batch covers."""
+
+
+class Source(Protocol):
+    """Records that can be read again, in the same order."""
+
+    @property
+    def format(self) -> Format:
+        """How to read the payloads."""
+
+    @property
+    def extent(self) -> int:
+        """The size in the source's own unit, for progress."""
+
+    def batches(self) -> Iterator[Batch]:
+        """Read everything once."""
+
+    def shards(self, count: int) -> Sequence[Self]:
+        """At most `count` parts, in order, that other processes can read."""

@@ -1,0 +1,141 @@
+"""Rows of cells: delimited lines, and a spreadsheet's rows."""
+
+import csv
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.formats.fields import Fields
+from sdcor_stream.formats.numbers import is_doubtful, styled_number, to_number
+from sdcor_stream.formats.options import DecimalMark
+from sdcor_stream.formats.source import FastPath, Format, check_size
+from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES, Fault, UnreadableError
+
+# In order of preference: a comma or a space is the likeliest to be part of a value.
+DELIMITERS = "\t;|, "
+_WHOLE = re.compile(r"-?(?:0|[1-9][0-9]{0,17})")
+_LITERALS = {"": None, "true": True, "false": False}
+_FRACTION = re.compile(r"-?[0-9]+(?:\.[0-9]+|(?:\.[0-9]+)?[eE][-+][0-9]{1,2})")
+
+csv.field_size_limit(max(csv.field_size_limit(), MOST_RECORD_BYTES))
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """A line's cells. A space as the delimiter stands for any run of spaces."""
+    check_size(line)
+    if '"' not in line:
+        return line.split() if delimiter == " " else line.split(delimiter)
+    try:
+        return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise UnreadableError(Fault.SYNTAX, f"not a delimited line ({error})") from None
+
+
+def cell_value(cell: Any, decimal: DecimalMark | None) -> Any:
+    """A cell as JSON would hold it. With no known mark, a doubtful 1,234 stays text.
+
+    So does what `to_number` reads rightly but may be a code, such as 007, 12E3 or NA, so that
+    --keep copies it as it was written.
+    """
+    if not isinstance(cell, str):
+        return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+    text = cell.strip()
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    if decimal != "comma" and _FRACTION.fullmatch(text):
+        return float(text)
+    if text.lower() in _LITERALS:
+        return _LITERALS[text.lower()]
+    if decimal is None and "," in text:
+        if is_doubtful(text):
+            return text
+        decimal = "point" if styled_number(text, "comma") is None else "comma"
+    number = styled_number(text, decimal or "point")
+    return text if number is None or number == to_number(text) else number
+
+
+@dataclass(frozen=True)
+class Table(Format):
+    """Rows with known columns. With a delimiter a payload is a line, else a list of cells."""
+
+    names: Sequence[str]
+    decimals: Sequence[DecimalMark | None]
+    delimiter: str | None
+
+    def cells(self, payload: Any) -> Sequence[Any]:
+        """A row's cells as they stand."""
+        return list(payload) if self.delimiter is None else split_line(payload, self.delimiter)
+
+    def fields(self, payload: Any) -> Fields:
+        cells, width = self.cells(payload), len(self.names)
+        if len(cells) < width or any(str(cell).strip() for cell in cells[width:]):
+            raise UnreadableError(Fault.SYNTAX, f"{len(cells)} cells where {width} are expected")
+        return dict(zip(self.names, map(cell_value, cells, self.decimals), strict=True))
+
+    def fast_path(self, features: Sequence[str]) -> FastPath:
+        if self.delimiter is None or not set(features) <= set(self.names):
+            return super().fast_path(features)
+        columns = [self.names.index(name) for name in features]
+        if any(self.decimals[column] == "comma" for column in columns):
+            return super().fast_path(features)
+        return partial(
+            plain_lines, delimiter=self.delimiter, width=len(self.names), columns=columns
+        )
+
+
+def plain_lines(
+    lines: Sequence[str], delimiter: str, width: int, columns: list[int]
+) -> Floats | None:
+    """The fast path for lines of `width` plain cells. Any other line stays NaN."""
+    if max(columns, default=width) >= width:
+        return None
+    if delimiter == " ":
+        lines = ["" if '"' in line else " ".join(line.split()) for line in lines]
+    matrix = np.full((len(lines), len(columns)), np.nan)
+    plain = [
+        index
+        for index, line in enumerate(lines)
+        if line.count(delimiter) == width - 1
+        and len(line) <= MOST_RECORD_BYTES
+        and ('"' not in line or _quotes_hide_nothing(line, delimiter))
+        and "\n" not in line
+        and "\r" not in line
+    ]
+    chosen = lines if len(plain) == len(lines) else [lines[index] for index in plain]
+    for converter in (None, _number_or_infinity):
+        try:
+            with warnings.catch_warnings(action="error"):
+                numbers = np.loadtxt(
+                    chosen,
+                    delimiter=delimiter,
+                    usecols=columns,
+                    converters=converter,
+                    comments=None,
+                    quotechar='"',
+                    ndmin=2,
+                )
+        except (ValueError, UserWarning):
+            continue
+        if len(numbers) == len(plain):
+            numbers[np.isinf(numbers).any(axis=1)] = np.nan
+            matrix[plain] = numbers
+            return matrix
+    return None
+
+
+def _quotes_hide_nothing(line: str, delimiter: str) -> bool:
+    parts = line.split('"')
+    return len(parts) % 2 == 1 and delimiter not in "".join(parts[1::2])
+
+
+def _number_or_infinity(cell: str) -> float:
+    """Text must not cost the whole batch its fast path, so it marks only its own row."""
+    number = to_number(cell)
+    return math.inf if number is None else number

@@ -1,1 +1,0 @@
-"""Bytes to feature matrices, and scores and models to bytes."""

@@ -1,0 +1,1 @@
+"""What scoring gives: each record's score, and their totals."""

@@ -1,0 +1,1 @@
+"""The commands on a file. They import nothing of Kafka."""

@@ -1,0 +1,117 @@
+"""The method on a file."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.files.output import ScoreWriter, whole_file
+from sdcor_stream.files.source import FileSource
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.picture import draw_picture
+from sdcor_stream.results.scores import Scores
+from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.passes.bad_rows import MOST_REPORTED, BadRows
+from sdcor_stream.service.passes.learner import LEAST_SHARED_EXTENT, Learner
+from sdcor_stream.service.passes.scorer import Scorer
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.stored.entries import Picture
+
+# Small parts are joined while later ones are still scored.
+_PARTS_PER_WORKER = 10
+
+
+def model_file(
+    source: FileSource, settings: Settings, workers: Workers, monitor: Monitor
+) -> tuple[Detector, Picture]:
+    """Fit a model, or check that the pinned one can read the file."""
+    learner = Learner(settings, workers, monitor)
+    monitor.begin("sampling", source.extent)
+    learner.survey(source)
+    if settings.pinned:
+        return settings.pinned, draw_picture(
+            settings.pinned, learner.readable_by(settings.pinned), None
+        )
+    learner.bootstrap()
+    monitor.begin("clustering", source.extent)
+    learner.cluster(source)
+    return learner.finish()
+
+
+@dataclass(frozen=True)
+class FileScoring:
+    """The scoring pass over a file."""
+
+    source: FileSource
+    detector: Detector
+    options: DataOptions
+    bad_rows: BadRows = field(default_factory=BadRows)
+
+    def run(self, write: Callable[[Scores], object], monitor: Monitor) -> Tally:
+        """Hand each batch's scores to `write`, in this process."""
+        monitor.begin("scoring", self.source.extent)
+        return self._score(write, self.bad_rows.report, monitor)
+
+    def write(
+        self, writer: ScoreWriter, workers: Workers, monitor: Monitor, folder: Path | None
+    ) -> Tally:
+        """Workers write their shards to files in `folder`, which are then joined in order."""
+        shards = self.source.shards(workers.count * _PARTS_PER_WORKER if workers.count > 1 else 1)
+        if len(shards) == 1 or self.source.extent < LEAST_SHARED_EXTENT:
+            return self.run(writer.write, monitor)
+        monitor.begin("scoring", self.source.extent)
+        tally = Tally()
+        with tempfile.TemporaryDirectory(prefix=".sdcor-", dir=folder) as scratch:
+            parts = [Path(scratch, str(index)) for index in range(len(shards))]
+            jobs = [
+                (FileScoring(shard, self.detector, self.options), type(writer), part)
+                for shard, part in zip(shards, parts, strict=True)
+            ]
+            results = workers.map(_write_part, jobs, monitor)
+            for shard, part, (part_tally, bad) in zip(shards, parts, results, strict=True):
+                writer.append(part)
+                part.unlink()
+                tally += part_tally
+                for where, reason in bad:
+                    self.bad_rows.report(where, reason)
+                monitor.advance(shard.extent)
+        return tally
+
+    def _score(
+        self,
+        write: Callable[[Scores], object],
+        report: Callable[[str, str], None],
+        monitor: Monitor,
+    ) -> Tally:
+        scorer, tally = Scorer(self.detector, self.source.format, self.options), Tally()
+        for batch in self.source.batches():
+            scored = scorer.score(batch, batch.offsets)
+            for place, error in scored.errors.items():
+                report(batch.where(place), error.reason)
+            write(scored.scores)
+            tally += scored.tally
+            monitor.advance(batch.extent)
+        return tally
+
+
+def _write_part(
+    job: tuple[FileScoring, type[ScoreWriter], Path], monitor: Monitor
+) -> tuple[Tally, Sequence[tuple[str, str]]]:
+    scoring, kind, part = job
+    bad: list[tuple[str, str]] = []
+
+    def remember(where: str, reason: str) -> None:
+        if len(bad) <= MOST_REPORTED:
+            bad.append((where, reason))
+
+    if not part.parent.is_dir():
+        raise UsageError("A worker cannot see the output's folder. Put it on a shared file system.")
+    with whole_file(part, durable=False) as stream:
+        writer = kind(stream, scoring.options.keep)
+        tally = scoring._score(writer.write, remember, monitor)
+        writer.close()
+    return tally, bad

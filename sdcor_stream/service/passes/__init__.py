@@ -1,0 +1,1 @@
+"""The passes over any source: learning, scoring, and the workers that share them."""

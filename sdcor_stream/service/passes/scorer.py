@@ -1,0 +1,61 @@
+"""From a batch of raw records to its scores: the same for a topic, live, and a file."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Ints
+from sdcor_stream.features.decoder import Decoder
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
+from sdcor_stream.observe.summary import listed
+from sdcor_stream.results.scores import Scores
+from sdcor_stream.results.tally import Tally
+
+log = logging.getLogger(__name__)
+
+_ROWS_TO_MISS_A_FEATURE = 1_000
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A batch's outcome. `places` and the keys of `errors` are places in the batch."""
+
+    scores: Scores
+    places: Ints
+    errors: dict[int, UnreadableError]
+    tally: Tally
+
+
+class Scorer:
+    """Scores with one model. It stops on a batch that is mostly unreadable."""
+
+    def __init__(self, detector: Detector, format_: Format, options: DataOptions) -> None:
+        self.detector, self._options = detector, options
+        self._decoder = Decoder(format_, detector.features)
+        self._has_checked_features = False
+
+    def score(self, batch: Batch, times: Ints | None) -> Scored:
+        """`times` places each of the batch's records on the timeline."""
+        decoded, keep = self._decoder.decode(batch.payloads), self._options.keep
+        refuse_diversion(decoded.errors.values(), len(batch.offsets), self._options.max_invalid)
+        if not self._has_checked_features and len(decoded.matrix) >= _ROWS_TO_MISS_A_FEATURE:
+            self._has_checked_features = True
+            if len(absent := np.flatnonzero(np.isnan(decoded.matrix).all(axis=0))):
+                names = listed([self.detector.features.names[column] for column in absent])
+                log.warning(
+                    "The first records lack %s, and are scored on the other features.", names
+                )
+        fields = self._decoder.kept(batch.payloads, decoded.places, keep) if keep else None
+        scores = Scores.of(self.detector, decoded.matrix, batch.offsets[decoded.places], fields)
+        places, errors = decoded.places, decoded.errors
+        tally = Tally.of(scores, batch.partition, None if times is None else times[places])
+        tally.read = len(batch.offsets)
+        tally.skipped = tally.read - tally.scored - len(errors)
+        tally.unreadable = Counter(error.fault.value for error in errors.values())
+        tally.new_fields = sorted(self._decoder.new_fields)
+        return Scored(scores, places, errors, tally)

@@ -1,0 +1,1 @@
+"""The commands on a topic: epochs, their state, the replay, and live scoring."""

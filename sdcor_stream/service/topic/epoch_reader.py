@@ -1,0 +1,147 @@
+"""An open epoch: follow the topic until a rule closes it, and come away with its model."""
+
+import logging
+import time
+from dataclasses import dataclass
+from typing import Literal
+
+from sdcor_stream.budget import batch_rows
+from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.kafka.ranges import InputTopic, Ranges, TopicRanges
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.picture import draw_picture
+from sdcor_stream.service.passes.learner import LEAST_RECORDS, CannotFitError, Learner
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.topic.epochs import OpenEpoch
+from sdcor_stream.stored.entries import Picture
+
+log = logging.getLogger(__name__)
+
+_ROUND_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Closed:
+    """How an epoch closed, and the model that will score it."""
+
+    rule: str
+    detector: Detector
+    origin: Literal["fitted", "previous", "pinned"]
+    picture: Picture
+
+
+@dataclass
+class EpochReader:
+    """Works in rounds: each takes what the topic has gained, as a fixed range."""
+
+    topic: InputTopic
+    epoch: OpenEpoch
+    learner: Learner
+    settings: Settings
+    monitor: Monitor
+    previous: Detector | None
+    last_ends: dict[int, int] | None
+    """Under --once, the ends that the topic had at the start."""
+    idle_until: float = 0.0
+    """When the wait for a first record ended."""
+    _gave_up_early_start: bool = False
+
+    def run(self) -> Closed | None:
+        """None means that --once found nothing new."""
+        has_said_so = False
+        while True:
+            ends = self.last_ends or self.topic.session.topics.ends(self.topic.name)
+            self._adopt_new_partitions(ends)
+            if unread := self.epoch.unread(ends):
+                self._read(unread)
+            rule = self.epoch.closing(ends, time.monotonic(), is_last=self.last_ends is not None)
+            if rule and (closed := self._close(rule)):
+                return closed
+            if self.epoch.unread(ends):
+                continue
+            if self.last_ends is not None:
+                # Too few to close. Trying to fit raises the error that says how many are needed.
+                return self._close("backlog") if self.epoch.records else None
+            if not has_said_so and self.epoch.records < self.epoch.least_records:
+                has_said_so = True
+                needs = self.epoch.least_records
+                detail = f": a first model needs {needs}" if needs > 1 else ""
+                log.info("Waiting for records on %r%s.", self.topic.name, detail)
+            self._start_clustering()
+            self.monitor.begin("clustering" if self.learner.has_bootstrapped else "waiting")
+            self.monitor.heartbeat.sleep(_ROUND_SECONDS)
+            if not self.epoch.records:
+                self.idle_until = time.monotonic()
+
+    def _adopt_new_partitions(self, ends: dict[int, int]) -> None:
+        self.topic.check_identity()
+        new = ends.keys() - self.epoch.starts.keys()
+        for partition, offset in self.topic.session.topics.starts(self.topic.name, new).items():
+            self.epoch.adopt(partition, offset)
+
+    def _read(self, unread: Ranges) -> None:
+        source = self._source(unread)
+        source.stops_at_markers = self.epoch.rules.marker
+        before = self.learner.sample.counts.copy()
+        if not self.learner.has_bootstrapped:
+            self.monitor.begin("sampling", source.extent)
+        self.learner.survey(source)
+        now, read = time.monotonic(), {}
+        for partition, (start, end) in unread.items():
+            position, marker = source.markers.get(partition, (end, None))
+            records = self.learner.sample.counts[partition] - before[partition]
+            self.epoch.advance(partition, position, records, now)
+            if marker is not None:
+                self.epoch.see_marker(partition, marker, now)
+            read[partition] = start, position
+        if self.learner.has_bootstrapped:
+            self.learner.cluster(self._source(read))
+
+    def _start_clustering(self) -> None:
+        """Once the sample is full, chunks need not wait for the epoch to close."""
+        if self.settings.pinned or self.learner.has_bootstrapped or self._gave_up_early_start:
+            return
+        if len(self.learner.sample) >= SAMPLE_ROWS:
+            try:
+                self._cluster_afresh()
+            except CannotFitError:
+                self._gave_up_early_start = True
+
+    def _cluster_afresh(self) -> None:
+        self.learner.bootstrap()
+        source = self._source(self.epoch.ranges)
+        self.monitor.begin("clustering", source.extent)
+        self.learner.cluster(source)
+
+    def _close(self, rule: str) -> Closed | None:
+        if pinned := self.settings.pinned:
+            return Closed(
+                rule, pinned, "pinned", draw_picture(pinned, self.learner.readable_by(pinned), None)
+            )
+        try:
+            if not self.learner.has_bootstrapped:
+                self._cluster_afresh()
+            elif self.learner.was_misled():
+                log.info("The epoch's head was unlike the rest. Clustering the epoch again.")
+                self._cluster_afresh()
+            detector, picture = self.learner.finish()
+        except CannotFitError as error:
+            if previous := self.previous:
+                sample, _ = self.learner.matrix(previous.features.names)
+                return Closed(rule, previous, "previous", draw_picture(previous, sample, None))
+            if (self.last_ends is not None and not self._has_more()) or not error.shortfall:
+                raise
+            self.epoch.least_records = self.epoch.records + max(error.shortfall, LEAST_RECORDS // 5)
+            return None
+        return Closed(rule, detector, "fitted", picture)
+
+    def _has_more(self) -> bool:
+        ends = self.last_ends or {}
+        return any(position < ends.get(p, 0) for p, position in self.epoch.positions.items())
+
+    def _source(self, ranges: Ranges) -> TopicRanges:
+        surviving = self.topic.surviving(ranges)
+        return TopicRanges(
+            self.topic, surviving, self.settings.options, batch_rows(self.learner.width)
+        )

@@ -1,0 +1,193 @@
+"""`live`: score each record on arrival, at least once, and fit nothing."""
+
+import logging
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from sdcor_stream.budget import batch_rows
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
+from sdcor_stream.heartbeat import Heartbeat, Stopped
+from sdcor_stream.kafka.group import GroupMember
+from sdcor_stream.kafka.publisher import Publisher
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.passes.scorer import Scored
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.topic.message_scorer import Destination, MessageScorer
+from sdcor_stream.service.topic.names import Names
+from sdcor_stream.service.topic.state import State
+
+log = logging.getLogger(__name__)
+
+_WATCH_SECONDS = 0.5
+_COMMIT_SECONDS = 1.0
+_WARNING_SECONDS = 10.0
+_MOST_BATCH_ROWS = 2_000
+# Live batches are small, so --max-invalid looks at this many recent records.
+_RECENT_RECORDS = 200
+
+
+@dataclass(frozen=True)
+class _Current:
+    detector: Detector
+    epoch: int | None
+    made_at: float
+
+
+class _ModelWatcher(threading.Thread):
+    """Follows the state topic on clients of its own, so that scoring never waits for a model."""
+
+    def __init__(self, session: Session, names: Names, settings: Settings) -> None:
+        super().__init__(daemon=True)
+        self.heartbeat = Heartbeat()
+        self._session = Session(
+            session.clients.connection, names.group, self.heartbeat, settings.budget
+        )
+        self._names, self._threshold = names, settings.parameters.threshold
+        self.current = _Current(settings.pinned, None, time.time()) if settings.pinned else None
+        self._is_pinned = settings.pinned is not None
+        self.failure: Exception | None = None
+
+    def run(self) -> None:
+        state = State(self._session, self._names)
+        try:
+            with self._session, suppress(Stopped):
+                while True:
+                    # With a pinned model this still tells whether the broker is there.
+                    if self._session.topics.exists(self._names.state) and not self._is_pinned:
+                        self._take_newest(state)
+                    self.heartbeat.sleep(_WATCH_SECONDS)
+        except Exception as error:
+            self.failure = error
+
+    def _take_newest(self, state: State) -> None:
+        state.refresh(is_writer=False)
+        if state.binding and state.binding.topic != self._names.input:
+            raise UsageError(
+                f"The models in {self._names.state!r} are those of {state.binding.topic!r}. "
+                "Check --output-topic, or export one and pass it as --model."
+            )
+        epoch = state.newest
+        if epoch and (self.current is None or self.current.epoch != epoch.number):
+            detector = state.model(epoch.number).with_threshold(self._threshold)
+            self.current = _Current(detector, epoch.number, epoch.model_time)
+
+
+class LiveScoring:
+    """Offsets are committed only after their scores have reached the broker."""
+
+    def __init__(
+        self,
+        session: Session,
+        names: Names,
+        settings: Settings,
+        monitor: Monitor,
+        *,
+        creates_topics: bool,
+    ) -> None:
+        self._session, self._names, self._settings, self._monitor = (
+            session,
+            names,
+            settings,
+            monitor,
+        )
+        self._format = session.format(settings.options)
+        topics = session.topics
+        topics.ensure(names.live, len(topics.partitions(names.input)), create=creates_topics)
+        self._publisher = Publisher(session.clients, topics.largest_message(names.live))
+        self._to = Destination(names.input, names.live, len(topics.partitions(names.live)), None)
+        self._watcher = _ModelWatcher(session, names, settings)
+        self._recent: deque[UnreadableError | None] = deque(maxlen=_RECENT_RECORDS)
+        self._warned_at = 0.0
+
+    def run(self, *, starts_at_latest: bool) -> None:
+        """Score until stopped. The start applies only where the group has no offset yet."""
+        first = self._session.topics.ends(self._names.input) if starts_at_latest else {}
+        self._watcher.start()
+        try:
+            self._wait_for_model()
+            member = GroupMember(self._session, self._names.input, first)
+            try:
+                self._follow(member)
+            finally:
+                member.close()
+        finally:
+            self._watcher.heartbeat.stopping = True
+            self._watcher.join()
+
+    def _wait_for_model(self) -> None:
+        self._monitor.begin("waiting")
+        since, has_said_so = time.monotonic(), False
+        while self._current() is None:
+            if not has_said_so and time.monotonic() - since > 2 * _WATCH_SECONDS:
+                has_said_so = True
+                log.info(
+                    "Waiting for a model in %r. Start 'sdcor-stream run', or pass --model.",
+                    self._names.state,
+                )
+            self._monitor.heartbeat.sleep(0.05)
+
+    def _current(self) -> _Current | None:
+        if self._watcher.failure:
+            raise self._watcher.failure
+        return self._watcher.current
+
+    def _follow(self, member: GroupMember) -> None:
+        monitor, using, committed_at = self._monitor, None, 0.0
+        monitor.begin("scoring")
+        while True:
+            current = self._current()
+            assert current
+            if current is not using:
+                using, scorer = current, self._take_up(current)
+                most = min(_MOST_BATCH_ROWS, batch_rows(len(current.detector.features.names)))
+            monitor.has_state = member.has_joined and self._watcher.heartbeat.waiting_for is None
+            if batches := member.poll(most):
+                with monitor.metrics.chunk_time.time():
+                    results = [scorer.score_messages(batch, self._to) for batch in batches]
+                for batch, (_, scored) in zip(batches, results, strict=True):
+                    self._check(scored, batch.partition, batch.offsets.tolist())
+                with monitor.metrics.commit_time.time():
+                    self._publisher.send(outgoing for outgoing, _ in results)
+                    self._publisher.flush()
+                member.finish(batches)
+                monitor.metrics.count(Tally.total([scored.tally for _, scored in results]))
+                if times := [time_ for batch in batches if (time_ := batch.first_time())]:
+                    monitor.metrics.live_delay.observe(max(time.time() - min(times) / 1000, 0))
+            if time.monotonic() - committed_at > _COMMIT_SECONDS:
+                committed_at = time.monotonic()
+                member.commit()
+                monitor.metrics.lag.set(member.lag())
+            monitor.advance(sum(batch.extent for batch in batches))
+
+    def _take_up(self, current: _Current) -> MessageScorer:
+        detector, metrics = current.detector, self._monitor.metrics
+        log.info(
+            "Scoring with model %s%s.",
+            detector.id,
+            f" of epoch {current.epoch}" if current.epoch else "",
+        )
+        self._to = replace(self._to, epoch=current.epoch)
+        metrics.epoch.set(current.epoch or 0)
+        metrics.show_model(detector.model.threshold, len(detector.model.clusters), current.made_at)
+        return MessageScorer(detector, self._format, self._settings.options)
+
+    def _check(self, scored: Scored, partition: int, offsets: list[int]) -> None:
+        """The dead-letter topic is `run`'s alone. Here a bad record is counted and logged."""
+        self._recent.extend(map(scored.errors.get, range(len(offsets))))
+        if not scored.errors:
+            return
+        errors = list(filter(None, self._recent))
+        refuse_diversion(errors, len(self._recent), self._settings.options.max_invalid)
+        if time.monotonic() - self._warned_at > _WARNING_SECONDS:
+            self._warned_at = time.monotonic()
+            place, error = next(iter(scored.errors.items()))
+            log.warning(
+                "Skipped partition %d, offset %d: %s.", partition, offsets[place], error.reason
+            )

@@ -1,0 +1,34 @@
+"""From a batch of messages to the messages that hold their scores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.kafka.messages import MessageBatch
+from sdcor_stream.kafka.producing import ProducerBatch
+from sdcor_stream.service.passes.scorer import Scored, Scorer
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a topic's scores go, and what they say of their origin."""
+
+    input: str
+    output: str
+    output_partitions: int
+    epoch: int | None
+
+
+class MessageScorer(Scorer):
+    """What `run` and `live` share."""
+
+    def score_messages(self, batch: MessageBatch, to: Destination) -> tuple[ProducerBatch, Scored]:
+        """Each score keeps its record's key, partition and order."""
+        keys, times = batch.keys_and_times(None)
+        scored = self.score(batch, None if None in times else np.fromiter(times, np.int64))
+        scored.tally.skipped += batch.skipped
+        if len(scored.places) < len(keys):
+            keys, times = batch.keys_and_times(scored.places.tolist())
+        values = scored.scores.topic_values(to.input, batch.partition, times, to.epoch)
+        partition = batch.partition % to.output_partitions
+        return ProducerBatch(to.output, partition, keys, values), scored

@@ -1,0 +1,257 @@
+"""`run`: epoch after epoch. Each step ends in one transaction, so a restart finds a whole state."""
+
+import logging
+import time
+from dataclasses import dataclass, field, replace
+
+import msgspec
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.heartbeat import Stopped
+from sdcor_stream.kafka import state_topic
+from sdcor_stream.kafka.ranges import InputTopic
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.summary import describe_shift, summarise
+from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.passes.learner import LEAST_RECORDS, LEAST_SHARED_EXTENT, Learner
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.passes.shift import shift_since
+from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.service.topic.epoch_reader import EpochReader
+from sdcor_stream.service.topic.epochs import OpenEpoch, Rules
+from sdcor_stream.service.topic.names import Names
+from sdcor_stream.service.topic.replay import Replay, open_transactions, replay_share
+from sdcor_stream.service.topic.state import State
+from sdcor_stream.stored.entries import Activity, Binding, Epoch, Phase
+from sdcor_stream.stored.versioned import Versioned
+
+log = logging.getLogger(__name__)
+
+# Storing the activity feeds `status` and the lag, and shows an idle instance that it is fenced.
+ACTIVITY_SECONDS = 5
+_ORIGINS = {"fitted": "", "previous": "too few records, so the previous model", "pinned": "--model"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """What `run` adds to the settings."""
+
+    rules: Rules = field(default_factory=Rules)
+    once: bool = False
+    starts_at_latest: bool = False
+    skips_lost_data: bool = False
+    creates_topics: bool = True
+
+
+class Runner:
+    """Making one takes over the output topic: it fences other instances, then reads the state."""
+
+    def __init__(
+        self,
+        session: Session,
+        names: Names,
+        settings: Settings,
+        options: RunOptions,
+        workers: Workers,
+        monitor: Monitor,
+    ) -> None:
+        self._names, self._settings, self._options = names, settings, options
+        self._workers, self._monitor = workers, monitor
+        self._started = self._last_activity = time.monotonic()
+        self._workers_write = False
+        session.format(settings.options)
+        topics = session.topics
+        self._last_ends = topics.ends(names.input)
+        self._topic = InputTopic(
+            session, names.input, topics.identity(names.input), options.skips_lost_data
+        )
+        self._state = State(session, names)
+        create = options.creates_topics
+        topics.ensure(names.state, 1, create=create, settings=state_topic.SETTINGS)
+        self._state.topic.check()
+        topics.ensure(names.output, len(self._last_ends), create=create)
+        topics.ensure(names.dead_letters, 1, create=create)
+        self._transactions = open_transactions(session, names, names.group)
+        self._fence_workers(self._state.workers_to_fence())
+        self._state.refresh(is_writer=True)
+        self._bind()
+        # Reading back a first entry shows a missing ACL now, and not at some later restart.
+        self._state.refresh(is_writer=True)
+        newest = self._state.newest
+        self._detector = self._state.model(newest.number) if newest else None
+        self._number = newest.number if newest else 0
+
+    def run(self) -> None:
+        """Work until stopped, or under --once, up to the end that the topic had at the start."""
+        self._monitor.has_state, self._monitor.on_advance = True, self._store_activity
+        if epoch := self._state.newest:
+            self._show(epoch)
+        has_worked = False
+        if epoch and epoch.tally is None:
+            log.info("Going on with the scores of epoch %d.", epoch.number)
+        else:
+            epoch = self._next_epoch()
+        while epoch:
+            self._finish(epoch)
+            has_worked, epoch = True, self._next_epoch()
+        if has_worked:
+            self._store({"activity": self._activity("stopped")})
+        else:
+            log.info(
+                "Nothing new on %r. To score it again, use a new --output-topic.", self._names.input
+            )
+
+    def _bind(self) -> None:
+        """Tie the state to its input. Until an epoch is stored, there is nothing to contradict."""
+        topic, bound = self._topic, self._state.binding
+        if bound and self._state.newest:
+            if bound.topic != topic.name:
+                raise UsageError(
+                    f"{self._names.output!r} holds the scores of {bound.topic!r}. "
+                    "Give another --output-topic."
+                )
+            replace(topic, identity=bound.identity).check_identity()
+        elif not bound or (bound.topic, bound.identity) != (topic.name, topic.identity):
+            self._refuse_used_output()
+            starts = self._last_ends
+            if not self._options.starts_at_latest:
+                starts = topic.session.topics.starts(topic.name, starts)
+            self._store(
+                {"input": Binding(topic=topic.name, identity=topic.identity, starts=starts)}
+            )
+
+    def _refuse_used_output(self) -> None:
+        """Scores must not land among other data, or beside those of a state that was deleted."""
+        topics, output = self._topic.session.topics, self._names.output
+        ends = topics.ends(output)
+        if ends != topics.starts(output, ends):
+            raise UsageError(
+                f"{output!r} already holds records that its state topic knows nothing of. "
+                "Give a new or empty --output-topic."
+            )
+
+    def _next_epoch(self) -> Epoch | None:
+        """Read an epoch, then store its ends and its model before any score is written."""
+        settings, last, previous = self._settings, self._state.newest, self._detector
+        self._number += 1
+        self._monitor.metrics.epoch.set(self._number)
+        opened = OpenEpoch(
+            self._options.rules.or_default(is_first=last is None),
+            self._state.next_starts(),
+            last.late_markers if last else {},
+            1 if previous or settings.pinned else LEAST_RECORDS,
+        )
+        learner = Learner(settings, self._workers, self._monitor)
+        last_ends = self._last_ends if self._options.once else None
+        reader = EpochReader(
+            self._topic, opened, learner, settings, self._monitor, previous, last_ends
+        )
+        closed = reader.run()
+        if closed is None:
+            return None
+        detector = self._detector = closed.detector
+        self._started = max(self._started, reader.idle_until)
+        reference = settings.pinned or previous
+        is_shared = opened.records >= LEAST_SHARED_EXTENT
+        epoch = Epoch(
+            number=self._number,
+            ranges=opened.ranges,
+            records=opened.records,
+            closed_by=closed.rule,
+            closed_at=time.time(),
+            late_markers=opened.late_markers,
+            options=settings.options,
+            writers=min(self._workers.count, len(opened.ranges)) if is_shared else 1,
+            model=detector.id,
+            model_origin=closed.origin,
+            model_time=last.model_time if last and closed.origin == "previous" else time.time(),
+            features=detector.features.names,
+            clusters=len(detector.model.clusters),
+            threshold=detector.model.threshold,
+            shift=shift_since(reference, learner) if reference else None,
+        )
+        self._topic.check_identity()
+        key = epoch.number
+        self._store(
+            {f"model/{key}": detector, f"picture/{key}": closed.picture, f"epoch/{key}": epoch}
+        )
+        self._show(epoch)
+        return epoch
+
+    def _finish(self, epoch: Epoch) -> None:
+        """Replay, then store the totals in place of the progress."""
+        detector, state, monitor = self._detector, self._state, self._monitor
+        assert detector
+        # This stop guards against a wrong setting, so a new value must lift it at once.
+        options = replace(epoch.options, max_invalid=self._settings.options.max_invalid)
+        plan = msgspec.structs.replace(epoch, options=options)
+        extent = sum(end - start for start, end in epoch.ranges.values())
+        left = sum(epoch.ranges[p][1] - offset for p, offset in state.scored_to().items())
+        monitor.begin("scoring", extent, extent - left)
+        shares = [Replay(self._topic, self._names, plan, detector, w) for w in range(epoch.writers)]
+        if epoch.writers == 1:
+            shares[0].run(self._transactions, state, monitor)
+        else:
+            self._replay_on_workers(shares)
+        tally = Tally.total([progress.tally for progress in state.progress.values()])
+        finished = msgspec.structs.replace(epoch, tally=tally)
+        self._store({f"epoch/{epoch.number}": finished, **state.expired(epoch.number)})
+        self._topic.session.group_offsets.publish(self._names.input, state.scored_to(), wait=True)
+        vanished = max(epoch.records - tally.read, 0)
+        monitor.metrics.epochs.inc()
+        monitor.metrics.vanished.inc(vanished)
+        monitor.metrics.lag.set(state.lag())
+        more = {
+            "scored by": _ORIGINS[epoch.model_origin],
+            "vanished": f"{vanished:,} records, to compaction or retention" if vanished else "",
+            "shift": describe_shift(epoch.shift) if epoch.shift else "",
+        }
+        self._detector = replace(detector, model=detector.model.at_rest())
+        seconds, self._started = time.monotonic() - self._started, time.monotonic()
+        log.info(
+            "%s", summarise(f"Epoch {epoch.number}", detector, tally, seconds, "dead letter", more)
+        )
+
+    def _replay_on_workers(self, shares: list[Replay]) -> None:
+        monitor = self._monitor
+        # After a restart with no workers, the shares run here, and count for themselves.
+        self._workers_write = self._workers.count > 1
+        try:
+            for tally in self._workers.map(replay_share, shares, monitor):
+                if self._workers_write:
+                    monitor.metrics.count(tally)
+                    monitor.advance(tally.read)
+        except Stopped:
+            # Ends the workers' work, and leaves no transaction open to block readers.
+            self._fence_workers(len(shares))
+            raise
+        self._workers_write = False
+        self._state.refresh(is_writer=True)
+
+    def _fence_workers(self, count: int) -> None:
+        for writer in range(count):
+            open_transactions(self._topic.session, self._names, self._names.writer(writer))
+
+    def _show(self, epoch: Epoch) -> None:
+        metrics = self._monitor.metrics
+        metrics.epoch.set(epoch.number)
+        metrics.show_model(epoch.threshold, epoch.clusters, epoch.model_time)
+        metrics.show_shift(epoch.shift)
+
+    def _store_activity(self) -> None:
+        is_first = self._monitor.phase == "waiting" and self._state.activity is None
+        if is_first or time.monotonic() - self._last_activity >= ACTIVITY_SECONDS:
+            self._last_activity = time.monotonic()
+            self._store({"activity": self._activity(self._monitor.phase)})
+            if self._workers_write:
+                self._state.refresh(is_writer=False)
+            self._monitor.metrics.lag.set(self._state.lag())
+
+    def _activity(self, phase: Phase) -> Activity:
+        progress = self._monitor.progress if phase != "stopped" else 0.0
+        return Activity(epoch=self._number, phase=phase, progress=progress, at=time.time())
+
+    def _store(self, entries: dict[str, Versioned | Detector | None]) -> None:
+        self._transactions.commit([self._state.producer_batch(entries)])

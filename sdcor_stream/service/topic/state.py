@@ -1,0 +1,162 @@
+"""The service's state, as the entries of its state topic."""
+
+from collections.abc import Mapping
+
+import msgspec
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.kafka.producing import ProducerBatch
+from sdcor_stream.kafka.reader import Reader
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.state_topic import StateTopic
+from sdcor_stream.service.topic.names import Names
+from sdcor_stream.stored.entries import Activity, Binding, Epoch, Picture, Progress
+from sdcor_stream.stored.model_file import decode_model, encode_model
+from sdcor_stream.stored.versioned import Stored, Versioned, decode_versioned
+
+KEPT_EPOCHS = 10
+
+
+class State:
+    """Holds the small entries. Models and pictures are read only when asked for."""
+
+    def __init__(self, session: Session, names: Names) -> None:
+        self._session, self._names = session, names
+        self.topic = StateTopic(session, names.state)
+        self.binding: Binding | None = None
+        self.activity: Activity | None = None
+        self.epochs: dict[int, Epoch] = {}
+        self.progress: dict[tuple[int, int], Progress] = {}
+        self._read_to = 0
+
+    @classmethod
+    def for_reading(cls, session: Session, names: Names) -> "State":
+        """What is committed now. It writes nothing and fences no one."""
+        state = cls(session, names)
+        if not session.topics.exists(names.state):
+            session.topics.partitions(names.input)
+            raise UsageError(
+                f"There is no state topic {names.state!r}: 'sdcor-stream run' has not worked on "
+                "this topic yet. If it has, give the same --output-topic."
+            )
+        state.refresh(is_writer=False)
+        return state
+
+    @property
+    def newest(self) -> Epoch | None:
+        """The last epoch that closed."""
+        return self.epochs[max(self.epochs)] if self.epochs else None
+
+    def epoch(self, number: int | None) -> Epoch:
+        """The epoch that a user asks for, by default the newest."""
+        if not self.newest:
+            raise UsageError("No epoch has closed yet. See 'sdcor-stream status'.")
+        if number is not None and number not in self.epochs:
+            kept = ", ".join(map(str, sorted(self.epochs)))
+            raise UsageError(f"There is no epoch {number}. These are kept: {kept}.")
+        return self.newest if number is None else self.epochs[number]
+
+    def next_starts(self) -> dict[int, int]:
+        """Where the open epoch starts."""
+        if self.newest:
+            return {partition: end for partition, (_, end) in self.newest.ranges.items()}
+        return dict(self.binding.starts) if self.binding else {}
+
+    def scored_to(self) -> dict[int, int]:
+        """For each partition, the offset before which all is scored."""
+        epoch = self.newest
+        if epoch is None or epoch.tally is not None:
+            return self.next_starts()
+        return {
+            p: self.progress[epoch.number, p].offset
+            if (epoch.number, p) in self.progress
+            else start
+            for p, (start, _) in epoch.ranges.items()
+        }
+
+    def lag(self) -> int:
+        """The input offsets that are yet to be scored."""
+        topics, done = self._session.topics, self.scored_to()
+        ends = topics.ends(self._names.input)
+        done |= topics.starts(self._names.input, ends.keys() - done.keys())
+        return sum(max(end - done[partition], 0) for partition, end in ends.items())
+
+    def refresh(self, *, is_writer: bool) -> None:
+        """Read what was committed since the last call. A writer must have fenced the others."""
+        end = self.topic.end(committed=not is_writer)
+        for key, value in self.topic.read(self._read_to, end, _is_small):
+            self._apply(key, value)
+        self._read_to = end
+
+    def workers_to_fence(self) -> int:
+        """Read past open transactions, as those of old workers would block a committed read."""
+        end = self.topic.end(committed=False)
+        if not end:
+            return 0
+        reader = Reader(self._session.clients, self._session.group, committed=False)
+        try:
+            plans = self.topic.read(0, end, lambda key: key.startswith("epoch/"), reader)
+            counts = [self._decode(key, value, Epoch).writers for key, value in plans if value]
+        finally:
+            reader.close()
+        return max((count for count in counts if count > 1), default=0)
+
+    def model(self, number: int) -> Detector:
+        """An epoch's model."""
+        return decode_model(self._fetch(f"model/{number}"), self._origin(f"model/{number}"))
+
+    def picture(self, number: int) -> Picture:
+        """An epoch's picture."""
+        return self._decode(f"picture/{number}", self._fetch(f"picture/{number}"), Picture)
+
+    def producer_batch(self, entries: Mapping[str, Versioned | Detector | None]) -> ProducerBatch:
+        """The messages that store these entries. They hold at once: a failed commit is fatal."""
+        encoded: dict[str, bytes | None] = {}
+        for key, entry in entries.items():
+            if isinstance(entry, Detector):
+                encoded[key] = encode_model(entry)
+            else:
+                encoded[key] = None if entry is None else msgspec.json.encode(entry)
+            if _is_small(key):
+                self._apply(key, encoded[key])
+        return self.topic.producer_batch(encoded)
+
+    def expired(self, finished: int) -> dict[str, None]:
+        """The deletions that go with finishing an epoch."""
+        old = [number for number in self.epochs if number <= finished - KEPT_EPOCHS]
+        keys = [f"{kind}/{number}" for number in old for kind in ("epoch", "model", "picture")]
+        return dict.fromkeys(keys + [f"progress/{n}/{partition}" for n, partition in self.progress])
+
+    def _apply(self, key: str, value: bytes | None) -> None:
+        match key.split("/"), value:
+            case ["input"], bytes(data):
+                self.binding = self._decode(key, data, Binding)
+            case ["activity"], bytes(data):
+                self.activity = self._decode(key, data, Activity)
+            case ["epoch", number], bytes(data):
+                self.epochs[int(number)] = self._decode(key, data, Epoch)
+            case ["epoch", number], None:
+                self.epochs.pop(int(number), None)
+            case ["progress", number, partition], bytes(data):
+                self.progress[int(number), int(partition)] = self._decode(key, data, Progress)
+            case ["progress", number, partition], None:
+                self.progress.pop((int(number), int(partition)), None)
+            case _, bytes(data):
+                self._decode(key, data, Versioned)
+
+    def _fetch(self, key: str) -> bytes:
+        found = self.topic.fetch(key)
+        if found is None:
+            raise UsageError(f"{self._origin(key)} is missing. Use a new --output-topic.")
+        return found
+
+    def _decode(self, key: str, value: bytes, kind: type[Stored]) -> Stored:
+        return decode_versioned(value, kind, self._origin(key))
+
+    def _origin(self, key: str) -> str:
+        return f"The entry {key[:80]!r} of the state topic {self.topic.name!r}"
+
+
+def _is_small(key: str) -> bool:
+    return not key.startswith(("model/", "picture/"))

@@ -1,0 +1,77 @@
+"""A detector's JSON form: the same in a file and in the state topic."""
+
+import msgspec
+import numpy as np
+
+from sdcor_stream.core.arithmetic.gaussian import Gaussian
+from sdcor_stream.core.arithmetic.scaling import Scaling
+from sdcor_stream.core.scoring.model import Model
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.choice import Features
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.stored.versioned import Versioned, decode_versioned
+
+
+class _StoredCluster(msgspec.Struct):
+    mean: list[float]
+    covariance: msgspec.Raw
+    """The lower triangle, row by row. It is parsed one cluster at a time, to save memory."""
+
+
+class _StoredModel(Versioned, kw_only=True):
+    id: str
+    features: list[str]
+    left_out: dict[str, str]
+    threshold: float
+    centre: list[float]
+    spread: list[float]
+    percents: list[float]
+    quantiles: list[float]
+    clusters: list[_StoredCluster]
+
+
+def encode_model(detector: Detector) -> bytes:
+    """The stored form."""
+    model, lower = detector.model, np.tril_indices(len(detector.features.names))
+    stored = _StoredModel(
+        id=detector.id,
+        features=detector.features.names,
+        left_out=detector.features.left_out,
+        threshold=float(model.threshold),
+        centre=model.scaling.centre.tolist(),
+        spread=model.scaling.spread.tolist(),
+        percents=model.percents.tolist(),
+        quantiles=model.quantiles.tolist(),
+        clusters=[
+            _StoredCluster(
+                c.mean.tolist(), msgspec.Raw(msgspec.json.encode(c.covariance[lower].tolist()))
+            )
+            for c in model.clusters
+        ],
+    )
+    return msgspec.json.encode(stored)
+
+
+def decode_model(data: bytes, origin: str) -> Detector:
+    """Read the stored form. `origin` says where it came from, for messages."""
+    stored = decode_versioned(data, _StoredModel, origin)
+    damaged = UsageError(f"{origin} is damaged or was edited. Save or export the model again.")
+    try:
+        clusters = [_cluster(cluster) for cluster in stored.clusters]
+    except (ValueError, msgspec.DecodeError):
+        raise damaged from None
+    scaling = Scaling(np.array(stored.centre), np.array(stored.spread))
+    table = np.array(stored.percents), np.array(stored.quantiles)
+    features = Features(stored.features, stored.left_out)
+    detector = Detector(features, Model(scaling, clusters, stored.threshold, *table))
+    if detector.id != stored.id:
+        raise damaged
+    return detector
+
+
+def _cluster(stored: _StoredCluster) -> Gaussian:
+    covariance = np.empty((len(stored.mean),) * 2)
+    lower = np.tril_indices(len(stored.mean))
+    triangle = msgspec.json.decode(stored.covariance, type=list[float])
+    covariance[lower] = covariance.T[lower] = triangle
+    return Gaussian(np.array(stored.mean), covariance)

@@ -1,0 +1,152 @@
+"""Avro and JSON Schema through Schema Registry."""
+
+import json
+from datetime import UTC, datetime
+from decimal import Decimal
+
+import pytest
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.heartbeat import Heartbeat
+from sdcor_stream.kafka.registry import Registry
+from tests.formats.stand_in_registry import (
+    StandInRegistry,
+    avro_bytes,
+    avro_record,
+    guid_frame,
+    id_frame,
+)
+from tests.support.checker import check_exactly_once
+from tests.support.clean import MATRIX, NAMES, RECORDS
+from tests.support.commands import sdcor
+from tests.support.reading import assert_reads_as, read_values
+from tests.support.topics import Topic
+
+FIRST = avro_record(load="double", rpm="int", temp="double")
+EVOLVED = avro_record(temp=["null", "double"], site="string", rpm="long", load="double")
+PASSWORD = "correct-horse"
+
+
+@pytest.fixture
+def registry():
+    with StandInRegistry() as server:
+        yield server
+        server.shutdown()
+
+
+def lookup(registry, heartbeat=None):
+    return Registry({"url": registry.url}, heartbeat or Heartbeat())
+
+
+def framed(registry, schema, records=RECORDS):
+    frame = id_frame(registry.register(schema))
+    return [frame + avro_bytes(schema, record) for record in records]
+
+
+def test_logical_types(registry):
+    decimal = {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 2}
+    moment = {"type": "long", "logicalType": "timestamp-millis"}
+    schema = avro_record(load="double", rpm="int", temp=decimal, seen=moment)
+    seen = datetime(1970, 1, 2, tzinfo=UTC)
+    records = [r | {"temp": Decimal(str(r["temp"])), "seen": seen} for r in RECORDS]
+    assert_reads_as(read_values(framed(registry, schema, records), lookup(registry)), NAMES, MATRIX)
+
+
+def test_a_change_event_whose_schema_refers_to_another(registry):
+    registry.register(FIRST, subject="Motor")
+    event = avro_record("Event", before=["null", "Motor"], after=["null", "Motor"], op="string")
+    frame = id_frame(registry.register(event, references=["Motor"]))
+    whole = avro_record("Event", before=["null", FIRST], after=["null", "Motor"], op="string")
+    values = [frame + avro_bytes(whole, {"before": None, "after": r, "op": "c"}) for r in RECORDS]
+    assert_reads_as(read_values(values, lookup(registry)), NAMES, MATRIX)
+
+
+def test_bad_frames_are_named(registry):
+    good = framed(registry, FIRST)
+    protobuf = id_frame(registry.register('syntax = "proto3";', "PROTOBUF")) + b"\0\x08\x01"
+    broken = id_frame(registry.register("{")) + b"\0"
+    bad = [good[0][:-1], good[0] + b"\0", id_frame(99), guid_frame(99), b"\0\0", protobuf, broken]
+    reading = read_values(bad + good, lookup(registry))
+    assert [reason[:44] for reason in reading.errors.values()] == [
+        "the bytes do not fit their Avro schema",
+        "the bytes do not fit their Avro schema",
+        "the registry has no schema 99",
+        "the registry has no schema 00000000-0000-000",
+        "not in Schema Registry's framing",
+        "Protobuf is not supported, only Avro and JSO",
+        "its Avro schema is not valid (Expecting prop",
+    ]
+    assert reading.matrix.tolist() == MATRIX.tolist()
+
+
+@pytest.mark.parametrize("trouble", ["hang up", (503, "<html>"), (429, "{}"), (500, "{}")])
+def test_an_outage_is_waited_out(registry, trouble, caplog):
+    class MendingHeartbeat(Heartbeat):
+        def sleep(self, _):
+            registry.trouble = None
+
+    values, registry.trouble = framed(registry, FIRST), trouble
+    assert_reads_as(read_values(values, lookup(registry, MendingHeartbeat())), NAMES, MATRIX)
+    assert "Waiting for the schema registry" in caplog.text
+
+
+@pytest.mark.parametrize("answer", [(404, "<html>"), (200, "<html>"), (200, "{}")])
+def test_another_kind_of_server_is_named(registry, answer):
+    registry.trouble = answer
+    with pytest.raises(
+        UsageError, match=r"does not answer as a schema registry.*--schema-registry"
+    ):
+        lookup(registry)(1)
+
+
+def test_mixed_schemas_through_an_outage_score_as_plain_json(registry, topic, services):
+    registry.login = f"reader:{PASSWORD}"
+    evolved, json_schema = registry.register(EVOLVED), registry.register({}, "JSON")
+    topic.send(framed(registry, FIRST), partition=0)
+    bodies = [avro_bytes(EVOLVED, record | {"site": "A"}) for record in RECORDS]
+    topic.send([id_frame(evolved) + body for body in bodies], partition=1)
+    topic.send(bodies, partition=2, headers={"__value_schema_id": guid_frame(evolved)})
+    texts = [json.dumps(record).encode() for record in RECORDS]
+    topic.send([id_frame(json_schema) + text for text in texts], partition=3)
+    plain = Topic(topic.address, f"{topic.name}-plain").create(4)
+    for partition in range(4):
+        plain.send(texts, partition=partition)
+
+    registry.trouble = (503, "down")
+    url = registry.url.replace("//", f"//{registry.login}@")
+    service = services.start("run", *topic.flags, "--once", "--schema-registry", url)
+    service.wait_for_log("Waiting for the schema registry")
+    registry.trouble = None
+    service.wait()
+    sdcor("run", *plain.flags, "--once")
+
+    def by_place(scores):
+        return {(score["partition"], score["offset"]): score["score"] for score in scores}
+
+    scores, letters = check_exactly_once(topic)
+    assert not letters
+    assert by_place(scores) == by_place(plain.scores())
+    assert PASSWORD not in service.log
+
+
+def test_a_wrong_password_is_named_and_not_printed(registry, topic):
+    registry.login = f"reader:{PASSWORD}"
+    topic.send(framed(registry, FIRST))
+    flags = ["--once", "--schema-registry", registry.url, "--log-level", "debug"]
+    env = {"SDCOR_X_BASIC_AUTH_USER_INFO": "reader:wrong-pony"}
+    done = sdcor("run", *topic.flags, *flags, env=env, code=2)
+    assert "refused the login (HTTP 401). Set basic.auth.user.info" in done.stderr
+    assert "wrong-pony" not in done.stderr + done.stdout
+    assert not topic.beside("scores.dlq").read()
+
+
+def test_framed_bytes_ask_for_a_registry(registry, topic):
+    topic.send(framed(registry, FIRST))
+    assert "no --schema-registry is given" in sdcor("run", *topic.flags, "--once", code=2).stderr
+
+
+def test_protobuf_is_named(registry, topic):
+    frame = id_frame(registry.register('syntax = "proto3";', "PROTOBUF"))
+    topic.send([frame + b"\0\x08\x01"] * 60)
+    done = sdcor("run", *topic.flags, "--once", "--schema-registry", registry.url, code=2)
+    assert "Protobuf is not supported" in done.stderr
