@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.measuring import clusters, race
 
 ROWS = 2_000_000
-TARGETS = {10: 5, 60: 1}
+WIDTHS = (10, 60)
 DETECTORS = {"SDCOR": "sdcor_stream", "IsolationForest": "sklearn.ensemble"}
 _SCRIPT = """
 import sys, time, numpy
@@ -23,12 +23,12 @@ print(time.perf_counter() - started, file=open(sys.argv[2], "a"))
 
 
 def main():
-    for features, target in TARGETS.items():
+    for features in WIDTHS:
         with tempfile.TemporaryDirectory() as folder:
-            _compare(Path(folder), features, target)
+            _compare(Path(folder), features)
 
 
-def _compare(folder, features, target):
+def _compare(folder, features):
     np.save(folder / "rows.npy", clusters(ROWS, features))
 
     def command(name):
@@ -38,5 +38,5 @@ def _compare(folder, features, target):
     ours, forest = race({f"{name}, {features} features": command(name) for name in DETECTORS})
     own, rival = (median(map(float, (folder / name).read_text().split())) for name in DETECTORS)
     whole, calls = forest.seconds / ours.seconds, rival / own
-    print(f"{whole:.2f} times as fast as a whole process (target: at least {target})")
+    print(f"{whole:.2f} times as fast as a whole process")
     print(f"{calls:.2f} times as fast in the two calls alone: {own:.2f} s against {rival:.2f} s")

@@ -27,4 +27,4 @@ def main():
             return [*PROGRAM, "score", source, "--output", output, "--workers", workers]
 
         one, two = race({"1 worker": lambda: command(1), "2 workers": lambda: command(2)})
-    print(f"{one.seconds / two.seconds:.2f} times as fast with two (target: at least 1.6)")
+    print(f"{one.seconds / two.seconds:.2f} times as fast with two")
