@@ -10,11 +10,6 @@ from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.evaluation.generators import paper_clusters
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def detect(rows, **settings):
     model = fit_chunks(lambda: [rows], Parameters(**settings)).model
     scores = model.score(rows)[1]

@@ -1,10 +1,8 @@
-"""The reservoir, the scale, and the parameters."""
+"""The reservoir, and the sample's size."""
 
 import numpy as np
 import pytest
 
-from sdcor_stream.core.arithmetic.scaling import Scaling
-from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.reservoir import Reservoir, row_hashes, sample_size
 
 OFFSETS = np.arange(20_000)
@@ -29,32 +27,3 @@ def test_the_sample_is_uniform_and_differs_by_seed_and_partition():
 @pytest.mark.parametrize(("rate", "size"), [(None, 3000), (0.005, 5000), (1e-9, 50), (1.0, 20_000)])
 def test_the_sample_size_is_bounded(rate, size):
     assert sample_size(rate, 1_000_000) == size
-
-
-def test_scaling_ignores_extremes_and_gaps():
-    column = np.r_[np.tile([8.0, 10, 12], 100), 1e300, -np.inf, np.nan]
-    scaling = Scaling.of(column[:, None])
-    assert scaling.centre == [10]
-    assert scaling.spread == pytest.approx(np.sqrt(4 * 202 / 302))
-    assert scaling.undo(scaling.apply(np.array([[12.0]]))) == pytest.approx(12)
-
-
-def test_a_rare_value_sets_the_spread_when_the_rest_agree():
-    column = np.r_[np.zeros(999), 100]
-    assert Scaling.of(column[:, None]).spread == pytest.approx(column.std())
-
-
-@pytest.mark.parametrize(
-    "setting",
-    [
-        {"threshold": np.nan},
-        {"eps": np.inf},
-        {"min_pts": 1},
-        {"sampling_rate": 1.5},
-        {"variance_share": 0},
-        {"seed": -1},
-    ],
-)
-def test_a_bad_parameter_is_named(setting):
-    with pytest.raises(ValueError, match=f"{next(iter(setting))} must be"):
-        Parameters(**setting)

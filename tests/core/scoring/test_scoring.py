@@ -1,26 +1,19 @@
-"""Scores, missing values, reasons and shift."""
+"""Scores, reasons and shift."""
 
 import numpy as np
 import pytest
 
 from benchmarks.shapes import mixture
-from sdcor_stream.core.arithmetic.gaussian import Gaussian
-from sdcor_stream.core.arithmetic.missing import expect, fill_from_neighbours
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.scoring.model import PERCENTS, Model
 from sdcor_stream.core.scoring.reasons import explain
 from sdcor_stream.core.scoring.shift import measure_shift
+from tests.core.linked import LINKED
 
 # The first two features have correlation 0.8. In the user's units each is 100 ± 10.
-LINKED = Gaussian(np.zeros(3), np.array([[1, 0.8, 0], [0.8, 1, 0], [0, 0, 1]]))
 MODEL = Model(Scaling(np.full(3, 100.0), np.full(3, 10.0)), [LINKED], 4, PERCENTS, PERCENTS)
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
 
 
 def fit(rows):
@@ -30,18 +23,6 @@ def fit(rows):
 def test_a_missing_feature_adds_one_to_the_marginal_distance():
     rows = np.array([[110, 110, 120], [130, np.nan, 120], [np.nan] * 3])
     assert MODEL.score(rows)[1] ** 2 == pytest.approx([2 / 1.8 + 4, 9 + 1 + 4, 3])
-
-
-def test_a_gap_is_filled_from_the_conditional_distribution(rng):
-    rows = np.tile([2, np.nan, 5], (5000, 1))
-    assert expect(rows[:1], LINKED)[0] == pytest.approx([2, 1.6, 5])
-    drawn = expect(rows, LINKED, rng)[:, 1]
-    assert (drawn.mean(), drawn.std()) == pytest.approx((1.6, 0.6), abs=0.03)
-
-
-def test_the_samples_gaps_are_filled_from_the_nearest_row():
-    rows = np.array([[0, 1], [9, 7], [8, np.nan], [np.nan, 2]])
-    assert fill_from_neighbours(rows)[2:].tolist() == [[8, 7], [0, 2]]
 
 
 @pytest.mark.parametrize("features", [1, 3, 17])
