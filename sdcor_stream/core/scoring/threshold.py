@@ -13,14 +13,14 @@ _BAND, _BAND_SHARE = 1.3, 0.001
 _MANY, _RISE = 0.008, 2
 
 
-def gaussian_edge(features: int, rows: float) -> float:
+def gaussian_edge(features: int, rows: float, least_rows: int = _LEAST_ROWS) -> float:
     """The distance that a Gaussian's new rows hardly ever pass, when `rows` were used to fit it.
 
     New rows lie farther out than those fitted, the more so the fewer rows there are for each
     feature. With many, this is the χ² quantile.
     """
     # Below this the correlation floor takes over, and the inflation stops growing.
-    rows = max(rows, 2 * features + _LEAST_ROWS)
+    rows = max(rows, 2 * features + least_rows)
     inflation = (rows**2 - 1) / (rows * (rows - features))
     return float(
         np.sqrt(features * inflation * fdtri(features, rows - features, 1 - _GAUSSIAN_TAIL))

@@ -1,0 +1,108 @@
+"""A group's baseline, and fitting one from the group's sample, which is in series order."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdcor_stream.baselines.inputs import fields_of, inputs_of, matrix_of
+from sdcor_stream.baselines.readings import Aspect, Input, Readings
+from sdcor_stream.baselines.season import Season, fit_season
+from sdcor_stream.baselines.stuck import most_repeats
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.scaling import Scaling
+from sdcor_stream.core.chunks import fit_chunks
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.scoring.model import Model
+from sdcor_stream.core.scoring.threshold import gaussian_edge
+
+# The rows that a group's history keeps, with a model of its own and without.
+OWN_ROWS, SHARED_ROWS = 1_024, 64
+LEAST_OWN_ROWS, LEAST_SHARED_ROWS = 50, 30
+# In distances from the median to the tenth-farthest percent. Faults must not widen the spread.
+_CLIPPED_REACH = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """What is normal in standardised rows: a season, then an SDCOR model of what it leaves."""
+
+    inputs: tuple[Input, ...]
+    season: Season | None
+    model: Model
+    is_shared: bool
+
+    def offsets(self, local: Floats, rows: Floats) -> Floats:
+        """What the season adds to standardised rows."""
+        return self.season.at(local, rows) if self.season else np.zeros(rows.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """A pattern, which may serve many groups, and what is this group's alone."""
+
+    pattern: Pattern
+    scaling: Scaling
+    threshold: float
+    most_repeats: Floats
+    """For each field of the pattern. Infinite where repeating is no fault."""
+
+
+def fit_own(sample: Readings, parameters: Parameters) -> Baseline:
+    """A baseline with a pattern of its own."""
+    inputs = inputs_of(sample)
+    matrix = matrix_of(sample, inputs)
+    scaling = _scaling(matrix)
+    pattern = _fit_pattern(inputs, scaling.apply(matrix), sample.local, parameters)
+    return Baseline(pattern, scaling, pattern.model.threshold, _most_repeats(sample, inputs))
+
+
+def fit_shared(
+    inputs: tuple[Input, ...], samples: Iterable[Readings], parameters: Parameters
+) -> Pattern:
+    """One pattern for groups that have the same inputs, each standardised by itself."""
+    rows, local = [], []
+    for sample in samples:
+        matrix = matrix_of(sample, inputs)
+        rows.append(_scaling(matrix).apply(matrix))
+        local.append(sample.local)
+    pattern = _fit_pattern(inputs, np.concatenate(rows), np.concatenate(local), parameters)
+    return replace(pattern, is_shared=True)
+
+
+def fit_member(sample: Readings, shared: Pattern) -> Baseline:
+    """A baseline on a shared pattern. The fewer its rows, the more its threshold allows for."""
+    matrix = matrix_of(sample, shared.inputs)
+    doubt = gaussian_edge(1, len(sample) / 2, least_rows=3) / gaussian_edge(1, OWN_ROWS)
+    threshold = shared.model.threshold * max(doubt, 1)
+    return Baseline(shared, _scaling(matrix), threshold, _most_repeats(sample, shared.inputs))
+
+
+def _fit_pattern(
+    inputs: tuple[Input, ...], rows: Floats, local: Floats, parameters: Parameters
+) -> Pattern:
+    if season := fit_season(local, rows):
+        rows = rows - season.at(local, rows)
+    rows = rows[~np.isnan(rows).all(axis=1)]
+    return Pattern(inputs, season, fit_chunks(lambda: [rows], parameters).model.at_rest(), False)
+
+
+def _scaling(matrix: Floats) -> Scaling:
+    """In a small sample, one fault would set the spread, so far values are drawn in first."""
+    clipped = matrix.copy()
+    for column in clipped.T:
+        if len(known := np.sort(column[~np.isnan(column)])):
+            centre = known[len(known) // 2]
+            with np.errstate(over="ignore"):
+                reach = _CLIPPED_REACH * np.sort(np.abs(known - centre))[len(known) * 9 // 10]
+                if reach:
+                    np.clip(column, centre - reach, centre + reach, out=column)
+    return Scaling.of(clipped)
+
+
+def _most_repeats(sample: Readings, inputs: tuple[Input, ...]) -> Floats:
+    fields = fields_of(inputs)
+    if not sample.is_series:
+        return np.full(len(fields), np.inf)
+    columns = ([Input(field, Aspect.VALUE), Input(field, Aspect.STUCK)] for field in fields)
+    return np.array([most_repeats(*sample.of(pair).T) for pair in columns])

@@ -1,0 +1,111 @@
+"""Judging records against their groups' baselines. It keeps no state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sdcor_stream.baselines.baseline import Baseline
+from sdcor_stream.baselines.inputs import fields_of, matrix_of
+from sdcor_stream.baselines.readings import Aspect, Input, Readings
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.core.arithmetic.scaling import Scaling
+from sdcor_stream.core.scoring.reasons import explain
+
+
+class Cause(NamedTuple):
+    """One reason behind an alarm, in the user's units. A rate is for each second."""
+
+    field: str
+    value: float
+    expected: float
+    share: float
+    aspect: Aspect
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One entry for each row."""
+
+    scores: Floats
+    thresholds: Floats
+    percentiles: Floats
+    clusters: Ints
+
+
+class Panel:
+    """The baselines that have one pattern, as tables, so that one call judges all their groups.
+
+    `members` says for each row which of the baselines is its own. A `threshold` replaces theirs.
+    """
+
+    def __init__(self, baselines: Sequence[Baseline], threshold: float | None = None) -> None:
+        self.pattern = baselines[0].pattern
+        self._centres = np.array([each.scaling.centre for each in baselines])
+        self._spreads = np.array([each.scaling.spread for each in baselines])
+        self._thresholds = np.array([threshold or each.threshold for each in baselines])
+        self._most_repeats = np.array([each.most_repeats for each in baselines])
+        self._repeats = [Input(field, Aspect.STUCK) for field in fields_of(self.pattern.inputs)]
+
+    def judge(self, readings: Readings, members: Ints) -> Verdict:
+        """Score each row. A stuck field scores the threshold times its repeats over their limit."""
+        model, thresholds = self.pattern.model, self._thresholds[members]
+        rows = self._scaling(members).apply(matrix_of(readings, self.pattern.inputs))
+        clusters, scores = model.score(rows - self.pattern.offsets(readings.local, rows))
+        scores = np.maximum(scores, thresholds * self._stuck(readings, members).max(axis=1))
+        return Verdict(scores, thresholds, model.percentile(scores), clusters)
+
+    def explain(self, readings: Readings, members: Ints) -> list[list[Cause]]:
+        """Each row's causes, the weightiest first."""
+        pattern, scaling = self.pattern, self._scaling(members)
+        matrix = matrix_of(readings, pattern.inputs)
+        rows = scaling.apply(matrix)
+        offsets = pattern.offsets(readings.local, rows)
+        found = explain(pattern.model, rows - offsets)
+        expected = np.zeros(rows.shape)
+        for place in reversed(range(found.features.shape[1])):
+            expected[np.arange(len(rows)), found.features[:, place]] = found.expected[:, place]
+        expected = np.nan_to_num(scaling.undo(expected + offsets))
+        stuck = self._stuck(readings, members)
+        is_stuck = (
+            stuck.max(axis=1) * self._thresholds[members] > pattern.model.score(rows - offsets)[1]
+        )
+        causes = []
+        for row, (columns, shares) in enumerate(
+            zip(found.features.tolist(), found.shares.round(3).tolist(), strict=True)
+        ):
+            if is_stuck[row]:
+                causes.append([self._stuck_cause(readings, row, members[row], stuck[row].argmax())])
+                continue
+            causes.append(
+                [
+                    Cause(
+                        field,
+                        float(matrix[row, column]),
+                        float(expected[row, column]),
+                        share,
+                        aspect,
+                    )
+                    for column, share in zip(columns, shares, strict=True)
+                    if column >= 0
+                    for field, aspect in [pattern.inputs[column]]
+                ]
+            )
+        return causes
+
+    def _scaling(self, members: Ints) -> Scaling:
+        return Scaling(self._centres[members], self._spreads[members])
+
+    def _stuck(self, readings: Readings, members: Ints) -> Floats:
+        """Each field's repeats over their limit, where they pass it, and otherwise 0."""
+        if not readings.is_series:
+            return np.zeros((len(readings), 1))
+        excess = readings.of(self._repeats) / self._most_repeats[members]
+        return np.where(excess > 1, excess, 0.0)
+
+    def _stuck_cause(self, readings: Readings, row: int, member: int, place: np.intp) -> Cause:
+        """Its value is the number of repeats, and what is expected is the most that are normal."""
+        repeats = float(readings.take(slice(row, row + 1)).of([self._repeats[place]])[0, 0])
+        limit = float(self._most_repeats[member, place])
+        return Cause(self._repeats[place].field, repeats, limit, 1.0, Aspect.STUCK)
