@@ -40,3 +40,8 @@ def test_a_copied_feature_is_floored_and_still_guarded():
 def test_only_a_feature_that_mostly_repeats_is_padded():
     rows = np.array([[0.0, 1], [0, 1], [0, 2], [5, 3]])
     assert (tie_padding(rows) > 0).tolist() == [True, False]
+
+
+def test_a_relation_among_as_few_rows_as_features_is_put_down_to_chance(rng):
+    fitted, new = rng.normal(size=(2, 20, 20))
+    assert distances(new, Gaussian.of(fitted)).max() < 10

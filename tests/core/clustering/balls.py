@@ -15,7 +15,7 @@ def ball(x, count, spread=1.0):
     return Minicluster(moments, np.zeros(2), 1)
 
 
-def temporary(*initial):
+def temporary(*initial, **settings):
     scaling = Scaling(np.zeros(2), np.ones(2))
     model = InitialModel(scaling, list(initial), 0.6, 10, np.empty(0), np.empty(0))
-    return TemporaryModel(model, Parameters())
+    return TemporaryModel(model, Parameters(**settings))

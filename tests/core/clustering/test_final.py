@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from sdcor_stream.core.arithmetic.moments import Moments
 from sdcor_stream.core.clustering.final import build_final, merge_group
+from sdcor_stream.core.miniclusters.minicluster import Minicluster
 from tests.core.clustering.balls import ball, temporary
 
 
@@ -31,8 +33,17 @@ def test_pruning_cuts_the_tail(rng):
         ([ball(30, 1000), ball(32, 1000)], [0, 31], []),
         ([ball(30, 375)], [0], [0.04]),
         ([ball(2, 2000, spread=8)], [0], []),
+        ([ball(30, 1000), ball(60, 1000)], [0, 30, 60], []),
+        ([ball(x, 300) for x in range(4, 14, 2)], [0], []),
     ],
-    ids=["near joins", "far form their own", "an outlier cluster", "noise"],
+    ids=[
+        "near joins",
+        "far form their own",
+        "an outlier cluster",
+        "noise",
+        "far from each other stay apart",
+        "noise only when taken together",
+    ],
 )
 def test_what_becomes_of_later_miniclusters(rng, later, centres, refused):
     model = temporary(ball(0, 9000))
@@ -40,3 +51,39 @@ def test_what_becomes_of_later_miniclusters(rng, later, centres, refused):
     clusters, shares = build_final(model, rng)
     assert [cluster.mean[0] for cluster in clusters] == pytest.approx(centres)
     assert shares.tolist() == pytest.approx(refused)
+
+
+def test_a_later_minicluster_joins_the_nearest_initial_one(rng):
+    model = temporary(ball(0, 3000), ball(30, 3000))
+    model.miniclusters.append(ball(32, 1000))
+    assert [c.mean[0] for c in build_final(model, rng)[0]] == pytest.approx([0, 30.5])
+
+
+def test_the_pruning_threshold_reaches_the_final_model(rng):
+    model = temporary(ball(0, 1000), pruning_threshold=1)
+    model.miniclusters.append(ball(0, 1000))
+    [cluster], _ = build_final(model, rng)
+    assert cluster.covariance == pytest.approx(np.eye(2) * (1 - 1 / (np.e - 1)), abs=0.03)
+
+
+def test_by_default_a_far_speck_is_pruned(rng):
+    # Left in, it would add 0.4 to the first variance.
+    merged = merge_group([ball(0, 9990), ball(20, 10)], None, rng)
+    assert merged.covariance == pytest.approx(np.eye(2), abs=0.03)
+
+
+def test_a_speck_regenerates_with_no_more_weight_than_its_rows_had(rng):
+    merged = merge_group([ball(0, 10_000_000), ball(50, 10)], 100, rng)
+    assert merged.covariance == pytest.approx(np.eye(2), abs=0.01)
+
+
+def test_regeneration_keeps_correlations(rng):
+    shape = np.array([[4, 1.6], [1.6, 1]])
+    tilted = Minicluster(Moments(1001, np.zeros(2), shape * 1000), np.zeros(2), 1)
+    assert merge_group([tilted, tilted], 100, rng).covariance == pytest.approx(shape, abs=0.01)
+
+
+def test_a_group_keeps_the_padding_of_its_ties(rng):
+    tied = Minicluster(Moments(1001, np.zeros(2), np.diag([1000.0, 0])), np.array([0, 0.3]), 1)
+    merged = merge_group([tied, tied], 100, rng)
+    assert merged.covariance == pytest.approx(np.diag([1, 0.3]), abs=0.01)

@@ -31,3 +31,65 @@ def test_the_miniclusters_are_bounded(rng):
         centres = np.arange(start, start + 30).repeat(30)[:, None] * 20
         model.process(centres + rng.normal(0, 0.05, (900, 2)))
     assert len(model.miniclusters) == 1 + 16
+
+
+def lattice(step):
+    """64 rows, far from the origin."""
+    return 20 + step * np.mgrid[:8, :8].reshape(2, -1).T
+
+
+@pytest.mark.parametrize(("alpha", "retained"), [(1, 1), (2, 0)])
+def test_the_membership_threshold_decides_what_is_retained(alpha, retained):
+    model = temporary(ball(0, 1000), membership_threshold=alpha)
+    model.process(np.array([[2.0, 0]]))
+    assert len(model.retained) == retained
+
+
+def test_a_retained_row_is_absorbed_once_a_later_chunk_brings_it_in_reach():
+    model = temporary(ball(0, 10))
+    model.process(np.array([[5.0, 0]]))
+    assert len(model.retained) == 1
+    model.process(np.array([[4.0, 0], [-4, 0]]))
+    assert (len(model.retained), model.miniclusters[0].moments.count) == (0, 13)
+
+
+@pytest.mark.parametrize(("step", "found"), [(0.125, 1), (0.25, 0)])
+def test_the_retained_set_is_searched_at_half_the_samples_eps(step, found):
+    # MinPts is 10. At a step of 0.25, Eps takes in 21 rows and half of it takes in 5.
+    model = temporary(ball(0, 1000))
+    model.process(lattice(step))
+    assert len(model.miniclusters) == 1 + found
+
+
+def test_the_rows_of_a_new_minicluster_count_once():
+    model = temporary(ball(0, 1000))
+    model.process(lattice(0.125))
+    assert [m.moments.count for m in model.miniclusters] == [1000, 64]
+    assert len(model.retained) == 0
+
+
+def test_the_determinant_limit_stays_where_the_sample_put_it():
+    model = temporary(ball(0, 1000, spread=0.01))
+    model.miniclusters[0] = ball(0, 2000)
+    model.process(lattice(0.125))
+    assert len(model.retained) == 64
+
+
+def test_thinning_favours_neither_old_rows_nor_new():
+    model = temporary(ball(0, 1000))
+    model.process(np.arange(100.0, 2100).repeat(2).reshape(-1, 2))
+    assert np.median(model.retained) == pytest.approx(1100, abs=100)
+
+
+def test_gaps_do_not_shrink_a_minicluster(rng):
+    # At the seed of the rows, the draws would be copies of the first feature.
+    model = temporary(ball(0, 100), seed=1)
+    model.process(np.column_stack([rng.normal(size=2000), np.full(2000, np.nan)]))
+    assert model.miniclusters[0].moments.covariance == pytest.approx(np.eye(2), abs=0.1)
+
+
+def test_a_merge_takes_in_what_the_other_shard_absorbed_and_found(rng):
+    model, other = temporary(ball(0, 100)), temporary(ball(0, 100))
+    other.process(np.vstack([rng.normal([1, 0], 0.5, (2000, 2)), lattice(0.125)]))
+    model.merge(other)
+    assert [m.moments.mean[0] for m in model.miniclusters] == pytest.approx([0.9, 20.4], abs=0.1)

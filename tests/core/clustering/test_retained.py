@@ -57,3 +57,28 @@ def test_the_limit_is_that_of_the_nearest_initial_cluster():
 def test_coherence_allows_noise_but_not_a_second_cluster():
     assert is_coherent(np.vstack([grid(3, 3), [[30, 30]]]), 1.5, 3)
     assert not is_coherent(np.vstack([grid(3, 3), grid(3, 3, left=10)]), 1.5, 3)
+
+
+def test_a_split_whose_piece_falls_in_two_is_refused():
+    # Each cut across a hairpin leaves two arms that do not touch. Filled in, it splits.
+    filled, limit = grid(40, 4), initial([10, 10])
+    hairpin = filled[(filled[:, 0] == 0) | np.isin(filled[:, 1], [0, 3])]
+    assert is_coherent(hairpin, 1.5, 3)
+    assert groups(hairpin, limit) == []
+    assert len(groups(filled, limit)) == 2
+
+
+def test_a_split_with_a_singular_piece_is_refused():
+    square_with_a_tail = np.vstack([grid(4, 4), grid(20, 1, left=4)])
+    assert groups(square_with_a_tail, initial([4, 4])) == []
+
+
+def test_a_split_tries_more_pieces_but_at_most_six():
+    # A piece is compact up to a width of 6.
+    assert 3 <= len(groups(grid(15, 4))) <= 6
+    assert groups(grid(42, 4)) == []
+
+
+def test_pieces_are_indexes_into_the_whole_retained_set():
+    first, second = groups(np.vstack([[[30, 30]], grid(8, 4)]))
+    assert sorted(first + second) == list(range(1, 33))

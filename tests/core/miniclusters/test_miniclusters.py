@@ -49,3 +49,21 @@ def test_the_sweep_takes_rows_that_growth_brought_in_reach():
     miniclusters = [Minicluster.make(np.array([[-1.0], [0], [1]]), Parameters())]
     assert sweep(np.array([[9.0], [2.9], [1.9]]), miniclusters, [0], 2).tolist() == [[9]]
     assert miniclusters[0].moments.count == 5
+
+
+def test_membership_looks_only_at_the_superior_components():
+    # The variances are about 9 and 1, so one component is enough, and the radius is 2·√1.
+    corners = np.array([[3.0, 1], [3, -1], [-3, 1], [-3, -1]]).repeat(25, axis=0)
+    miniclusters = [Minicluster.make(corners, Parameters(variance_share=0.8))]
+    left, _ = absorb(np.array([[0.0, 50], [7, 0]]), miniclusters, [0], 2)
+    assert left.tolist() == [[7, 0]]
+
+
+def test_each_minicluster_has_its_own_reach():
+    left, _ = absorb(np.array([[3.5], [53.5]]), [unit(0.0), unit(50.0, count=5)], [0, 1], None)
+    assert left.tolist() == [[3.5]]
+
+
+def test_a_tied_feature_gains_a_fixed_variance():
+    rows = np.column_stack([np.arange(100.0), np.zeros(100)])
+    assert Minicluster.make(rows, Parameters()).gaussian.covariance[1, 1] == pytest.approx(0.3)

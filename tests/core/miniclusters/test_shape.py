@@ -19,3 +19,9 @@ def test_pruning_drops_noise_but_not_a_tail_or_a_second_mode(rng):
     modes = rng.normal(size=(1500, 8))
     modes[:400, 0] += rng.choice([-12, 12], 400)
     assert len(prune_noise(modes)) == 1500
+
+
+def test_a_sparse_shell_with_no_gap_before_it_is_kept(rng):
+    core = rng.normal(size=(600, 2))
+    halo = circle(100, 1) * rng.permutation(np.geomspace(3.5, 15, 100))[:, None]
+    assert len(prune_noise(np.vstack([core, halo]))) == 700

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.core.arithmetic.dbscan import NOISE
+from sdcor_stream.core.arithmetic.dbscan import NOISE, DensityTree
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.core.sampling.swarm import paper_cost
+from sdcor_stream.core.sampling.swarm import paper_cost, swarm_search
 from sdcor_stream.core.sampling.tuning import default_min_pts, knee, tune
 from sdcor_stream.evaluation.generators import paper_clusters
 
@@ -45,3 +45,27 @@ def test_each_tuner_finds_the_clusters_and_obeys_a_setting(tuner):
     assert len(tree.clusters(eps)) == 3
     assert tune(rows, Parameters(tuner=tuner, min_pts=7))[0].min_pts == 7
     assert tune(rows, Parameters(tuner=tuner, min_pts=7, eps=0.7))[1] == 0.7
+
+
+def test_the_default_eps_keeps_clusters_apart_in_heavy_noise(rng):
+    clusters = rng.normal(0, 0.05, (400, 2)) + np.repeat([[-0.5, 0], [0.5, 0]], 200, axis=0)
+    tree, eps = tune(np.vstack([clusters, rng.uniform(-1, 1, (1000, 2))]), Parameters())
+    assert np.median(tree.labels(eps)[:200]) != np.median(tree.labels(eps)[200:400])
+
+
+def test_the_papers_tuners_are_used_when_named():
+    rows, _ = paper_clusters(100, 2, 2, 4)
+    tree, eps = tune(rows, Parameters(tuner="knee"))
+    assert eps == knee(tree.k_distances)
+    swarm = Parameters(tuner="swarm", min_pts=5)
+    assert tune(rows, swarm)[1] == swarm_search(rows, swarm)[0]
+
+
+def test_the_swarm_closes_in_on_the_least_cost(rng, monkeypatch):
+    monkeypatch.setattr(DensityTree, "labels", lambda tree, eps: (eps, tree.min_pts))
+    monkeypatch.setattr(
+        "sdcor_stream.core.sampling.swarm.paper_cost",
+        lambda rows, tried: abs(tried[0] - 1) + abs(tried[1] - 20) / 20,
+    )
+    eps, min_pts = swarm_search(rng.normal(size=(100, 2)), Parameters())
+    assert (eps, min_pts) == (pytest.approx(1, abs=0.01), 20)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.shapes import mixture
+from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters
@@ -94,3 +95,16 @@ def test_a_lone_feature_is_expected_at_its_nearest_cluster():
     model = fit_chunks(lambda: [rows], Parameters()).model
     expected = explain(model, np.array([[91.0], [30.0]])).expected[:, 0]
     assert expected == pytest.approx([80, 43], abs=0.5)
+
+
+def test_a_row_is_scored_by_the_cluster_nearest_in_mahalanobis_distance():
+    clusters = [Gaussian(np.zeros(1), np.eye(1)), Gaussian(np.array([10.0]), np.eye(1) * 16)]
+    model = Model(Scaling(np.zeros(1), np.ones(1)), clusters, 4, PERCENTS, PERCENTS)
+    nearest, scores = model.score(np.array([[1.0], [4]]))
+    assert nearest.tolist() == [0, 1]
+    assert scores == pytest.approx([1, 1.5])
+
+
+def test_reasons_end_once_four_fifths_are_explained():
+    # The second feature explains 100 of 117, and the third would explain 16.
+    assert explain(MODEL, np.array([[110.0, 168, 140]])).features.tolist() == [[1, -1, -1]]
