@@ -1,0 +1,1 @@
+"""From the fields that `--time` names to milliseconds since 1970."""
