@@ -103,14 +103,16 @@ def _find_calendar(names: Sequence[str], numbers: list[Floats], parts: list[Part
                 f"({numbers[other][0]:g}) may be the month. "
                 "Name the fields to --time in the order year, month, day."
             )
-    elif len(free) == 1 and len(wanted) == 2 and _top(numbers[free[0]]) > 12:
-        wanted.reverse()
+    elif free and "month" in wanted and _top(numbers[free[0]]) > 12:
+        wanted.remove("month")
     for index, part in zip(free, wanted, strict=False):
         parts[index] = part
 
 
 def _clock_part(name: str, values: Floats, taken: list[Part | None]) -> Part | None:
     """The first unnamed number is the time of day, and each later one is the next finer unit."""
+    if "clock" in taken:
+        return None
     if "hour" in taken:
         return next((part for part in LENGTHS if part not in taken), None)
     top, hundredths = _top(values), np.round(values % 1 * 100, 6)

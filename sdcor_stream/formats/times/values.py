@@ -42,7 +42,13 @@ def read_column(column: Column, style: TimeStyle) -> Readings:
             return _readings(list(map(datetime.fromisoformat, values)))
     if shapes and all(map(_NUMBER.fullmatch, shapes)):
         return read_counts(np.fromiter(map(float, values), float, len(values)), style.numbers)
-    return _one_by_one(values, style)
+    present = [value for value in values if value is not None]
+    if len(present) == len(values):
+        return _one_by_one(values, style)
+    # A missing value must not cost the others their fast path.
+    readings = np.full((2, len(values)), np.nan)
+    readings[:, np.array([value is not None for value in values])] = read_column(present, style)
+    return Readings(*readings)
 
 
 def read_numbers(column: Column) -> Floats:
