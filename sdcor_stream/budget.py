@@ -12,6 +12,8 @@ _LEAST_BYTES = 192 * MIB
 _BYTES_PER_FEATURE_PAIR = 42
 # The bootstrap tries about this many, however few it keeps.
 _LEAST_CLUSTERS = 6
+_LEAST_HISTORY_BYTES = 24 * MIB
+_HISTORY_SHARE = 0.55
 _MOST_BATCH_BYTES = 8 * MIB
 _MOST_BATCH_CELLS = 200_000
 BATCH_ROWS = 16_384
@@ -33,6 +35,11 @@ class Budget:
         It is a small share because a batch is also held as objects, as a matrix and as scores.
         """
         return min(self.total // 96, _MOST_BATCH_BYTES)
+
+    @property
+    def history_bytes(self) -> int:
+        """For the groups' samples, tails and baselines."""
+        return _LEAST_HISTORY_BYTES + int(_HISTORY_SHARE * (self.total - _LEAST_BYTES))
 
     def admit(self, features: int, clusters: int = 1) -> None:
         """Refuse a model too large for the budget, as soon as its size is known."""

@@ -20,7 +20,7 @@ from sdcor_stream.features.detector import Detector
 from sdcor_stream.files.models import load_model, save_model
 from sdcor_stream.results.scores import reasons_for
 from sdcor_stream.stored.first_pickles import migrated
-from sdcor_stream.stored.model_file import decode_model, encode_model
+from sdcor_stream.stored.model_file import decode_plain_model, encode_model
 
 # NaN is a missing value and infinity an extreme one. Float32 is widened a slice at a time.
 _ACCEPTED = {"dtype": (np.float64, np.float32), "ensure_all_finite": False}
@@ -109,7 +109,8 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         if getattr(X, "shape", None) and not X.shape[0]:
             return []
         rows = self._features_of(X)
-        return [list(map(msgspec.structs.asdict, row)) for row in reasons_for(self.model_, rows)]
+        reasons: list[list[dict[str, Any]]] = msgspec.to_builtins(reasons_for(self.model_, rows))
+        return reasons
 
     def save(self, path: str | Path) -> None:
         """Write the model as the JSON file that `--model` reads."""
@@ -120,6 +121,11 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     def load(cls, path: str | Path) -> Self:
         """A fitted detector from a model file, whether Python or the command line wrote it."""
         loaded, detector = cls(), load_model(Path(path))
+        if not isinstance(detector, Detector):
+            raise UsageError(
+                f"The model {path} judges records in their group or time, which an estimator's "
+                "rows do not have. Use sdcor_stream.score_frame(frame, model=...) for it."
+            )
         names = detector.features.names
         if all(name.isdecimal() and name == str(int(name)) for name in names):
             # A file has its features sorted as text, and may leave some of an array's out.
@@ -138,7 +144,7 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if isinstance(held := state.get("model_"), bytes):
-            state = state | {"model_": decode_model(held, "The pickled estimator")}
+            state = state | {"model_": decode_plain_model(held, "The pickled estimator")}
         elif held is not None:
             state = state | {"model_": migrated(held)}
         super().__setstate__(state)

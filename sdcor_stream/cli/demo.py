@@ -12,7 +12,7 @@ def demo(*, process: flags.ProcessFlags = flags.NO_PROCESS) -> None:
     """
     from sdcor_stream.cli import setup
     from sdcor_stream.cli.tables import print_table
-    from sdcor_stream.observe.summary import describe_reasons
+    from sdcor_stream.observe.words import describe_reasons
     from sdcor_stream.service.topic.demo import run_demo
 
     outcome = run_demo(setup.start(process))

@@ -1,13 +1,10 @@
 """`sdcor-stream evaluate`."""
 
-import logging
 import time
 from dataclasses import replace
 
 from sdcor_stream.cli import flags
 from sdcor_stream.errors import UsageError
-
-log = logging.getLogger(__name__)
 
 
 def evaluate(
@@ -15,6 +12,7 @@ def evaluate(
     /,
     *,
     label: str,
+    context: flags.ContextFlags = flags.NO_CONTEXT,
     data: flags.DataFlags = flags.NO_DATA,
     model: flags.ModelPath = None,
     method: flags.MethodFlags = flags.NO_METHOD,
@@ -38,13 +36,16 @@ def evaluate(
     from sdcor_stream.evaluation.labels import LabelledScores
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.observe.monitor import Monitor
-    from sdcor_stream.observe.summary import summarise
+    from sdcor_stream.observe.summary import log_summary
     from sdcor_stream.service.file.scoring import FileScoring, model_file
     from sdcor_stream.service.passes.workers import Workers
 
     started = time.monotonic()
     data = replace(data, ignore=(*data.ignore, label), keep=(label,))
-    settings, monitor = setup.settings_of(data, method, model, setup.start(process)), Monitor()
+    settings, monitor = (
+        setup.settings_of(data, context, method, model, setup.start(process)),
+        Monitor(),
+    )
     labelled = LabelledScores(label)
     with open_file(file, settings.options, settings.budget) as source, monitor.progress_bar():
         try:
@@ -55,5 +56,5 @@ def evaluate(
             ) from None
         tally = FileScoring(source, detector, settings.options).run(labelled.add, monitor)
     measures = labelled.measures()
-    log.info("%s", summarise("Done", detector, tally, time.monotonic() - started, "bad row", {}))
+    log_summary("Done", detector, tally, time.monotonic() - started, "bad row", {})
     print_table(("measure", "value"), [(name, f"{value:.4f}") for name, value in measures.items()])

@@ -13,8 +13,8 @@ from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.formats.options import DataOptions, DecimalMark, FormatName
 from sdcor_stream.observe.logs import LogFormat, LogLevel
 
-KAFKA, EPOCHS, DATA, MODEL, RUNNING = map(
-    Group.create_ordered, ("Kafka", "Epochs", "Data", "Model", "Running")
+KAFKA, CONTEXT, EPOCHS, DATA, MODEL, RUNNING = map(
+    Group.create_ordered, ("Kafka", "Context", "Epochs", "Data", "Model", "Running")
 )
 POSITIVE = validators.Number(gt=0)
 
@@ -101,6 +101,19 @@ class TopicFlags:
     """Where the scores go. By default the input's name and `.scores`."""
 
 
+@Parameter(name="*", group=CONTEXT)
+@dataclass(frozen=True, kw_only=True)
+class ContextFlags:
+    """Who sent a record, and when."""
+
+    group_by: Names = ()
+    """Give each value of these fields its own baseline. :key is the Kafka key."""
+    time: Names = ()
+    """Judge each group as a series in the time that these fields give. :timestamp is Kafka's."""
+    timezone: Annotated[str | None, Parameter(metavar="ZONE")] = None
+    """The zone of the local day and of times that name none, as Europe/Berlin. By default UTC."""
+
+
 @Parameter(name="*", group=DATA)
 @dataclass(frozen=True, kw_only=True)
 class FormatFlags:
@@ -166,4 +179,5 @@ class WorkerFlags:
 
 
 NO_KAFKA, NO_FORMAT, NO_SCORING, NO_DATA = KafkaFlags(), FormatFlags(), ScoringFlags(), DataFlags()
+NO_CONTEXT = ContextFlags()
 NO_METHOD, NO_PROCESS, NO_WORKERS = Parameters(), ProcessFlags(), WorkerFlags()

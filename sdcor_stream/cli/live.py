@@ -41,7 +41,9 @@ def live(
     from sdcor_stream.service.topic.live import LiveScoring
 
     budget, names = setup.start(process), topic_setup.names_of(topic)
-    settings = setup.settings_of(data, Parameters(threshold=threshold), model, budget)
+    settings = setup.settings_of(
+        data, flags.NO_CONTEXT, Parameters(threshold=threshold), model, budget
+    )
     connection = topic_setup.connection_of(kafka)
     with (
         topic_setup.service_monitor(

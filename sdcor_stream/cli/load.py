@@ -19,13 +19,14 @@ def load(
     *,
     kafka: flags.KafkaFlags = flags.NO_KAFKA,
     topic: Annotated[str, Parameter(group=flags.KAFKA)],
+    key: Annotated[flags.Names, Parameter(group=flags.KAFKA)] = (),
     partitions: Annotated[int, Parameter(group=flags.KAFKA, validator=flags.POSITIVE)] = 4,
     create_topics: flags.CreateTopics = True,
     end_epoch: Annotated[bool, Parameter(group=flags.KAFKA)] = False,
     data: flags.FormatFlags = flags.NO_FORMAT,
     process: flags.ProcessFlags = flags.NO_PROCESS,
 ) -> None:
-    """Publish a file's rows as JSON, each keyed by its row number.
+    """Publish a file's rows as JSON.
 
     Example: `sdcor-stream load readings.csv --bootstrap-servers localhost:9092 --topic sensors`
 
@@ -33,6 +34,8 @@ def load(
     ----------
     topic
         The topic to write to.
+    key
+        Key each record by this field, which keeps a series in one partition. By default, the row.
     partitions
         How many partitions the topic gets, if it has to be created.
     end_epoch
@@ -42,7 +45,7 @@ def load(
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.kafka.session import Session
     from sdcor_stream.observe.monitor import Monitor
-    from sdcor_stream.observe.summary import counted
+    from sdcor_stream.observe.words import counted
     from sdcor_stream.service.topic.loading import Loader
 
     budget, monitor = setup.start(process), Monitor()
@@ -52,7 +55,7 @@ def load(
         monitor.progress_bar(),
     ):
         session.topics.ensure(topic, partitions, create=create_topics)
-        loader = Loader(session, topic)
+        loader = Loader(session, topic, key)
         loader.load(source, monitor)
         if not loader.loaded:
             raise UsageError(f"{file} has no row that can be read. Check --format.")

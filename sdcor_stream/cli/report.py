@@ -21,6 +21,7 @@ def report(
     input_topic: Annotated[str | None, Parameter(group=flags.KAFKA)] = None,
     output_topic: Annotated[str | None, Parameter(group=flags.KAFKA)] = None,
     epoch: Annotated[int | None, Parameter(group=flags.KAFKA)] = None,
+    context: flags.ContextFlags = flags.NO_CONTEXT,
     data: flags.DataFlags = flags.NO_DATA,
     model: flags.ModelPath = None,
     method: flags.MethodFlags = flags.NO_METHOD,
@@ -45,7 +46,7 @@ def report(
     """
     from sdcor_stream.cli import setup
     from sdcor_stream.files.opening import open_file
-    from sdcor_stream.files.output import whole_file
+    from sdcor_stream.files.whole import whole_file
     from sdcor_stream.observe.monitor import Monitor
     from sdcor_stream.service.file.scoring import FileScoring, model_file
     from sdcor_stream.service.passes.workers import Workers
@@ -55,7 +56,7 @@ def report(
     pages = import_extra("sdcor_stream.observe.report", "report")
     with whole_file(output) as stream:
         if file:
-            settings, monitor = setup.settings_of(data, method, model, budget), Monitor()
+            settings, monitor = setup.settings_of(data, context, method, model, budget), Monitor()
             with open_file(file, settings.options, budget) as source, monitor.progress_bar():
                 detector, picture = model_file(source, settings, Workers(), monitor)
                 tally = FileScoring(source, detector, settings.options).run(lambda _: None, monitor)

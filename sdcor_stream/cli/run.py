@@ -1,11 +1,12 @@
 """`sdcor-stream run`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
 from sdcor_stream.cli import flags
+from sdcor_stream.errors import UsageError
 
 
 @Parameter(name="*", group=flags.EPOCHS)
@@ -30,6 +31,7 @@ class EpochFlags:
 
 
 _NO_EPOCHS = EpochFlags()
+_DEFAULT_HISTORY_SECONDS = 28 * 86_400
 
 
 def run(
@@ -38,6 +40,8 @@ def run(
     topic: flags.TopicFlags,
     create_topics: flags.CreateTopics = True,
     epochs: EpochFlags = _NO_EPOCHS,
+    context: flags.ContextFlags = flags.NO_CONTEXT,
+    history: Annotated[flags.Duration, Parameter(group=flags.CONTEXT)] = None,
     data: flags.DataFlags = flags.NO_DATA,
     model: flags.ModelPath = None,
     method: flags.MethodFlags = flags.NO_METHOD,
@@ -50,18 +54,33 @@ def run(
     With no epoch flag, the backlog is the first epoch, and later ones close at a million records
     or ten minutes.
 
-    Example: `sdcor-stream run --bootstrap-servers localhost:9092 --input-topic sensors --once`
+    Example: `sdcor-stream run --bootstrap-servers localhost:9092 --input-topic sensors
+    --group-by device --time ts`
+
+    Parameters
+    ----------
+    history
+        How far back normal is learned. By default 28d under --group-by or --time, else one epoch.
     """
     from sdcor_stream.cli import setup, topic_setup
+    from sdcor_stream.features.context import Context
     from sdcor_stream.kafka.session import Session
     from sdcor_stream.service.topic.epochs import Rules
     from sdcor_stream.service.topic.runner import Runner, RunOptions
 
     budget, names = setup.start(process), topic_setup.names_of(topic)
     settings, connection = (
-        setup.settings_of(data, method, model, budget),
+        setup.settings_of(data, context, method, model, budget),
         topic_setup.connection_of(kafka),
     )
+    if history and model:
+        raise UsageError("With --model nothing is learned. Leave out --history.")
+    if history or settings.context:
+        settings = replace(
+            settings,
+            context=settings.context or Context(),
+            history_seconds=history or _DEFAULT_HISTORY_SECONDS,
+        )
     options = RunOptions(
         rules=Rules(
             epochs.epoch_records, epochs.epoch_duration, epochs.epoch_idle, epochs.epoch_marker

@@ -1,6 +1,5 @@
 """`sdcor-stream score`."""
 
-import logging
 import sys
 import time
 from contextlib import ExitStack, nullcontext
@@ -9,8 +8,6 @@ from pathlib import Path
 from sdcor_stream.cli import flags
 from sdcor_stream.errors import UsageError
 
-log = logging.getLogger(__name__)
-
 
 def score(
     file: flags.InputFile,
@@ -18,6 +15,7 @@ def score(
     *,
     output: Path | None = None,
     save_model: Path | None = None,
+    context: flags.ContextFlags = flags.NO_CONTEXT,
     data: flags.DataFlags = flags.NO_DATA,
     model: flags.ModelPath = None,
     method: flags.MethodFlags = flags.NO_METHOD,
@@ -37,14 +35,15 @@ def score(
     """
     from sdcor_stream.cli import setup
     from sdcor_stream.files.opening import open_file
-    from sdcor_stream.files.output import whole_file, writer_for
+    from sdcor_stream.files.output import writer_for
+    from sdcor_stream.files.whole import whole_file
     from sdcor_stream.observe.monitor import Monitor
-    from sdcor_stream.observe.summary import summarise
+    from sdcor_stream.observe.summary import log_summary
     from sdcor_stream.service.file.scoring import FileScoring, model_file
     from sdcor_stream.stored.model_file import encode_model
 
     started, monitor = time.monotonic(), Monitor()
-    settings = setup.settings_of(data, method, model, setup.start(process))
+    settings = setup.settings_of(data, context, method, model, setup.start(process))
     output = None if str(output) == "-" else output
     setup.refuse_overwriting([file, model], [output, save_model])
     if pool.dask and not output:
@@ -56,7 +55,7 @@ def score(
         workers = stack.enter_context(setup.workers_of(pool, process))
         if output or not sys.stdout.isatty():
             stack.enter_context(monitor.progress_bar())
-        writer = kind(stream, settings.options.keep)
+        writer = kind(stream, settings.options.keep, settings.context)
         stack.callback(writer.close)
         # Opened before the fit, to fail early, and closed before a closed pipe can undo it.
         with whole_file(save_model) if save_model else nullcontext() as saved:
@@ -67,4 +66,4 @@ def score(
         tally = FileScoring(source, detector, settings.options).write(
             writer, workers, monitor, folder
         )
-    log.info("%s", summarise("Done", detector, tally, time.monotonic() - started, "bad row", {}))
+    log_summary("Done", detector, tally, time.monotonic() - started, "bad row", {})

@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 
 from sdcor_stream.budget import Budget
-from sdcor_stream.cli.flags import FormatFlags, ProcessFlags, WorkerFlags
+from sdcor_stream.cli.flags import ContextFlags, FormatFlags, ProcessFlags, WorkerFlags
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.context import context_of
 from sdcor_stream.files.models import load_model
-from sdcor_stream.formats.fields import is_under
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.observe.logs import configure_logs
 from sdcor_stream.service.passes.process import tune_process
@@ -26,23 +26,16 @@ def start(process: ProcessFlags) -> Budget:
 
 
 def settings_of(
-    data: FormatFlags, method: Parameters, model: Path | None, budget: Budget
+    data: FormatFlags,
+    context: ContextFlags,
+    method: Parameters,
+    model: Path | None,
+    budget: Budget,
 ) -> Settings:
     """Also loads and checks a pinned model."""
-    options = DataOptions(**asdict(data))
-    pinned = load_model(model, method.threshold) if model else None
-    if pinned:
-        budget.admit(len(pinned.features.names), len(pinned.model.clusters))
-        if options.features:
-            raise UsageError("A --model has its own features. Leave out --features.")
-        for path in options.ignore:
-            if any(is_under(name, path) for name in pinned.features.names):
-                raise UsageError(f"The model scores {path!r}. Fit one with --ignore {path}.")
-        if method != Parameters(threshold=method.threshold, seed=method.seed):
-            raise UsageError(
-                "With --model nothing is fitted. Of the Model flags, keep --threshold alone."
-            )
-    return Settings(options, method, budget, pinned)
+    asked = context_of(context.group_by, context.time, context.timezone)
+    settings = Settings(DataOptions(**asdict(data)), method, budget, context=asked)
+    return settings.with_model(load_model(model)) if model else settings
 
 
 def refuse_overwriting(read: list[Path | None], written: list[Path | None]) -> None:

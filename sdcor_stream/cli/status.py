@@ -25,22 +25,21 @@ def status(
         Print JSON in place of a table.
     """
     from sdcor_stream.cli import setup, topic_setup
-    from sdcor_stream.observe.summary import describe_shift
-    from sdcor_stream.service.topic.status import read_status
+    from sdcor_stream.service.topic.status import describe_newest, read_status
 
     names = topic_setup.names_of(topic)
     with topic_setup.stored_state(kafka, names, setup.start(process)) as state:
         facts = read_status(state, names)
-        shift = state.newest and state.newest.shift
+        lines = describe_newest(state)
     if json:
         print(dumps(facts, indent=2))
     else:
-        _print_table(facts, describe_shift(shift) if shift else None)
+        _print_table(facts, lines)
 
 
-def _print_table(facts: dict[str, Any], shift: str | None) -> None:
+def _print_table(facts: dict[str, Any], lines: dict[str, str]) -> None:
     from sdcor_stream.cli.tables import print_table
-    from sdcor_stream.observe.summary import counted, describe_model, listed
+    from sdcor_stream.observe.words import counted, describe_model, listed
 
     progress = f" {facts['progress']:.0%}" if facts["progress"] else ""
     print(f"topics    {facts['input']} -> {facts['output']}")
@@ -52,8 +51,8 @@ def _print_table(facts: dict[str, Any], shift: str | None) -> None:
         return
     print(f"model     {describe_model(model['id'], model['clusters'], model['threshold'])}")
     print(f"features  {listed(model['features'])}")
-    if shift:
-        print(f"shift     {shift}")
+    for name, text in lines.items():
+        print(f"{name:<9} {text}")
     print()
     print_table(
         ("epoch", "closed", "by", "scored", "outliers", "dead", "model", "shift"),

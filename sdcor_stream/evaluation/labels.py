@@ -28,7 +28,7 @@ class LabelledScores:
     def add(self, scores: Scores) -> None:
         """Take a batch that was scored with the label kept."""
         classes = [self._class_of(fields.get(self._label)) for fields in scores.fields or ()]
-        self._batches.append((np.array(classes, np.int64), scores.scores, scores.outliers))
+        self._batches.append((np.array(classes, np.int64), scores.heights, scores.outliers))
 
     def measures(self) -> dict[str, float]:
         """The paper's measures, with the alarms' precision and recall."""

@@ -2,13 +2,13 @@
 
 import difflib
 import logging
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.field_counts import FieldCounts
 from sdcor_stream.features.field_rules import not_a_measure
 from sdcor_stream.features.sample import Sample
 from sdcor_stream.formats.fields import is_under
@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 
 MOST_FEATURES = 1_000
 # Below this, a field is likelier a stray record's than a measure.
-_LEAST_PRESENT = 0.05
+LEAST_PRESENT = 0.05
+RARE = "nearly always missing"
 
 
 @dataclass(frozen=True)
@@ -29,67 +30,68 @@ class Features:
     names: list[str]
     left_out: dict[str, str] = field(default_factory=dict)
 
+    def without(self, reasons: Mapping[str, str | None]) -> "Features":
+        """Leave out the fields that have a reason."""
+        more = {name: reason for name, reason in reasons.items() if reason}
+        return Features([name for name in self.names if name not in more], self.left_out | more)
+
 
 def choose_features(sample: Sample, options: DataOptions) -> Features:
     """Apply --features and --ignore, and the rules for the fields that neither names."""
-    seen, numeric, text, records = _census(sample)
-    _check_paths("features", options.features, seen)
-    for flag, paths in (("ignore", options.ignore), ("keep", options.keep)):
-        _check_paths(flag, paths, seen, only_near_misses=True)
-    left_out, candidates = {}, []
-    for name in sorted(name for name, _ in seen.most_common(2 * MOST_FIELDS)):
-        if any(is_under(name, path) for path in options.ignore):
-            left_out[name] = "named in --ignore"
-        elif options.features and not any(is_under(name, path) for path in options.features):
-            left_out[name] = "not in --features"
+    counts = FieldCounts.of(record.fields for record in sample.records())
+    check_flags(options, counts.seen)
+    numeric = numeric_fields(counts, options, LEAST_PRESENT * counts.records)
+    if len(numeric.names) > MOST_FEATURES:
+        raise UsageError(
+            f"The records have {len(numeric.names):,} numeric fields, and a model takes at most "
+            f"{MOST_FEATURES:,}. Choose some with --features or --ignore."
+        )
+    if options.features:
+        return numeric
+    table, partitions = sample.table(numeric.names)
+    return numeric.without(
+        {
+            name: not_a_measure(name, column[~np.isnan(column)], partitions[~np.isnan(column)])
+            for name, column in zip(numeric.names, table.T, strict=True)
+        }
+    )
+
+
+def numeric_fields(counts: FieldCounts, options: DataOptions, least: float) -> Features:
+    """The fields that the flags allow, and that hold a number in at least so many records."""
+    numeric, text = counts.numeric, counts.text
+    left_out, names = {}, []
+    for name in sorted(name for name, _ in counts.seen.most_common(2 * MOST_FIELDS)):
+        if reason := refused_by_flags(name, options):
+            left_out[name] = reason
         elif numeric[name] <= text[name]:
             left_out[name] = "text" if text[name] else "always missing"
             if name in options.features:
                 raise UsageError(f"--features names {quoted(name)}, which is {left_out[name]}.")
-        elif not options.features and numeric[name] < _LEAST_PRESENT * records:
-            left_out[name] = "nearly always missing"
+        elif not options.features and numeric[name] < least:
+            left_out[name] = RARE
         else:
-            candidates.append(name)
-    if len(candidates) > MOST_FEATURES:
-        raise UsageError(
-            f"The records have {len(candidates):,} numeric fields, and a model takes at most "
-            f"{MOST_FEATURES:,}. Choose some with --features or --ignore."
-        )
-    if not options.features:
-        left_out |= _not_measures(sample, candidates)
-    return Features([name for name in candidates if name not in left_out], left_out)
+            names.append(name)
+    return Features(names, left_out)
 
 
-def _census(sample: Sample) -> tuple[Counter[str], Counter[str], Counter[str], int]:
-    seen: Counter[str] = Counter()
-    numeric: Counter[str] = Counter()
-    text: Counter[str] = Counter()
-    records = 0
-    for record in sample.records():
-        if fields := record.fields:
-            records += 1
-            seen.update(fields.keys())
-            numeric.update(n for n, v in fields.items() if type(v) is float and v == v)  # noqa: PLR0124
-            text.update(n for n, v in fields.items() if type(v) is str)
-    return seen, numeric, text, records
+def refused_by_flags(name: str, options: DataOptions) -> str | None:
+    """Why --ignore or --features leaves a field out, if one does."""
+    if any(is_under(name, path) for path in options.ignore):
+        return "named in --ignore"
+    if options.features and not any(is_under(name, path) for path in options.features):
+        return "not in --features"
+    return None
 
 
-def _not_measures(sample: Sample, names: list[str]) -> dict[str, str]:
-    table, positions = np.full((len(sample), len(names)), np.nan), np.empty((len(sample), 2), int)
-    for row, record in enumerate(sample.records()):
-        positions[row] = record.position
-        if record.fields:
-            table[row] = [v if type(v) is float else np.nan for v in map(record.fields.get, names)]
-    order = np.lexsort(positions.T[::-1])
-    reasons = {}
-    for column, name in enumerate(names):
-        present = order[~np.isnan(table[order, column])]
-        if reason := not_a_measure(name, table[present, column], positions[present, 0]):
-            reasons[name] = reason
-    return reasons
+def check_flags(options: DataOptions, seen: Collection[str]) -> None:
+    """Refuse flags that name a field wrongly."""
+    check_paths("features", options.features, seen)
+    for flag, paths in (("ignore", options.ignore), ("keep", options.keep)):
+        check_paths(flag, paths, seen, only_near_misses=True)
 
 
-def _check_paths(
+def check_paths(
     flag: str, paths: Sequence[str], seen: Collection[str], *, only_near_misses: bool = False
 ) -> None:
     """Refuse a name that no record has. A field to ignore or keep may be just absent."""

@@ -29,6 +29,20 @@ class Detector:
             digest.update(array.astype("<f8").tobytes())
         return digest.hexdigest()[:8]
 
+    @property
+    def context(self) -> None:
+        """A plain model has none."""
+
+    @property
+    def threshold(self) -> float:
+        """The score above which a record is an outlier."""
+        return self.model.threshold
+
+    @property
+    def cluster_count(self) -> int:
+        """The model's clusters."""
+        return len(self.model.clusters)
+
     def with_threshold(self, threshold: float | None) -> "Detector":
         """This model under the user's threshold, if one is set."""
         return replace(self, model=replace(self.model, threshold=threshold)) if threshold else self

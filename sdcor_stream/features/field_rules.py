@@ -24,11 +24,14 @@ _RECENT = (946_684_800, 4_102_444_800)
 # Restarts and late records make a few steps go back.
 _NEARLY_ALWAYS = 0.98
 _LEAST_STEPS = 20
+_TIME_UNITS = (1, 1e3, 1e6, 1e9)
+_CLOCK_DRIFT = 0.01
+COUNTER = "a counter"
 
 
 def not_a_measure(name: str, values: Floats, partitions: Ints) -> str | None:
     """The reason to leave a field out, if any. `values` are in (partition, offset) order."""
-    words = [word.lower() for word in _WORD.findall(name.rsplit(".", 1)[-1])] or [""]
+    words = _words(name)
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(values)[np.diff(partitions) == 0]
     whole = bool((values == np.round(values)).all())
@@ -51,13 +54,35 @@ def not_a_measure(name: str, values: Floats, partitions: Ints) -> str | None:
         return "a timestamp"
     numbered = never_falls or distinct >= _NEARLY_ALWAYS * len(values)
     if whole and (rises or (numbered and not _COUNTER_WORDS.isdisjoint(words))):
-        return "a counter"
+        return COUNTER
     return None
+
+
+def not_a_measure_in_any_order(name: str, values: Floats) -> str | None:
+    """The reasons that hold whichever groups the values came from."""
+    reason = not_a_measure(name, values, np.arange(len(values)))
+    return None if reason == COUNTER else reason
+
+
+def not_a_measure_in_series(name: str, values: Floats, rates: Floats) -> str | None:
+    """In a series a counter has a rate, unless it keeps time or only numbers the records."""
+    words, rates = _words(name), rates[~np.isnan(rates)]
+    if (reason := not_a_measure_in_any_order(name, values)) or not len(rates):
+        return reason
+    keeps_time = any(np.isclose(np.median(rates), unit, _CLOCK_DRIFT) for unit in _TIME_UNITS)
+    if keeps_time and (not _TIME_WORDS.isdisjoint(words) or _is_recent_time(values)):
+        return "a timestamp"
+    numbers = (values == np.round(values)).all() and (rates > 0).mean() >= _NEARLY_ALWAYS
+    return COUNTER if numbers and words[-1] in _COUNTER_WORDS - {"counter"} else None
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in _WORD.findall(name.rsplit(".", 1)[-1])] or [""]
 
 
 def _is_recent_time(values: Floats) -> bool:
     """In seconds, milliseconds, microseconds or nanoseconds."""
     return any(
         ((values >= _RECENT[0] * unit) & (values <= _RECENT[1] * unit)).mean() >= _NEARLY_ALWAYS
-        for unit in (1, 1e3, 1e6, 1e9)
+        for unit in _TIME_UNITS
     )

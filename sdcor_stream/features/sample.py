@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.reservoir import Reservoir, row_hashes, sample_capacity
 from sdcor_stream.formats.fields import Fields
@@ -72,13 +73,23 @@ class Sample:
             error = UnreadableError(*entry.error) if entry.error else None
             yield Sampled((entry.partition, entry.offset), fields, error)
 
+    def table(self, names: Sequence[str]) -> tuple[Floats, Ints]:
+        """These fields' numbers, and each row's partition, in (partition, offset) order."""
+        table, positions = np.full((len(self), len(names)), np.nan), np.empty((len(self), 2), int)
+        for row, record in enumerate(self.records()):
+            positions[row] = record.position
+            if fields := record.fields:
+                table[row] = [v if type(v) is float else np.nan for v in map(fields.get, names)]
+        order = np.lexsort(positions.T[::-1])
+        return table[order], positions[order, 0]
+
     def _pack(
         self, batch: Batch, place: int, format_: Format
     ) -> tuple[Sequence[str] | None, bytes]:
         entry, names = Entry(batch.partition, int(batch.offsets[place])), None
         try:
             if (fields := format_.fields(batch.payloads[place])) is not None:
-                entry.values = list(map(_slim, fields.values()))
+                entry.values = list(map(slim, fields.values()))
                 if (names := tuple(fields)) != self._names:
                     self._names = tuple(map(sys.intern, names))
                 names = self._names
@@ -87,7 +98,8 @@ class Sample:
         return names, msgspec.msgpack.encode(entry)
 
 
-def _slim(value: object) -> float | str:
+def slim(value: object) -> float | str:
+    """A value as a number, or as the start of its text."""
     number = to_number(value)
     if number is not None:
         return number

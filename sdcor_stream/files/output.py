@@ -1,18 +1,20 @@
-"""Writing scores as JSON Lines, CSV or Parquet, and never half a file."""
+"""Writing scores as JSON Lines, CSV or Parquet."""
 
 import csv
 import io
 import math
 import os
 import shutil
-import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+from msgspec.structs import astuple
+
 from sdcor_stream.errors import UsageError, import_extra
+from sdcor_stream.features.context import Context, group_of
 from sdcor_stream.formats.fields import is_under
 from sdcor_stream.results.scores import Scores, to_json
 
@@ -21,37 +23,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\u
 _COLUMNS = ("row", "model", "score", "percentile", "outlier", "cluster", "reasons")
 
 
-@contextmanager
-def whole_file(path: Path, *, durable: bool = True) -> Iterator[IO[bytes]]:
-    """Write beside `path`, and put the file in place only when it is complete."""
-    if path.is_dir():
-        raise UsageError(f"Cannot write {path}: it is a folder. Give a file's name.")
-    if path.exists() and not path.is_file():
-        with path.open("wb") as device:
-            yield device
-        return
-    target = path.resolve()
-    draft = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        stream = draft.open("xb")
-    except OSError as error:
-        raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
-    try:
-        with stream:
-            yield stream
-            if durable:
-                stream.flush()
-                os.fsync(stream.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 class ScoreWriter(ABC):
     """Writes a file's scores to a stream. `keep` holds the paths that --keep names."""
 
-    def __init__(self, stream: IO[bytes], keep: Sequence[str]) -> None:
-        self._stream, self._keep = stream, keep
+    def __init__(self, stream: IO[bytes], keep: Sequence[str], context: Context | None) -> None:
+        self._stream, self._keep, self._context = stream, keep, context
 
     @abstractmethod
     def write(self, scores: Scores) -> None:
@@ -73,17 +49,42 @@ class ScoreWriter(ABC):
     def _skip_header(self, written: IO[bytes]) -> None:  # noqa: B027 - most formats have none
         pass
 
-    def _kept_columns(self, scores: Scores) -> dict[str, list[Any]]:
+    def _more_names(self) -> dict[str, str]:
+        """The columns after the fixed ones, each with its type in Parquet."""
+        names = {f"fields.{path}": "string" for path in self._keep}
+        if context := self._context:
+            names |= {f"group.{field}": "string" for field in context.group_by}
+            names |= {"time": "int64"} if context.time else {}
+            names |= {"threshold": "double", "baseline": "string"}
+        return names
+
+    def _more_columns(self, scores: Scores, text: Callable[[Any], Any]) -> list[list[Any]]:
+        """Their values. `text` is applied to what users wrote."""
+        columns = [list(map(text, column)) for column in self._kept_columns(scores)]
+        if placed := scores.placement:
+            if placed.groups:
+                groups = [list(map(text, group_of(name).values())) for name in placed.groups.names]
+                codes = placed.groups.codes.tolist()
+                columns += [
+                    list(map(each.__getitem__, codes)) for each in zip(*groups, strict=True)
+                ]
+            if placed.times is not None:
+                columns.append(placed.milliseconds())
+            thresholds = [None if math.isnan(t) else t for t in placed.thresholds.tolist()]
+            columns += [thresholds, placed.baselines]
+        return columns
+
+    def _kept_columns(self, scores: Scores) -> list[list[Any]]:
         """One column for each path. An object or array that it names becomes JSON text."""
-        return {
-            f"fields.{path}": [
+        return [
+            [
                 fields[path]
                 if path in fields
                 else to_json({n: v for n, v in fields.items() if is_under(n, path)}).decode()
                 for fields in scores.fields or ()
             ]
             for path in self._keep
-        }
+        ]
 
 
 class JsonLinesWriter(ScoreWriter):
@@ -96,9 +97,9 @@ class JsonLinesWriter(ScoreWriter):
 class CsvWriter(ScoreWriter):
     """A header, then one row for each record. `reasons` is JSON text."""
 
-    def __init__(self, stream: IO[bytes], keep: Sequence[str]) -> None:
-        super().__init__(stream, keep)
-        self._header = _csv([[*_COLUMNS, *(f"fields.{path}" for path in keep)]])
+    def __init__(self, stream: IO[bytes], keep: Sequence[str], context: Context | None) -> None:
+        super().__init__(stream, keep, context)
+        self._header = _csv([[*_COLUMNS, *self._more_names()]])
         stream.write(self._header)
 
     def write(self, scores: Scores) -> None:
@@ -113,7 +114,7 @@ class CsvWriter(ScoreWriter):
             ["true" if outlier else "false" for outlier in scores.outliers.tolist()],
             scores.clusters.tolist(),
             reasons,
-            *(list(map(_inert, column)) for column in self._kept_columns(scores).values()),
+            *self._more_columns(scores, _inert),
         ]
         self._stream.write(_csv(list(zip(*columns, strict=True))))
 
@@ -143,22 +144,24 @@ def _as_text(value: Any) -> str | None:
 class ParquetWriter(ScoreWriter):
     """Typed columns. Kept fields are text, as their type may differ from row to row."""
 
-    def __init__(self, stream: IO[bytes], keep: Sequence[str]) -> None:
-        super().__init__(stream, keep)
+    def __init__(self, stream: IO[bytes], keep: Sequence[str], context: Context | None) -> None:
+        super().__init__(stream, keep, context)
         self._arrow = arrow = import_extra("pyarrow", "files")
         self._parquet = import_extra("pyarrow.parquet", "files")
         numbers = [(name, "double") for name in ("value", "expected", "share")]
-        reasons = arrow.list_(arrow.struct([("feature", "string"), *numbers]))
+        aspect = [("aspect", "string")] if context else []
+        self._reason_width = 1 + len(numbers) + len(aspect)
+        reasons = arrow.list_(arrow.struct([("feature", "string"), *numbers, *aspect]))
         kinds = ("int64", "string", "double", "double", "bool", "int64", reasons)
-        kept = [(f"fields.{path}", "string") for path in keep]
-        self._schema = arrow.schema([*zip(_COLUMNS, kinds, strict=True), *kept])
+        self._schema = arrow.schema(
+            [*zip(_COLUMNS, kinds, strict=True), *self._more_names().items()]
+        )
         self._writer = self._parquet.ParquetWriter(stream, self._schema)
 
     def write(self, scores: Scores) -> None:
         reasons: list[Any] = [None] * len(scores.scores)
         for index, found in scores.reasons.items():
-            reasons[index] = [(r.feature, r.value, r.expected, r.share) for r in found]
-        kept = self._kept_columns(scores).values()
+            reasons[index] = [astuple(reason)[: self._reason_width] for reason in found]
         columns = [
             scores.offsets + 1,
             [scores.model] * len(reasons),
@@ -167,7 +170,7 @@ class ParquetWriter(ScoreWriter):
             scores.outliers,
             scores.clusters,
             reasons,
-            *(list(map(_as_text, column)) for column in kept),
+            *self._more_columns(scores, _as_text),
         ]
         self._writer.write(self._arrow.table(columns, schema=self._schema))
 

@@ -36,6 +36,10 @@ class FileSource(ABC):
         """Most files can be read only from their start."""
         return [self]
 
+    def series_shards(self, count: int) -> Sequence[Self]:
+        """A file is one partition."""
+        return [self]
+
 
 class Block(NamedTuple):
     """Some rows, the line on which each starts, and how much of the extent is read so far."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.fields import Fields, flatten
-from sdcor_stream.formats.source import FastPath, Format
+from sdcor_stream.formats.source import FastPath, Format, Picker
 
 
 class Columns(Sequence[Any]):
@@ -49,6 +49,18 @@ class ColumnFormat(Format):
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
         return partial(_numeric_columns, features=features)
+
+    def picker(self, names: Sequence[str]) -> Picker:
+        return partial(_plain_columns, names=names)
+
+
+def _plain_columns(payloads: Any, names: Sequence[str]) -> list[list[Any]] | None:
+    arrays = [payloads.arrays.get(name) for name in names]
+    if any(array is None or array.dtype.kind not in "biufOU" for array in arrays):
+        return None
+    columns = [array.tolist() for array in arrays]
+    plain = {str, int, float, bool, type(None)}
+    return columns if all(plain.issuperset(map(type, column)) for column in columns) else None
 
 
 def _numeric_columns(payloads: Any, features: Sequence[str]) -> Floats | None:

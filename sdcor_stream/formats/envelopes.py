@@ -24,6 +24,9 @@ _MICROSECONDS = {
     "io.debezium.time.NanoTimestamp": 0.001,
 }
 
+# Every envelope has at least one of these.
+TELLTALE_KEYS = ("schema", "payload", "op", "before", "after", "source")
+
 
 def may_wrap(keys: Collection[Any]) -> bool:
     """Whether an object with some of these keys could be an envelope."""

@@ -9,8 +9,9 @@ import msgspec
 
 from sdcor_stream.formats.envelopes import row_fields
 from sdcor_stream.formats.fields import Fields, too_deep
+from sdcor_stream.formats.json_picker import JsonPicker
 from sdcor_stream.formats.json_shape import ShapedDecoder
-from sdcor_stream.formats.source import FastPath, Format, check_size
+from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -24,6 +25,9 @@ class JsonFormat(Format):
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
         return ShapedDecoder(features).decode
+
+    def picker(self, names: Sequence[str]) -> Picker:
+        return JsonPicker(names).pick
 
 
 def parse_json(payload: bytes | str) -> Any:

@@ -18,7 +18,7 @@ from sdcor_stream.formats.unreadable import MOST_FIELDS, MOST_RECORD_BYTES, Unre
 # Object keys or array indexes, each leading to a further shape, or to None for a plain value.
 Shape: TypeAlias = dict[Any, "Shape | None"]
 
-_MISFITS = (msgspec.DecodeError, UnicodeError, RecursionError)
+MISFITS = (msgspec.DecodeError, UnicodeError, RecursionError)
 _LESSONS_PER_BATCH = 8
 
 
@@ -50,7 +50,7 @@ class ShapedDecoder:
             try:
                 # On a misfit, `extend` keeps what it has decoded so far.
                 records.extend(map(decode, unread))
-            except _MISFITS:
+            except MISFITS:
                 misfits.append(payloads[len(records)])
                 records.append(blank)
         matrix = self._numbers(records)
@@ -87,7 +87,7 @@ class ShapedDecoder:
     def _learn(self, payloads: Sequence[Any]) -> None:
         shape = self._shape
         for payload in payloads:
-            with suppress(*_MISFITS, UnreadableError, _ConflictError):
+            with suppress(*MISFITS, UnreadableError, _ConflictError):
                 document = msgspec.json.decode(payload)
                 holds_features = not flatten(document).keys().isdisjoint(self._features)
                 if holds_features and isinstance(document, dict | list):

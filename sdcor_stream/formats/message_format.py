@@ -11,7 +11,7 @@ from sdcor_stream.formats.framed import FRAME_LENGTHS, FramedFormat, SchemaLooku
 from sdcor_stream.formats.json_format import JsonFormat
 from sdcor_stream.formats.numbers import is_doubtful, proven_mark, to_number
 from sdcor_stream.formats.options import DataOptions
-from sdcor_stream.formats.source import FastPath, Format, check_size
+from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
 from sdcor_stream.formats.tabular import DELIMITERS, cell_value, plain_lines, split_line
 from sdcor_stream.formats.unreadable import MOST_FIELDS, Fault, UnreadableError, quoted
 
@@ -114,6 +114,10 @@ class _AnyFormat(Format):
         formats: list[Format] = [self._json, self._line, self._framed]
         paths = {each: each.fast_path(features) for each in formats}
         return lambda payloads: paths[self._format_of(payloads[0])](payloads)
+
+    def picker(self, names: Sequence[str]) -> Picker:
+        # It takes objects alone, so any other kind of value is left to be read by itself.
+        return self._json.picker(names)
 
     def _format_of(self, payload: bytes) -> Format:
         if _JSON_START.match(payload):

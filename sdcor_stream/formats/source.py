@@ -11,6 +11,9 @@ from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES, Fault, Unreadable
 
 # Turns a whole batch into a matrix, or gives None. Rows it leaves all NaN are read one by one.
 FastPath: TypeAlias = Callable[[Sequence[Any]], Floats | None]
+# Gives a whole batch's values of some fields as they stand, a list for each field, or None.
+# A record with a value of None is read by itself.
+Picker: TypeAlias = Callable[[Sequence[Any]], list[list[Any]] | None]
 
 
 class Format(ABC):
@@ -22,6 +25,10 @@ class Format(ABC):
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
         """A shortcut for plain records, which must agree with `fields`."""
+        return lambda _: None
+
+    def picker(self, names: Sequence[str]) -> Picker:
+        """A shortcut to a few fields that need not be numbers, which must agree with `fields`."""
         return lambda _: None
 
 
@@ -41,6 +48,14 @@ class Batch:
     extent: int
     """How much of the source's `extent` this batch covers."""
 
+    def keys(self) -> list[Any]:
+        """Each record's Kafka key, or None."""
+        return [None] * len(self.offsets)
+
+    def timestamps(self) -> list[int | None]:
+        """Each record's Kafka timestamp, or None."""
+        return [None] * len(self.offsets)
+
 
 class Source(Protocol):
     """Records that can be read again, in the same order."""
@@ -58,3 +73,6 @@ class Source(Protocol):
 
     def shards(self, count: int) -> Sequence[Self]:
         """At most `count` parts, in order, that other processes can read."""
+
+    def series_shards(self, count: int) -> Sequence[Self]:
+        """Like `shards`, but no partition is cut."""

@@ -15,7 +15,7 @@ from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.numbers import is_doubtful, styled_number, to_number
 from sdcor_stream.formats.options import DecimalMark
-from sdcor_stream.formats.source import FastPath, Format, check_size
+from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
 from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES, Fault, UnreadableError
 
 # In order of preference: a comma or a space is the likeliest to be part of a value.
@@ -88,6 +88,21 @@ class Table(Format):
         return partial(
             plain_lines, delimiter=self.delimiter, width=len(self.names), columns=columns
         )
+
+    def picker(self, names: Sequence[str]) -> Picker:
+        if self.delimiter in (None, " ") or not set(names) <= set(self.names):
+            return super().picker(names)
+        return partial(self._pick, columns=[self.names.index(name) for name in names])
+
+    def _pick(self, lines: Sequence[str], columns: list[int]) -> list[list[Any]]:
+        blank = [""] * len(self.names)
+        rows = [blank if '"' in line else line.split(self.delimiter) for line in lines]
+        picked = []
+        for column in columns:
+            cells = [row[column] if len(row) == len(blank) else "" for row in rows]
+            values = {cell: cell_value(cell, self.decimals[column]) for cell in set(cells)}
+            picked.append(list(map(values.__getitem__, cells)))
+        return picked
 
 
 def plain_lines(

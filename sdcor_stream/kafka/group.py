@@ -36,6 +36,7 @@ class GroupMember:
         self._consumer.subscribe([topic], on_assign=self._on_assign, on_revoke=self._on_revoke)
         self.assigned: set[int] = set()
         self.has_joined = False
+        self.rebalances = 0
 
     def poll(self, most: int) -> list[MessageBatch]:
         """What has arrived, as one batch for each partition."""
@@ -84,7 +85,7 @@ class GroupMember:
         self._consumer.close()
 
     def _on_assign(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self.has_joined = True
+        self.has_joined, self.rebalances = True, self.rebalances + 1
         self.assigned = {place.partition for place in partitions}
         for place in consumer.committed(partitions):
             if place.offset >= 0:

@@ -1,6 +1,7 @@
 """Consumed messages as batches."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -48,17 +49,16 @@ class MessageBatch(Batch):
             end=end,
         )
 
-    def first_time(self) -> int | None:
-        """The first message's timestamp, if it has one."""
-        return self.keys_and_times([0])[1][0] if self.messages else None
+    def keys(self) -> list[Any]:
+        return list(map(Message.key, self.messages))
 
-    def keys_and_times(self, places: list[int] | None) -> tuple[list[Any], list[int | None]]:
-        """The keys and timestamps of the messages at `places`, or of all."""
-        chosen = self.messages if places is None else [self.messages[place] for place in places]
-        times = [
-            time if kind and time >= 0 else None for kind, time in map(Message.timestamp, chosen)
-        ]
-        return list(map(Message.key, chosen)), times
+    def timestamps(self) -> list[int | None]:
+        return self._timestamps
+
+    @cached_property
+    def _timestamps(self) -> list[int | None]:
+        stamps = map(Message.timestamp, self.messages)
+        return [time if kind and time >= 0 else None for kind, time in stamps]
 
 
 def find_marker(messages: list[Message]) -> tuple[int, int, str] | None:

@@ -89,6 +89,11 @@ class TopicRanges:
             for shard in range(count)
         ]
 
+    def series_shards(self, count: int) -> Sequence[Self]:
+        """Each shard takes whole partitions."""
+        spans = sorted(self.ranges.items())
+        return [replace(self, ranges=dict(spans[i::count])) for i in range(min(count, len(spans)))]
+
     def batches(self) -> Iterator[MessageBatch]:
         """Each partition's last batch ends at the range's end, even if it holds no message."""
         for partition, (start, end) in sorted(self.ranges.items()):

@@ -1,6 +1,6 @@
 """A compacted topic as a store of keys and values of any size."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.kafka.producing import FRAMING_BYTES, Headers, ProducerBatch
@@ -72,10 +72,19 @@ class StateTopic:
                 f"Records of the state topic {self.name!r} were deleted. Use a new --output-topic."
             ) from None
 
+    def keys(self, prefix: str) -> list[str]:
+        """The keys that have a value, as far as they have been read or written here."""
+        return [key for key in self._parts if key.startswith(prefix)]
+
+    def scan(self, keys: Collection[str]) -> Iterator[tuple[str, bytes | None]]:
+        """These entries' committed values in the order written, the last of each among them."""
+        if keys:
+            start = min(self._offsets.get(key, 0) for key in keys)
+            yield from self.read(start, self.end(committed=True), keys.__contains__)
+
     def fetch(self, key: str) -> bytes | None:
         """One entry's committed value, read from where `read` last passed it."""
-        entries = self.read(self._offsets.get(key, 0), self.end(committed=True), key.__eq__)
-        return dict(entries).get(key)
+        return dict(self.scan({key})).get(key)
 
     def producer_batch(self, entries: Mapping[str, bytes | None]) -> ProducerBatch:
         """The messages that store these entries, or delete those that are None."""

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
 from confluent_kafka import KafkaError, KafkaException
 
@@ -38,8 +38,8 @@ class Transactions:
         except KafkaException as failure:
             raise self._explained(failure.args[0]) from None
 
-    def commit(self, batches: Sequence[ProducerBatch]) -> None:
-        """Write all or nothing.
+    def commit(self, batches: Iterable[ProducerBatch]) -> None:
+        """Write all or nothing. `batches` may be read more than once.
 
         1. Begin, and queue the messages. After a crash here, the successor's start aborts them.
         2. Commit. A commit that timed out may have succeeded, so it is repeated and never redone.
@@ -56,7 +56,7 @@ class Transactions:
                 self._fatal = error
                 raise
 
-    def _commit(self, batches: Sequence[ProducerBatch]) -> None:
+    def _commit(self, batches: Iterable[ProducerBatch]) -> None:
         for attempt in range(1, _MOST_ABORTS + 1):
             try:
                 self._write(batches)
@@ -65,7 +65,7 @@ class Transactions:
             else:
                 return
 
-    def _write(self, batches: Sequence[ProducerBatch]) -> None:
+    def _write(self, batches: Iterable[ProducerBatch]) -> None:
         producer = self._producer
         self._failures.clear()
         producer.begin_transaction()

@@ -19,6 +19,7 @@ from prometheus_client import (
 from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from sdcor_stream.features.fleet import GroupCounts, Standing
 from sdcor_stream.formats.unreadable import Fault
 from sdcor_stream.results.tally import SCORE_BOUNDS, Tally
 from sdcor_stream.stored.entries import Phase, ShiftEntry
@@ -77,9 +78,15 @@ class Metrics:
         self._dead = counter("dead_letters", "Records that could not be read.", "reason")
         self._outliers = counter("outliers", "Records that scored above the threshold.")
         self._leading = counter("outlier_features", "Outliers by their first reason.", "feature")
-        self._threshold = gauge("score_threshold", "The model's alarm threshold.")
+        self._threshold = gauge(
+            "score_threshold", "The model's alarm threshold; of groups, the median."
+        )
         self._clusters = gauge("clusters", "The model's clusters.")
         self._model_age = gauge("model_age_seconds", "Time since the model was fitted or pinned.")
+        self._groups = gauge("groups", "The model's groups, by the baseline they have.", "baseline")
+        self._over_limit = gauge("groups_over_limit", "1 if groups were turned away at the limit.")
+        self._unjudged = counter("records_unjudged", "Records scored 0 for want of a baseline.")
+        self._untimed = counter("records_untimed", "Records whose time was missing or absurd.")
         self.miniclusters = gauge("miniclusters", "Miniclusters in the temporary model.")
         self.retained = gauge("retained_records", "Records in the retained set.")
         self.absorbed = gauge("absorbed_ratio", "Share of the epoch that miniclusters absorbed.")
@@ -98,6 +105,7 @@ class Metrics:
         self._features = {_OTHER_FEATURES}
         self._leading.labels(_OTHER_FEATURES)
         self.show_shift(None)
+        self.show_groups(None)
         for fault in Fault:
             self._dead.labels(fault)
 
@@ -110,6 +118,13 @@ class Metrics:
         self._threshold.set(threshold)
         self._clusters.set(clusters)
         self._model_age.set_function(lambda: time.time() - made_at)
+
+    def show_groups(self, groups: GroupCounts | None) -> None:
+        """Describe the groups of the model in use. A plain one has none."""
+        groups = groups or GroupCounts()
+        for standing in Standing:
+            self._groups.labels(standing.name.lower()).set(getattr(groups, standing.name.lower()))
+        self._over_limit.set(groups.over_limit)
 
     def show_shift(self, shift: ShiftEntry | None) -> None:
         """Describe the last closed epoch's shift."""
@@ -125,6 +140,9 @@ class Metrics:
         self._scored.inc(tally.scored)
         self._skipped.inc(tally.skipped)
         self._outliers.inc(tally.outliers)
+        if tally.context:
+            self._unjudged.inc(tally.context.unjudged)
+            self._untimed.inc(tally.context.untimed)
         for fault, count in tally.unreadable.items():
             self._dead.labels(fault).inc(count)
         for feature, count in tally.leading_features.items():

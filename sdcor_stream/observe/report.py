@@ -1,6 +1,5 @@
 """One HTML page on an epoch or a file. It holds no script and fetches nothing."""
 
-import math
 from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
@@ -8,10 +7,10 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
-from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.logs import printable
-from sdcor_stream.results.scores import Reason
+from sdcor_stream.observe.words import describe_group, describe_time
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.stored.entries import Epoch, Picture
 
@@ -19,7 +18,7 @@ _LARGE, _SMALL, _WIDE = (6.6, 5.7), (4.9, 2.7), (5.7, 2.6)
 
 
 def render_report(
-    title: str, detector: Detector, picture: Picture, tally: Tally, epoch: Epoch | None
+    title: str, detector: AnyDetector, picture: Picture | None, tally: Tally, epoch: Epoch | None
 ) -> str:
     """`epoch` is None for a file, whose timeline is in rows and not in milliseconds."""
     environment = Environment(
@@ -29,49 +28,54 @@ def render_report(
         "name": printable,
         "count": "{:,}".format,
         "number": "{:.5g}".format,
-        "expected": _expected,
+        "expected": lambda reason: f"{reason.expected:.{reason.digits}g}",
+        "group": describe_group,
+        "moment": describe_time,
         "percent": lambda share: f"{100 * share:.3g}%",
         "time": lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC",
     }
     template = files("sdcor_stream.observe").joinpath("report.html").read_text(encoding="utf-8")
-    scaling = detector.model.scaling
-    features = [
-        (name, centre, spread, tally.leading_features.get(name, 0))
-        for name, centre, spread in zip(
-            detector.features.names, scaling.centre, scaling.spread, strict=True
-        )
-    ]
     return environment.from_string(template).render(
         title=title,
         detector=detector,
         picture=picture,
         tally=tally,
         epoch=epoch,
-        features=sorted(features, key=lambda feature: -feature[-1]),
+        features=sorted(_features(detector, tally), key=lambda feature: -feature[-1]),
+        groups=detector.group_counts if isinstance(detector, Fleet) else None,
         charts=_charts(detector, picture, tally, in_rows=epoch is None),
         colours={"normal": charts.NORMAL, "outlier": charts.OUTLIER, "ink": charts.INK},
         version=version("sdcor-stream"),
     )
 
 
-def _expected(reason: Reason) -> str:
-    """With enough digits to tell it from the value, as 1,000,003 from 1,000,000."""
-    closeness = abs(reason.expected) / (abs(reason.value - reason.expected) or math.inf)
-    return f"{reason.expected:.{4 + int(math.log10(max(1, closeness)))}g}"
+def _features(detector: AnyDetector, tally: Tally) -> list[tuple[str, list[float], int]]:
+    """Each one's name, its median and spread if it has but one, and the outliers that it leads."""
+    names = detector.features.names
+    if isinstance(detector, Fleet):
+        return [(name, [], tally.leading_features.get(name, 0)) for name in names]
+    scaling = detector.model.scaling
+    return [
+        (name, [centre, spread], tally.leading_features.get(name, 0))
+        for name, centre, spread in zip(names, scaling.centre, scaling.spread, strict=True)
+    ]
 
 
-def _charts(detector: Detector, picture: Picture, tally: Tally, *, in_rows: bool) -> dict[str, str]:
+def _charts(
+    detector: AnyDetector, picture: Picture | None, tally: Tally, *, in_rows: bool
+) -> dict[str, str]:
     """Those that there is data for."""
-    threshold, width = detector.model.threshold, len(detector.features.names)
-    clusters = partial(charts.draw_clusters, picture=picture, threshold=threshold, features=width)
-    drawn = {"clusters": charts.chart(clusters, *_LARGE)}
+    threshold, width, drawn = detector.threshold, len(detector.features.names), {}
+    if picture:
+        draw = partial(charts.draw_clusters, picture=picture, threshold=threshold, features=width)
+        drawn["clusters"] = charts.chart(draw, *_LARGE)
     if tally.scored:
         scores = partial(charts.draw_scores, tally=tally, threshold=threshold)
         drawn["scores"] = charts.chart(scores, *_SMALL)
     if tally.timeline.periods:
         timeline = partial(charts.draw_timeline, timeline=tally.timeline, in_rows=in_rows)
         drawn["timeline"] = charts.chart(timeline, *_SMALL)
-    if picture.k_distances and picture.eps is not None:
+    if picture and picture.k_distances and picture.eps is not None:
         knee = partial(charts.draw_k_distances, distances=picture.k_distances, eps=picture.eps)
         drawn["k_distances"] = charts.chart(knee, *_WIDE)
     return drawn

@@ -1,61 +1,110 @@
-"""Results in words."""
+"""The summary of an epoch or a file, and the warnings that go with it."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+import logging
 
-from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.history.allowance import MOST_GROUPS
 from sdcor_stream.observe.logs import printable
-from sdcor_stream.results.scores import Reason
-from sdcor_stream.results.tally import Tally
-from sdcor_stream.stored.entries import ShiftEntry
+from sdcor_stream.observe.words import (
+    counted,
+    describe_group,
+    describe_groups,
+    describe_left_out,
+    describe_model,
+    listed,
+)
+from sdcor_stream.results.tally import ContextTally, Tally
 
-_MOST_NAMES = 12
+log = logging.getLogger(__name__)
+
 _MANY_ALARMS, _LEAST_ALARMS = 0.01, 10
+_SHOWN_GROUPS = 3
+# So many groups with no baseline, which send most of the records, are a sign of a wrong field.
+_MANY_NEW_GROUPS = 50
 
 
-def counted(count: int, noun: str) -> str:
-    """Such as `1 cluster` or `1,200 records`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[str]) -> str:
-    """The first few names, and how many more there are."""
-    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(map(printable, names[:_MOST_NAMES])) + more
-
-
-def describe_left_out(left_out: dict[str, str]) -> str:
-    """Fields, grouped by the reason that they are not features."""
-    by_reason = defaultdict(list)
-    for name, reason in left_out.items():
-        by_reason[reason].append(name)
-    return "; ".join(f"{listed(names)} ({reason})" for reason, names in by_reason.items())
-
-
-def describe_model(model_id: str, clusters: int, threshold: float) -> str:
-    """A model in one line."""
-    return f"{model_id}, {counted(clusters, 'cluster')}, threshold {threshold:.3g}"
-
-
-def describe_reasons(reasons: Sequence[Reason]) -> str:
-    """Such as `temp 96.1, expected 61.4 (83%)`."""
-    return "; ".join(
-        f"{printable(r.feature)} {r.value:.4g}, expected {r.expected:.4g} ({r.share:.0%})"
-        for r in reasons
+def log_summary(
+    title: str, detector: AnyDetector, tally: Tally, seconds: float, bad: str, more: dict[str, str]
+) -> None:
+    """A finished epoch or file. `bad` is its word for an unreadable record."""
+    lines = {
+        "features": listed(detector.features.names),
+        "left out": describe_left_out(detector.features.left_out),
+        "new fields": tally.new_fields
+        and f"{len(tally.new_fields)} ignored: {listed(tally.new_fields)}",
+        "model": describe_model(detector.id, detector.cluster_count, detector.threshold),
+        **(_in_context(detector, tally) if isinstance(detector, Fleet) else {}),
+        "alarms": _leading_feature(tally),
+        "skipped": tally.skipped and f"{tally.skipped:,} tombstones, deletes or markers",
+        **more,
+    }
+    head = (
+        f"{title}: {counted(tally.scored, 'record')} scored, {counted(tally.outliers, 'outlier')}, "
+        f"{counted(tally.dead_letters, bad)}, in {seconds:.1f} s"
     )
+    log.info("%s", "\n".join([head, *(f"  {n:<11} {text}" for n, text in lines.items() if text)]))
+    if isinstance(detector, Fleet) and tally.context:
+        _warn_of_groups(detector, tally.context, tally.scored)
+        _warn_of_times(tally.context, tally.scored)
 
 
-def describe_shift(shift: ShiftEntry) -> str:
-    """What the previous model makes of an epoch."""
-    text = f"the previous model flags {shift.outlier_share:.1%}"
-    moves = ", ".join(
-        f"{printable(m.feature)} {m.before:.4g} to {m.after:.4g}" for m in shift.moves
-    )
-    return (
-        f"SHIFTED: {text}; moved most: {moves or 'the features themselves'}"
-        if shift.shifted
-        else f"none: {text}"
-    )
+def top_groups(found: ContextTally) -> dict[str, str]:
+    """The groups with the most outliers, and those with the worst."""
+    most, worst = found.most(_SHOWN_GROUPS).items(), found.worst(_SHOWN_GROUPS).items()
+    return {
+        "most": ", ".join(
+            f"{describe_group(n)} ({counted(g.outliers, 'outlier')})" for n, g in most
+        ),
+        "worst": ", ".join(
+            f"{describe_group(n)} ({g.peak:.3g} times the threshold)" for n, g in worst
+        ),
+    }
+
+
+def _in_context(fleet: Fleet, tally: Tally) -> dict[str, str]:
+    found = tally.context or ContextTally()
+    times = {"late": found.late, "missing or absurd": found.untimed}
+    return {
+        "groups": describe_groups(fleet.group_counts) if fleet.context.group_by else "",
+        "unjudged": f"{counted(found.unjudged, 'record')} with no baseline, scored 0"
+        if found.unjudged
+        else "",
+        "times": ", ".join(f"{count:,} {kind}" for kind, count in times.items() if count),
+        **top_groups(found),
+    }
+
+
+def _warn_of_groups(fleet: Fleet, found: ContextTally, scored: int) -> None:
+    groups, flag = fleet.group_counts, printable(",".join(fleet.context.group_by))
+    is_mostly_blind = found.unjudged > scored / 2
+    remedy = "If it is the id of a request or the like, group by what sends the records"
+    if groups.over_limit:
+        log.warning(
+            "--group-by %s has more groups than are followed (%s at most, and fewer in a small "
+            "--memory), so the quietest score 0. %s. Otherwise raise --memory, or split the topic.",
+            flag,
+            f"{MOST_GROUPS:,}",
+            remedy,
+        )
+    elif is_mostly_blind and groups.none >= _MANY_NEW_GROUPS:
+        log.warning(
+            "--group-by %s makes %s with too few records for a baseline, so most score 0. %s.",
+            flag,
+            counted(groups.none, "group"),
+            remedy,
+        )
+    elif is_mostly_blind:
+        log.warning("Most records score 0, as the model has no baseline for their groups.")
+
+
+def _warn_of_times(found: ContextTally, scored: int) -> None:
+    if found.untimed > scored / 2:
+        log.warning("Most records have no time that can be read. Check --time.")
+    elif found.late > scored / 3:
+        log.warning(
+            "The records are not in rising time order. They are judged as they come, so 'recent' "
+            "and 'stuck' look at other records than those just before in time. Sort by time."
+        )
 
 
 def _leading_feature(tally: Tally) -> str:
@@ -67,25 +116,3 @@ def _leading_feature(tally: Tally) -> str:
         f"{count / tally.outliers:.0%} are led by {printable(feature)}. If those records are "
         "normal, see --min-cluster-share or --ignore."
     )
-
-
-def summarise(
-    title: str, detector: Detector, tally: Tally, seconds: float, bad: str, more: dict[str, str]
-) -> str:
-    """A finished epoch or file. `bad` is its word for an unreadable record."""
-    model = detector.model
-    lines = {
-        "features": listed(detector.features.names),
-        "left out": describe_left_out(detector.features.left_out),
-        "new fields": tally.new_fields
-        and f"{len(tally.new_fields)} ignored: {listed(tally.new_fields)}",
-        "model": describe_model(detector.id, len(model.clusters), model.threshold),
-        "alarms": _leading_feature(tally),
-        "skipped": tally.skipped and f"{tally.skipped:,} tombstones, deletes or markers",
-        **more,
-    }
-    head = (
-        f"{title}: {counted(tally.scored, 'record')} scored, {counted(tally.outliers, 'outlier')}, "
-        f"{counted(tally.dead_letters, bad)}, in {seconds:.1f} s"
-    )
-    return "\n".join([head, *(f"  {name:<11} {text}" for name, text in lines.items() if text)])

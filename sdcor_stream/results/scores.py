@@ -1,5 +1,6 @@
 """A batch's scores, and their JSON form."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import repeat
@@ -7,22 +8,44 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec import UNSET, Raw, UnsetType
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.core.scoring.reasons import explain
 from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import Standing
+from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.fields import Fields
 
 _ENCODER = msgspec.json.Encoder(enc_hook=str, decimal_format="number")
+_LEAST_DIGITS = 4
+_STANDINGS = np.array([standing.name.lower() for standing in Standing], object)
 
 
-class Reason(msgspec.Struct, gc=False):
-    """One feature behind an alarm, in the user's units."""
+class Reason(msgspec.Struct, gc=False, omit_defaults=True):
+    """One feature behind an alarm, in the user's units. Only in context has it an aspect."""
 
     feature: str
     value: float
     expected: float
     share: float
+    aspect: str | None = None
+
+    @classmethod
+    def of(
+        cls, feature: str, value: float, expected: float, share: float, aspect: str | None = None
+    ) -> "Reason":
+        """`expected` is rounded to its `digits`."""
+        reason = cls(feature, value, expected, share, aspect)
+        rounded = float(f"{expected:.{reason.digits}g}")
+        reason.expected = rounded if math.isfinite(rounded) else expected
+        return reason
+
+    @property
+    def digits(self) -> int:
+        """Enough to tell what was expected from the value, as 1,000,000 from 1,000,003."""
+        closeness = abs(self.expected) / (abs(self.value - self.expected) or math.inf)
+        return _LEAST_DIGITS + int(math.log10(max(1, closeness)))
 
 
 # The two share no base class, as msgspec would then write the shared fields first.
@@ -39,6 +62,10 @@ class _TopicScore(msgspec.Struct, gc=False, omit_defaults=True):
     cluster: int
     reasons: list[Reason] | None = None
     fields: Fields | None = None
+    group: Raw | UnsetType = UNSET
+    time: int | UnsetType | None = UNSET
+    threshold: float | UnsetType = UNSET
+    baseline: str | UnsetType = UNSET
 
 
 class _FileScore(msgspec.Struct, gc=False, omit_defaults=True):
@@ -50,6 +77,44 @@ class _FileScore(msgspec.Struct, gc=False, omit_defaults=True):
     cluster: int
     reasons: list[Reason] | None = None
     fields: Fields | None = None
+    group: Raw | UnsetType = UNSET
+    time: int | UnsetType | None = UNSET
+    threshold: float | UnsetType = UNSET
+    baseline: str | UnsetType = UNSET
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What scores gain in context. `groups` and `times` are there with their flags."""
+
+    groups: Groups | None
+    times: Floats | None
+    thresholds: Floats
+    """NaN, which JSON writes as null, where there is no baseline."""
+    standings: Ints
+
+    @property
+    def baselines(self) -> list[str]:
+        """Each record's standing, as it is written."""
+        names: list[str] = _STANDINGS[self.standings].tolist()
+        return names
+
+    def milliseconds(self) -> list[int | None]:
+        """Each record's time, as it is written."""
+        assert self.times is not None
+        missing = np.isnan(self.times)
+        times: list[int | None] = np.where(missing, 0, self.times).astype(np.int64).tolist()
+        for row in np.flatnonzero(missing).tolist():
+            times[row] = None
+        return times
+
+    def json_columns(self) -> list[Iterable[Any]]:
+        """The values of `group`, `time`, `threshold` and `baseline`."""
+        groups: Iterable[Any] = repeat(UNSET)
+        if self.groups:
+            groups = map(list(map(Raw, self.groups.names)).__getitem__, self.groups.codes.tolist())
+        times = repeat(UNSET) if self.times is None else self.milliseconds()
+        return [groups, times, self.thresholds.tolist(), self.baselines]
 
 
 @dataclass(frozen=True)
@@ -64,6 +129,7 @@ class Scores:
     clusters: Ints
     reasons: dict[int, list[Reason]]
     fields: list[Fields] | None
+    placement: Placement | None = None
 
     @classmethod
     def of(
@@ -76,6 +142,13 @@ class Scores:
         reasons = dict(zip(flagged.tolist(), reasons_for(detector, matrix[flagged]), strict=True))
         percentiles = detector.model.percentile(scores).round(2)
         return cls(detector.id, offsets, scores, percentiles, outliers, clusters, reasons, fields)
+
+    @property
+    def heights(self) -> Floats:
+        """What ranks the records. In context it is score / threshold, or 0 with no baseline."""
+        if not self.placement:
+            return self.scores
+        return np.nan_to_num(self.scores / self.placement.thresholds)
 
     def topic_values(
         self, topic: str, partition: int, timestamps: Iterable[int | None], epoch: int | None
@@ -95,7 +168,9 @@ class Scores:
         for index, found in self.reasons.items():
             reasons[index] = found
         values = (column.tolist() for column in columns)
-        return map(kind, *origin, repeat(self.model), *values, reasons, self.fields or repeat(None))
+        fields, placed = self.fields or repeat(None), self.placement
+        more = placed.json_columns() if placed else ()
+        return map(kind, *origin, repeat(self.model), *values, reasons, fields, *more)
 
 
 def reasons_for(detector: Detector, matrix: Floats) -> list[list[Reason]]:

@@ -8,20 +8,96 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.features.decoder import MOST_NEW_FIELDS
-from sdcor_stream.results.scores import Reason, Scores
+from sdcor_stream.features.fleet import Standing
+from sdcor_stream.results.scores import Placement, Reason, Scores
 
 SCORE_BOUNDS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 1000.0)
 _MOST_ALARMS = 20
+_MOST_GROUPS = 200
 _MOST_PERIODS = 96
 
 
-class Alarm(msgspec.Struct):
+class Alarm(msgspec.Struct, omit_defaults=True):
     """One of the highest outliers. For a file, `offset` is the row less one."""
 
     partition: int
     offset: int
     score: float
     reasons: list[Reason]
+    threshold: float | None = None
+    group: str | None = None
+    time: int | None = None
+
+    @classmethod
+    def of(cls, scores: Scores, row: int, partition: int) -> "Alarm":
+        """One of a batch's outliers."""
+        offset, score = int(scores.offsets[row]), float(scores.scores[row])
+        alarm = cls(partition, offset, score, scores.reasons[row])
+        if placed := scores.placement:
+            alarm.threshold = float(placed.thresholds[row])
+            alarm.group = placed.groups.name_at(row) if placed.groups else None
+            if placed.times is not None and not np.isnan(placed.times[row]):
+                alarm.time = int(placed.times[row])
+        return alarm
+
+    @property
+    def height(self) -> float:
+        """What alarms are ranked by. In context, only this can be compared between groups."""
+        return self.score / (self.threshold or 1)
+
+
+class GroupTally(msgspec.Struct, array_like=True):
+    """A group's outliers, and the highest score among them, over its threshold."""
+
+    outliers: int
+    peak: float
+
+
+class ContextTally(msgspec.Struct):
+    """What a tally gains in context."""
+
+    unjudged: int = 0
+    """Records that had no baseline."""
+    untimed: int = 0
+    late: int = 0
+    groups: dict[str, GroupTally] = {}
+    """Those with the most outliers and the worst. With very many, a count may be too low."""
+
+    @classmethod
+    def of(cls, scores: Scores, placed: Placement) -> "ContextTally":
+        """The part that a batch's scores give."""
+        tally = cls(unjudged=int((placed.standings == Standing.NONE).sum()))
+        if placed.groups:
+            codes, size = placed.groups.codes[scores.outliers], len(placed.groups.names)
+            counts, peaks = np.bincount(codes, minlength=size), np.zeros(size)
+            np.maximum.at(peaks, codes, scores.heights[scores.outliers])
+            tally.groups = {
+                placed.groups.names[code]: GroupTally(int(counts[code]), float(peaks[code]))
+                for code in np.flatnonzero(counts).tolist()
+            }
+        return tally
+
+    def most(self, count: int) -> dict[str, GroupTally]:
+        """The groups with the most outliers."""
+        return dict(sorted(self.groups.items(), key=lambda g: (-g[1].outliers, g[0]))[:count])
+
+    def worst(self, count: int) -> dict[str, GroupTally]:
+        """The groups with the highest peaks."""
+        return dict(sorted(self.groups.items(), key=lambda g: (-g[1].peak, g[0]))[:count])
+
+    def __add__(self, other: "ContextTally") -> "ContextTally":
+        groups = self.groups | other.groups
+        for name in self.groups.keys() & other.groups.keys():
+            one, two = self.groups[name], other.groups[name]
+            groups[name] = GroupTally(one.outliers + two.outliers, max(one.peak, two.peak))
+        total = ContextTally(
+            self.unjudged + other.unjudged,
+            self.untimed + other.untimed,
+            self.late + other.late,
+            groups,
+        )
+        total.groups = total.most(_MOST_GROUPS) | total.worst(_MOST_ALARMS)
+        return total
 
 
 class Timeline(msgspec.Struct):
@@ -69,12 +145,13 @@ class Tally(msgspec.Struct, kw_only=True):
     score_sum: float = 0.0
     alarms: list[Alarm] = []
     timeline: Timeline = msgspec.field(default_factory=Timeline)
+    context: ContextTally | None = None
 
     @classmethod
     def of(cls, scores: Scores, partition: int, times: Ints | None) -> "Tally":
         """The part of a tally that a batch's scores give."""
-        flagged = np.flatnonzero(scores.outliers)
-        highest = flagged[np.argsort(-scores.scores[flagged])[:_MOST_ALARMS]].tolist()
+        flagged, placed = np.flatnonzero(scores.outliers), scores.placement
+        highest = flagged[np.argsort(-scores.heights[flagged])[:_MOST_ALARMS]].tolist()
         below = [np.count_nonzero(scores.scores <= bound) for bound in SCORE_BOUNDS]
         return cls(
             scored=len(scores.scores),
@@ -82,10 +159,8 @@ class Tally(msgspec.Struct, kw_only=True):
             leading_features=Counter(found[0].feature for found in scores.reasons.values()),
             score_counts=dict(zip(SCORE_BOUNDS, np.diff(below, prepend=0).tolist(), strict=True)),
             score_sum=float(scores.scores.sum()),
-            alarms=[
-                Alarm(partition, int(scores.offsets[i]), float(scores.scores[i]), scores.reasons[i])
-                for i in highest
-            ],
+            alarms=[Alarm.of(scores, row, partition) for row in highest],
+            context=ContextTally.of(scores, placed) if placed else None,
             timeline=Timeline() if times is None or not len(times) else Timeline.of(times, flagged),
         )
 
@@ -110,6 +185,9 @@ class Tally(msgspec.Struct, kw_only=True):
             leading_features=Counter(self.leading_features) + Counter(other.leading_features),
             score_counts=Counter(self.score_counts) + Counter(other.score_counts),
             score_sum=self.score_sum + other.score_sum,
-            alarms=sorted(self.alarms + other.alarms, key=lambda a: -a.score)[:_MOST_ALARMS],
+            alarms=sorted(self.alarms + other.alarms, key=lambda a: -a.height)[:_MOST_ALARMS],
             timeline=self.timeline + other.timeline,
+            context=self.context + other.context
+            if self.context and other.context
+            else self.context or other.context,
         )

@@ -4,6 +4,8 @@ from typing import Literal, TypeAlias
 
 import msgspec
 
+from sdcor_stream.features.context import Context
+from sdcor_stream.features.fleet import GroupCounts
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.stored.versioned import Versioned
@@ -58,6 +60,10 @@ class Epoch(Versioned, kw_only=True):
     threshold: float
     shift: ShiftEntry | None = None
     tally: Tally | None = None
+    context: Context | None = None
+    groups: GroupCounts | None = None
+    parts: list[str] = msgspec.field(default_factory=list)
+    """The digests of a model in context, so that no part is deleted while an epoch needs it."""
 
 
 class Progress(Versioned, kw_only=True):

@@ -6,10 +6,11 @@ import numpy as np
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import Model
-from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choice import Features
 from sdcor_stream.features.detector import Detector
-from sdcor_stream.stored.versioned import Versioned, decode_versioned
+from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.stored.fleet_file import decode_fleet, encode_fleet
+from sdcor_stream.stored.versioned import CONTEXT_FORMAT, Versioned, damaged, decode_versioned
 
 
 class _StoredCluster(msgspec.Struct):
@@ -30,8 +31,10 @@ class _StoredModel(Versioned, kw_only=True):
     clusters: list[_StoredCluster]
 
 
-def encode_model(detector: Detector) -> bytes:
+def encode_model(detector: AnyDetector) -> bytes:
     """The stored form."""
+    if isinstance(detector, Fleet):
+        return encode_fleet(detector)
     model, lower = detector.model, np.tril_indices(len(detector.features.names))
     stored = _StoredModel(
         id=detector.id,
@@ -52,20 +55,26 @@ def encode_model(detector: Detector) -> bytes:
     return msgspec.json.encode(stored)
 
 
-def decode_model(data: bytes, origin: str) -> Detector:
+def decode_model(data: bytes, origin: str) -> AnyDetector:
     """Read the stored form. `origin` says where it came from, for messages."""
+    if decode_versioned(data, Versioned, origin).format == CONTEXT_FORMAT:
+        return decode_fleet(data, origin)
+    return decode_plain_model(data, origin)
+
+
+def decode_plain_model(data: bytes, origin: str) -> Detector:
+    """Read a model that has no context."""
     stored = decode_versioned(data, _StoredModel, origin)
-    damaged = UsageError(f"{origin} is damaged or was edited. Save or export the model again.")
     try:
         clusters = [_cluster(cluster) for cluster in stored.clusters]
     except (ValueError, msgspec.DecodeError):
-        raise damaged from None
+        raise damaged(origin) from None
     scaling = Scaling(np.array(stored.centre), np.array(stored.spread))
     table = np.array(stored.percents), np.array(stored.quantiles)
     features = Features(stored.features, stored.left_out)
     detector = Detector(features, Model(scaling, clusters, stored.threshold, *table))
     if detector.id != stored.id:
-        raise damaged
+        raise damaged(origin)
     return detector
 
 

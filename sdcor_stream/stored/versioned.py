@@ -6,13 +6,21 @@ import msgspec
 
 from sdcor_stream.errors import UsageError
 
-FORMAT_VERSION = 1
+# A plain run writes the first format, which every release can read.
+PLAIN_FORMAT, CONTEXT_FORMAT = 1, 2
+NEWEST_FORMAT = CONTEXT_FORMAT
 
 
 class Versioned(msgspec.Struct, kw_only=True):
     """The base of all that is stored. A new field needs a default; any other change, a version."""
 
-    format: int = FORMAT_VERSION
+    format: int = PLAIN_FORMAT
+
+
+class InContext(Versioned, kw_only=True):
+    """The base of what only a run in context stores."""
+
+    format: int = CONTEXT_FORMAT
 
 
 class _Header(msgspec.Struct):
@@ -26,7 +34,7 @@ def decode_versioned(data: bytes, kind: type[Stored], origin: str) -> Stored:
     """Decode, or say that `origin` is of a newer format, damaged, or not ours."""
     try:
         version = msgspec.json.decode(data, type=_Header).format
-        if version <= FORMAT_VERSION:
+        if version <= NEWEST_FORMAT:
             return msgspec.json.decode(data, type=kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise UsageError(
@@ -34,5 +42,10 @@ def decode_versioned(data: bytes, kind: type[Stored], origin: str) -> Stored:
         ) from None
     raise UsageError(
         f"{origin} has the newer format {version}, and this version reads up to "
-        f"{FORMAT_VERSION}. Upgrade sdcor-stream."
+        f"{NEWEST_FORMAT}. Upgrade sdcor-stream."
     )
+
+
+def damaged(origin: str) -> UsageError:
+    """The error for a model whose digest does not match."""
+    return UsageError(f"{origin} is damaged or was edited. Save or export the model again.")

@@ -13,7 +13,8 @@ import pyarrow.parquet
 import pytest
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.files.output import whole_file, writer_for
+from sdcor_stream.files.output import writer_for
+from sdcor_stream.files.whole import whole_file
 from tests.files.forms import parquet
 from tests.support.clean import MATRIX, NAMES, german
 from tests.support.commands import PROGRAM, sdcor

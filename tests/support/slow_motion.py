@@ -10,8 +10,10 @@ import time
 
 from sdcor_stream import budget
 from sdcor_stream.cli.main import main
+from sdcor_stream.core.fitting import Fitting
+from sdcor_stream.history.intake import Intake
 from sdcor_stream.kafka import producing, transactions
-from sdcor_stream.service.passes import learner
+from sdcor_stream.service.passes import learner, plain_learner
 from sdcor_stream.service.topic import runner
 
 PAUSE = float(os.environ.get("PAUSE_SECONDS", "0.05"))
@@ -47,9 +49,10 @@ def write_without_transactions(self, batches):
 budget.BATCH_ROWS = 1000
 runner.LEAST_SHARED_EXTENT = learner.LEAST_SHARED_EXTENT = 1000
 learner.Sample.add = announcing(learner.Sample.add, "sampling")
-learner.bootstrap = announcing(learner.bootstrap, "bootstrapping")
-learner.Fitting.add = announcing(learner.Fitting.add, "clustering")
-learner.Fitting.finish = announcing(learner.Fitting.finish, "finalising")
+plain_learner.bootstrap = announcing(plain_learner.bootstrap, "bootstrapping")
+Fitting.add = announcing(Fitting.add, "clustering")
+Intake.add = announcing(Intake.add, "remembering")
+Fitting.finish = announcing(Fitting.finish, "finalising")
 transactions.enqueue = enqueue_and_linger
 if os.environ.get("WITHOUT_TRANSACTIONS"):
     transactions.Transactions._write = write_without_transactions

@@ -6,16 +6,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.detector import Detector
-from sdcor_stream.files.output import ScoreWriter, whole_file
+from sdcor_stream.features.context import KEY, TIMESTAMP
+from sdcor_stream.features.fleet import AnyDetector
+from sdcor_stream.files.output import ScoreWriter
 from sdcor_stream.files.source import FileSource
+from sdcor_stream.files.whole import whole_file
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.history.history import History
 from sdcor_stream.observe.monitor import Monitor
-from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.passes.bad_rows import MOST_REPORTED, BadRows
+from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_SHARED_EXTENT, Learner
+from sdcor_stream.service.passes.plain_learner import PlainLearner
 from sdcor_stream.service.passes.scorer import Scorer
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
@@ -27,19 +31,19 @@ _PARTS_PER_WORKER = 10
 
 def model_file(
     source: FileSource, settings: Settings, workers: Workers, monitor: Monitor
-) -> tuple[Detector, Picture]:
+) -> tuple[AnyDetector, Picture | None]:
     """Fit a model, or check that the pinned one can read the file."""
-    learner = Learner(settings, workers, monitor)
+    learner: Learner = PlainLearner(settings, workers, monitor)
+    if context := settings.context:
+        if named := {KEY, TIMESTAMP}.intersection((*context.group_by, *context.time)):
+            raise UsageError(f"Only a topic's records have {min(named)}. A file needs a field.")
+        learner = FleetLearner(settings, workers, monitor, Past(History(context)))
     monitor.begin("sampling", source.extent)
     learner.survey(source)
-    if settings.pinned:
-        return settings.pinned, draw_picture(
-            settings.pinned, learner.readable_by(settings.pinned), None
-        )
-    learner.bootstrap()
-    monitor.begin("clustering", source.extent)
-    learner.cluster(source)
-    return learner.finish()
+    if pinned := settings.pinned:
+        learner.check_readable_by(pinned)
+        return pinned, learner.view(pinned)
+    return learner.learn(lambda: source)
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class FileScoring:
     """The scoring pass over a file."""
 
     source: FileSource
-    detector: Detector
+    detector: AnyDetector
     options: DataOptions
     bad_rows: BadRows = field(default_factory=BadRows)
 
@@ -60,7 +64,9 @@ class FileScoring:
         self, writer: ScoreWriter, workers: Workers, monitor: Monitor, folder: Path | None
     ) -> Tally:
         """Workers write their shards to files in `folder`, which are then joined in order."""
-        shards = self.source.shards(workers.count * _PARTS_PER_WORKER if workers.count > 1 else 1)
+        context = self.detector.context
+        share_out = self.source.series_shards if context and context.time else self.source.shards
+        shards = share_out(workers.count * _PARTS_PER_WORKER if workers.count > 1 else 1)
         if len(shards) == 1 or self.source.extent < LEAST_SHARED_EXTENT:
             return self.run(writer.write, monitor)
         monitor.begin("scoring", self.source.extent)
@@ -111,7 +117,7 @@ def _write_part(
     if not part.parent.is_dir():
         raise UsageError("A worker cannot see the output's folder. Put it on a shared file system.")
     with whole_file(part, durable=False) as stream:
-        writer = kind(stream, scoring.options.keep)
+        writer = kind(stream, scoring.options.keep, scoring.detector.context)
         tally = scoring._score(writer.write, remember, monitor)
         writer.close()
     return tally, bad

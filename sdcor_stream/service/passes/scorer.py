@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Ints
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.decoder import Decoder
-from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
-from sdcor_stream.observe.summary import listed
+from sdcor_stream.history.reader import ContextReader
+from sdcor_stream.observe.words import listed
+from sdcor_stream.results.judging import judge
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import Tally
 
@@ -34,28 +36,49 @@ class Scored:
 class Scorer:
     """Scores with one model. It stops on a batch that is mostly unreadable."""
 
-    def __init__(self, detector: Detector, format_: Format, options: DataOptions) -> None:
+    def __init__(self, detector: AnyDetector, format_: Format, options: DataOptions) -> None:
         self.detector, self._options = detector, options
         self._decoder = Decoder(format_, detector.features)
         self._has_checked_features = False
+        self.series: ContextReader | None = None
+        """In context, what follows each partition's series."""
+        if isinstance(detector, Fleet):
+            names = tuple(detector.features.names)
+            self.series = ContextReader(format_, detector.context, names, detector.baselines)
+
+    def rehearse(self, batch: Batch) -> None:
+        """Move the series past records that are already scored."""
+        if self.series:
+            self.series.read(batch, self._decoder.decode(batch.payloads))
 
     def score(self, batch: Batch, times: Ints | None) -> Scored:
         """`times` places each of the batch's records on the timeline."""
         decoded, keep = self._decoder.decode(batch.payloads), self._options.keep
-        refuse_diversion(decoded.errors.values(), len(batch.offsets), self._options.max_invalid)
-        if not self._has_checked_features and len(decoded.matrix) >= _ROWS_TO_MISS_A_FEATURE:
-            self._has_checked_features = True
-            if len(absent := np.flatnonzero(np.isnan(decoded.matrix).all(axis=0))):
-                names = listed([self.detector.features.names[column] for column in absent])
-                log.warning(
-                    "The first records lack %s, and are scored on the other features.", names
-                )
-        fields = self._decoder.kept(batch.payloads, decoded.places, keep) if keep else None
-        scores = Scores.of(self.detector, decoded.matrix, batch.offsets[decoded.places], fields)
-        places, errors = decoded.places, decoded.errors
+        places, errors, detector = decoded.places, decoded.errors, self.detector
+        refuse_diversion(errors.values(), len(batch.offsets), self._options.max_invalid)
+        fields = self._decoder.kept(batch.payloads, places, keep) if keep else None
+        read = self.series.read(batch, decoded) if self.series else None
+        if isinstance(detector, Fleet):
+            assert read
+            scores = judge(detector, read, batch.offsets[places], fields)
+        else:
+            self._check_features(decoded.matrix)
+            scores = Scores.of(detector, decoded.matrix, batch.offsets[places], fields)
         tally = Tally.of(scores, batch.partition, None if times is None else times[places])
         tally.read = len(batch.offsets)
         tally.skipped = tally.read - tally.scored - len(errors)
         tally.unreadable = Counter(error.fault.value for error in errors.values())
         tally.new_fields = sorted(self._decoder.new_fields)
+        if tally.context and read and read.readings.is_series:
+            tally.context.untimed = int(np.isnan(read.believed_times).sum())
+            tally.context.late = int(read.late.sum())
         return Scored(scores, places, errors, tally)
+
+    def _check_features(self, matrix: Floats) -> None:
+        if not self._has_checked_features and len(matrix) >= _ROWS_TO_MISS_A_FEATURE:
+            self._has_checked_features = True
+            if len(absent := np.flatnonzero(np.isnan(matrix).all(axis=0))):
+                names = listed([self.detector.features.names[column] for column in absent])
+                log.warning(
+                    "The first records lack %s, and are scored on the other features.", names
+                )

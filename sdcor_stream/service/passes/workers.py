@@ -7,6 +7,7 @@ import os
 import pickle
 import signal
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor, wait
 from contextlib import contextmanager
@@ -49,7 +50,10 @@ class _Pool(Workers):
         waiting = [pickle.dumps((function, job)) for job in jobs]
         for _ in range(_MOST_RESTARTS):
             try:
-                for future in [self.executor.submit(_run, packed) for packed in waiting]:
+                futures = deque(self.executor.submit(_run, packed) for packed in waiting)
+                while futures:
+                    # A future holds its result, so each is let go in turn.
+                    future = futures.popleft()
                     while not wait([future], 0.2).done:
                         monitor.advance(0)
                     yield pickle.loads(future.result())

@@ -7,10 +7,9 @@ from typing import Literal
 
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS
-from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.kafka.ranges import InputTopic, Ranges, TopicRanges
 from sdcor_stream.observe.monitor import Monitor
-from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, CannotFitError, Learner
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.topic.epochs import OpenEpoch
@@ -26,9 +25,9 @@ class Closed:
     """How an epoch closed, and the model that will score it."""
 
     rule: str
-    detector: Detector
+    detector: AnyDetector
     origin: Literal["fitted", "previous", "pinned"]
-    picture: Picture
+    picture: Picture | None
 
 
 @dataclass
@@ -40,7 +39,7 @@ class EpochReader:
     learner: Learner
     settings: Settings
     monitor: Monitor
-    previous: Detector | None
+    previous: AnyDetector | None
     last_ends: dict[int, int] | None
     """Under --once, the ends that the topic had at the start."""
     idle_until: float = 0.0
@@ -68,8 +67,8 @@ class EpochReader:
                 needs = self.epoch.least_records
                 detail = f": a first model needs {needs}" if needs > 1 else ""
                 log.info("Waiting for records on %r%s.", self.topic.name, detail)
-            self._start_clustering()
-            self.monitor.begin("clustering" if self.learner.has_bootstrapped else "waiting")
+            self._work_ahead()
+            self.monitor.begin("clustering" if self.learner.has_started else "waiting")
             self.monitor.heartbeat.sleep(_ROUND_SECONDS)
             if not self.epoch.records:
                 self.idle_until = time.monotonic()
@@ -84,7 +83,7 @@ class EpochReader:
         source = self._source(unread)
         source.stops_at_markers = self.epoch.rules.marker
         before = self.learner.sample.counts.copy()
-        if not self.learner.has_bootstrapped:
+        if not self.learner.has_started:
             self.monitor.begin("sampling", source.extent)
         self.learner.survey(source)
         now, read = time.monotonic(), {}
@@ -95,41 +94,31 @@ class EpochReader:
             if marker is not None:
                 self.epoch.see_marker(partition, marker, now)
             read[partition] = start, position
-        if self.learner.has_bootstrapped:
-            self.learner.cluster(self._source(read))
+        if self.learner.has_started:
+            self.learner.follow(self._source(read))
 
-    def _start_clustering(self) -> None:
+    def _work_ahead(self) -> None:
         """Once the sample is full, chunks need not wait for the epoch to close."""
-        if self.settings.pinned or self.learner.has_bootstrapped or self._gave_up_early_start:
+        if self.settings.pinned or self.learner.has_started or self._gave_up_early_start:
             return
         if len(self.learner.sample) >= SAMPLE_ROWS:
             try:
-                self._cluster_afresh()
+                self.learner.start(self._everything)
             except CannotFitError:
                 self._gave_up_early_start = True
 
-    def _cluster_afresh(self) -> None:
-        self.learner.bootstrap()
-        source = self._source(self.epoch.ranges)
-        self.monitor.begin("clustering", source.extent)
-        self.learner.cluster(source)
+    def _everything(self) -> TopicRanges:
+        return self._source(self.epoch.ranges)
 
     def _close(self, rule: str) -> Closed | None:
         if pinned := self.settings.pinned:
-            return Closed(
-                rule, pinned, "pinned", draw_picture(pinned, self.learner.readable_by(pinned), None)
-            )
+            self.learner.check_readable_by(pinned)
+            return Closed(rule, pinned, "pinned", self.learner.view(pinned))
         try:
-            if not self.learner.has_bootstrapped:
-                self._cluster_afresh()
-            elif self.learner.was_misled():
-                log.info("The epoch's head was unlike the rest. Clustering the epoch again.")
-                self._cluster_afresh()
-            detector, picture = self.learner.finish()
+            detector, picture = self.learner.learn(self._everything)
         except CannotFitError as error:
             if previous := self.previous:
-                sample, _ = self.learner.matrix(previous.features.names)
-                return Closed(rule, previous, "previous", draw_picture(previous, sample, None))
+                return Closed(rule, previous, "previous", self.learner.view(previous))
             if (self.last_ends is not None and not self._has_more()) or not error.shortfall:
                 raise
             self.epoch.least_records = self.epoch.records + max(error.shortfall, LEAST_RECORDS // 5)

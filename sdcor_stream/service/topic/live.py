@@ -9,10 +9,12 @@ from dataclasses import dataclass, replace
 
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.context import is_same
+from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
 from sdcor_stream.heartbeat import Heartbeat, Stopped
 from sdcor_stream.kafka.group import GroupMember
+from sdcor_stream.kafka.messages import MessageBatch
 from sdcor_stream.kafka.publisher import Publisher
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.monitor import Monitor
@@ -35,7 +37,7 @@ _RECENT_RECORDS = 200
 
 @dataclass(frozen=True)
 class _Current:
-    detector: Detector
+    detector: AnyDetector
     epoch: int | None
     made_at: float
 
@@ -76,6 +78,8 @@ class _ModelWatcher(threading.Thread):
         epoch = state.newest
         if epoch and (self.current is None or self.current.epoch != epoch.number):
             detector = state.model(epoch.number).with_threshold(self._threshold)
+            if isinstance(detector, Fleet):
+                _ = detector.panels  # Built here, off the scoring thread.
             self.current = _Current(detector, epoch.number, epoch.model_time)
 
 
@@ -139,16 +143,21 @@ class LiveScoring:
         return self._watcher.current
 
     def _follow(self, member: GroupMember) -> None:
-        monitor, using, committed_at = self._monitor, None, 0.0
+        monitor, using, committed_at, rebalances = self._monitor, None, 0.0, 0
+        scorer: MessageScorer | None = None
         monitor.begin("scoring")
         while True:
             current = self._current()
             assert current
-            if current is not using:
-                using, scorer = current, self._take_up(current)
+            if not scorer or current is not using:
+                using, scorer = current, self._take_up(current, scorer)
                 most = min(_MOST_BATCH_ROWS, batch_rows(len(current.detector.features.names)))
             monitor.has_state = member.has_joined and self._watcher.heartbeat.waiting_for is None
             if batches := member.poll(most):
+                if scorer.series and rebalances != member.rebalances:
+                    # Another member may have scored a stretch, or this one may read one again.
+                    scorer.series.tails.clear()
+                rebalances = member.rebalances
                 with monitor.metrics.chunk_time.time():
                     results = [scorer.score_messages(batch, self._to) for batch in batches]
                 for batch, (_, scored) in zip(batches, results, strict=True):
@@ -158,7 +167,7 @@ class LiveScoring:
                     self._publisher.flush()
                 member.finish(batches)
                 monitor.metrics.count(Tally.total([scored.tally for _, scored in results]))
-                if times := [time_ for batch in batches if (time_ := batch.first_time())]:
+                if times := [time_ for batch in batches if (time_ := _first_time(batch))]:
                     monitor.metrics.live_delay.observe(max(time.time() - min(times) / 1000, 0))
             if time.monotonic() - committed_at > _COMMIT_SECONDS:
                 committed_at = time.monotonic()
@@ -166,7 +175,7 @@ class LiveScoring:
                 monitor.metrics.lag.set(member.lag())
             monitor.advance(sum(batch.extent for batch in batches))
 
-    def _take_up(self, current: _Current) -> MessageScorer:
+    def _take_up(self, current: _Current, before: MessageScorer | None) -> MessageScorer:
         detector, metrics = current.detector, self._monitor.metrics
         log.info(
             "Scoring with model %s%s.",
@@ -175,8 +184,18 @@ class LiveScoring:
         )
         self._to = replace(self._to, epoch=current.epoch)
         metrics.epoch.set(current.epoch or 0)
-        metrics.show_model(detector.model.threshold, len(detector.model.clusters), current.made_at)
-        return MessageScorer(detector, self._format, self._settings.options)
+        metrics.show_model(detector.threshold, detector.cluster_count, current.made_at)
+        metrics.show_groups(detector.group_counts if isinstance(detector, Fleet) else None)
+        scorer = MessageScorer(detector, self._format, self._settings.options)
+        if (
+            before
+            and before.series
+            and scorer.series
+            and is_same(before.detector.context, detector.context)
+        ):
+            for partition, tails in before.series.tails.items():
+                scorer.series.resume(partition, tails)
+        return scorer
 
     def _check(self, scored: Scored, partition: int, offsets: list[int]) -> None:
         """The dead-letter topic is `run`'s alone. Here a bad record is counted and logged."""
@@ -191,3 +210,7 @@ class LiveScoring:
             log.warning(
                 "Skipped partition %d, offset %d: %s.", partition, offsets[place], error.reason
             )
+
+
+def _first_time(batch: MessageBatch) -> int | None:
+    return next(iter(batch.timestamps()), None)

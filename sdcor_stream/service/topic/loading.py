@@ -2,8 +2,12 @@
 
 import math
 import uuid
+from contextlib import suppress
 from typing import Any
 
+from sdcor_stream.features.candidates import check_leaves
+from sdcor_stream.features.context import Context, group_of
+from sdcor_stream.features.placing import Placer
 from sdcor_stream.files.source import FileBatch, FileSource
 from sdcor_stream.formats.json_format import JsonFormat, parse_json
 from sdcor_stream.formats.source import Format
@@ -16,12 +20,14 @@ from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.results.scores import to_json
 from sdcor_stream.service.passes.bad_rows import BadRows
 
+_ROWS_CHECKED_FOR_KEY = 1_000
+
 
 class Loader:
-    """Writes JSON values, keyed by row number."""
+    """Writes JSON values, keyed by the `key` fields, or with none, by row number."""
 
-    def __init__(self, session: Session, topic: str) -> None:
-        self._session, self._topic = session, topic
+    def __init__(self, session: Session, topic: str, key: tuple[str, ...]) -> None:
+        self._session, self._topic, self._key = session, topic, key
         self._largest = session.topics.largest_message(topic)
         self._publisher = Publisher(session.clients, self._largest)
         self.loaded = 0
@@ -30,8 +36,11 @@ class Loader:
     def load(self, source: FileSource, monitor: Monitor) -> None:
         """Return once the broker has every good row."""
         monitor.begin("loading", source.extent)
+        placer = Placer(source.format, Context(group_by=self._key))
         for batch in source.batches():
-            self._publisher.send([self._producer_batch(batch, source.format)])
+            if self._key and not self.loaded:
+                self._check_key(batch, source.format)
+            self._publisher.send([self._producer_batch(batch, source.format, placer)])
             monitor.advance(batch.extent)
         self._publisher.flush()
 
@@ -44,12 +53,26 @@ class Loader:
         )
         self._publisher.flush()
 
-    def _producer_batch(self, batch: FileBatch, format_: Format) -> ProducerBatch:
+    def _check_key(self, batch: FileBatch, format_: Format) -> None:
+        seen: set[str] = set()
+        for place in range(min(len(batch.offsets), _ROWS_CHECKED_FOR_KEY)):
+            with suppress(UnreadableError):
+                seen.update(format_.fields(batch.payloads[place]) or ())
+        check_leaves("key", self._key, seen)
+
+    def _keys(self, batch: FileBatch, placer: Placer) -> list[bytes]:
+        if not self._key:
+            return [b"%d" % (offset + 1) for offset in batch.offsets.tolist()]
+        groups, _ = placer.place(batch)
+        keys = [",".join(group_of(name).values()).encode() for name in groups.names]
+        return list(map(keys.__getitem__, groups.codes.tolist()))
+
+    def _producer_batch(self, batch: FileBatch, format_: Format, placer: Placer) -> ProducerBatch:
         keys, values = [], []
-        for place, offset in enumerate(batch.offsets.tolist()):
+        for place, key in enumerate(self._keys(batch, placer)):
             try:
                 values.append(self._value(batch.payloads[place], format_))
-                keys.append(b"%d" % (offset + 1))
+                keys.append(key)
             except UnreadableError as error:
                 self.bad_rows.report(batch.where(place), error.reason)
         self.loaded += len(values)

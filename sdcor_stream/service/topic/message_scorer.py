@@ -24,11 +24,12 @@ class MessageScorer(Scorer):
 
     def score_messages(self, batch: MessageBatch, to: Destination) -> tuple[ProducerBatch, Scored]:
         """Each score keeps its record's key, partition and order."""
-        keys, times = batch.keys_and_times(None)
+        keys, times = batch.keys(), batch.timestamps()
         scored = self.score(batch, None if None in times else np.fromiter(times, np.int64))
         scored.tally.skipped += batch.skipped
         if len(scored.places) < len(keys):
-            keys, times = batch.keys_and_times(scored.places.tolist())
+            places = scored.places.tolist()
+            keys, times = [keys[place] for place in places], [times[place] for place in places]
         values = scored.scores.topic_values(to.input, batch.partition, times, to.epoch)
         partition = batch.partition % to.output_partitions
         return ProducerBatch(to.output, partition, keys, values), scored

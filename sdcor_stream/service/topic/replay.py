@@ -1,13 +1,15 @@
 """The replay: read a closed epoch again, and write each record's score exactly once."""
 
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.kafka.dead_letters import dead_letters
+from sdcor_stream.kafka.messages import MessageBatch
 from sdcor_stream.kafka.producing import ProducerBatch
-from sdcor_stream.kafka.ranges import InputTopic, TopicRanges
+from sdcor_stream.kafka.ranges import InputTopic, Ranges, TopicRanges
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.transactions import Transactions
 from sdcor_stream.observe.monitor import Monitor
@@ -16,6 +18,7 @@ from sdcor_stream.service.topic.message_scorer import Destination, MessageScorer
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.state import State
 from sdcor_stream.stored.entries import Epoch, Progress
+from sdcor_stream.stored.tails_entries import changed_tails
 
 
 def open_transactions(session: Session, names: Names, transactional_id: str) -> Transactions:
@@ -33,7 +36,7 @@ class Replay:
     topic: InputTopic
     names: Names
     epoch: Epoch
-    detector: Detector
+    detector: AnyDetector
     writer: int
 
     def run(self, transactions: Transactions, state: State, monitor: Monitor) -> Tally:
@@ -45,11 +48,8 @@ class Replay:
             for partition, (_, end) in self.epoch.ranges.items()
             if partition % self.epoch.writers == self.writer
         }
-        width = len(self.detector.features.names)
-        source = TopicRanges(
-            self.topic, self.topic.surviving(ranges), self.epoch.options, batch_rows(width)
-        )
-        scorer = MessageScorer(self.detector, source.format, self.epoch.options)
+        options = self.epoch.options
+        scorer = MessageScorer(self.detector, self.topic.session.format(options), options)
         to = Destination(names.input, names.output, len(topics.partitions(names.output)), number)
         letter_partitions = len(topics.partitions(names.dead_letters))
         largest_letter = topics.largest_message(names.dead_letters)
@@ -64,7 +64,7 @@ class Replay:
         total = Tally()
         with ThreadPoolExecutor(1, "commit") as committer:
             committing: Future[None] = committer.submit(lambda: None)
-            for batch in source.batches():
+            for batch in self._batches(self.topic.surviving(ranges), scorer, state):
                 partition = batch.partition
                 with monitor.metrics.chunk_time.time():
                     scores, scored = scorer.score_messages(batch, to)
@@ -79,15 +79,44 @@ class Replay:
                 committing.result()
                 before = state.progress.get((number, partition))
                 tally = before.tally + scored.tally if before else scored.tally
-                progress = {
-                    f"progress/{number}/{partition}": Progress(offset=batch.end, tally=tally)
-                }
-                batches = [scores, letters, state.producer_batch(progress)]
+                progress = Progress(format=self.epoch.format, offset=batch.end, tally=tally)
+                entries = {f"progress/{number}/{partition}": progress, **self._tails(batch, scorer)}
+                batches = [scores, letters, state.producer_batch(entries)]
                 monitor.advance(batch.extent)
                 committing = committer.submit(commit, batches, partition, batch.end, scored.tally)
                 total += scored.tally
             committing.result()
         return total
+
+    def _batches(
+        self, ranges: Ranges, scorer: MessageScorer, state: State
+    ) -> Iterator[MessageBatch]:
+        """Before a partition's first batch, its series are brought to where they stood then."""
+        for partition, (start, end) in sorted(ranges.items()):
+            if scorer.series and self._is_series and start < end:
+                scorer.series.tails.clear()
+                scorer.series.resume(partition, state.tails.load(partition))
+                if (first := self.epoch.ranges[partition][0]) < start:
+                    oldest = self.topic.session.topics.starts(self.topic.name, [partition])
+                    for batch in self._read(partition, max(first, oldest[partition]), start):
+                        scorer.rehearse(batch)
+            yield from self._read(partition, start, end)
+
+    def _read(self, partition: int, start: int, end: int) -> Iterator[MessageBatch]:
+        rows = batch_rows(len(self.detector.features.names))
+        return TopicRanges(
+            self.topic, {partition: (start, end)}, self.epoch.options, rows
+        ).batches()
+
+    def _tails(self, batch: MessageBatch, scorer: MessageScorer) -> dict[str, bytes | None]:
+        """A partition's tails are stored with its last scores, for the next epoch."""
+        if scorer.series and self._is_series and batch.end == self.epoch.ranges[batch.partition][1]:
+            return changed_tails(batch.partition, scorer.series.tails[batch.partition])
+        return {}
+
+    @property
+    def _is_series(self) -> bool:
+        return bool(self.epoch.context and self.epoch.context.time)
 
 
 def replay_share(replay: Replay, monitor: Monitor) -> Tally:

@@ -7,25 +7,32 @@ from dataclasses import dataclass, field, replace
 import msgspec
 
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.context import is_same
 from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.heartbeat import Stopped
+from sdcor_stream.history.history import History
 from sdcor_stream.kafka import state_topic
 from sdcor_stream.kafka.ranges import InputTopic
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.monitor import Monitor
-from sdcor_stream.observe.summary import describe_shift, summarise
+from sdcor_stream.observe.summary import log_summary
+from sdcor_stream.observe.words import describe_shift
 from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, LEAST_SHARED_EXTENT, Learner
+from sdcor_stream.service.passes.plain_learner import PlainLearner
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.shift import shift_since
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.service.topic.epoch_reader import EpochReader
 from sdcor_stream.service.topic.epochs import OpenEpoch, Rules
+from sdcor_stream.service.topic.kept_history import KeptHistory
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.replay import Replay, open_transactions, replay_share
-from sdcor_stream.service.topic.state import State
+from sdcor_stream.service.topic.state import Entries, State
 from sdcor_stream.stored.entries import Activity, Binding, Epoch, Phase
-from sdcor_stream.stored.versioned import Versioned
+from sdcor_stream.stored.versioned import CONTEXT_FORMAT, PLAIN_FORMAT
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +89,7 @@ class Runner:
         newest = self._state.newest
         self._detector = self._state.model(newest.number) if newest else None
         self._number = newest.number if newest else 0
+        self._kept: KeptHistory | None = None
 
     def run(self) -> None:
         """Work until stopped, or under --once, up to the end that the topic had at the start."""
@@ -135,6 +143,8 @@ class Runner:
     def _next_epoch(self) -> Epoch | None:
         """Read an epoch, then store its ends and its model before any score is written."""
         settings, last, previous = self._settings, self._state.newest, self._detector
+        if previous and not is_same(previous.context, settings.context):
+            previous = None
         self._number += 1
         self._monitor.metrics.epoch.set(self._number)
         opened = OpenEpoch(
@@ -143,7 +153,7 @@ class Runner:
             last.late_markers if last else {},
             1 if previous or settings.pinned else LEAST_RECORDS,
         )
-        learner = Learner(settings, self._workers, self._monitor)
+        learner = self._learner(previous)
         last_ends = self._last_ends if self._options.once else None
         reader = EpochReader(
             self._topic, opened, learner, settings, self._monitor, previous, last_ends
@@ -154,8 +164,10 @@ class Runner:
         detector = self._detector = closed.detector
         self._started = max(self._started, reader.idle_until)
         reference = settings.pinned or previous
+        entries, parts = self._state.model_entries(self._number, detector)
         is_shared = opened.records >= LEAST_SHARED_EXTENT
         epoch = Epoch(
+            format=CONTEXT_FORMAT if detector.context else PLAIN_FORMAT,
             number=self._number,
             ranges=opened.ranges,
             records=opened.records,
@@ -168,17 +180,34 @@ class Runner:
             model_origin=closed.origin,
             model_time=last.model_time if last and closed.origin == "previous" else time.time(),
             features=detector.features.names,
-            clusters=len(detector.model.clusters),
-            threshold=detector.model.threshold,
-            shift=shift_since(reference, learner) if reference else None,
+            clusters=detector.cluster_count,
+            threshold=detector.threshold,
+            shift=shift_since(reference, learner) if isinstance(reference, Detector) else None,
+            context=detector.context,
+            groups=detector.group_counts if isinstance(detector, Fleet) else None,
+            parts=parts,
         )
         self._topic.check_identity()
-        key = epoch.number
-        self._store(
-            {f"model/{key}": detector, f"picture/{key}": closed.picture, f"epoch/{key}": epoch}
+        pictures = {f"picture/{epoch.number}": closed.picture} if closed.picture else {}
+        stale = {} if previous else dict.fromkeys(self._state.tails.entries)
+        plan = self._state.producer_batch(
+            {**stale, **entries, **pictures, f"epoch/{epoch.number}": epoch}
         )
+        self._transactions.commit(self._kept.with_changes(plan) if self._kept else [plan])
         self._show(epoch)
         return epoch
+
+    def _learner(self, previous: AnyDetector | None) -> Learner:
+        """With a pinned model, a stored history is neither read nor changed."""
+        settings = self._settings
+        if not self._kept and not settings.pinned:
+            self._kept = KeptHistory(self._state, settings.context)
+        if not settings.context:
+            return PlainLearner(settings, self._workers, self._monitor)
+        past = Past((self._kept and self._kept.history) or History(settings.context))
+        if isinstance(previous, Fleet):
+            past.fleet, past.tails = previous, self._state.tails
+        return FleetLearner(settings, self._workers, self._monitor, past)
 
     def _finish(self, epoch: Epoch) -> None:
         """Replay, then store the totals in place of the progress."""
@@ -208,11 +237,10 @@ class Runner:
             "vanished": f"{vanished:,} records, to compaction or retention" if vanished else "",
             "shift": describe_shift(epoch.shift) if epoch.shift else "",
         }
-        self._detector = replace(detector, model=detector.model.at_rest())
+        if isinstance(detector, Detector):
+            self._detector = replace(detector, model=detector.model.at_rest())
         seconds, self._started = time.monotonic() - self._started, time.monotonic()
-        log.info(
-            "%s", summarise(f"Epoch {epoch.number}", detector, tally, seconds, "dead letter", more)
-        )
+        log_summary(f"Epoch {epoch.number}", detector, tally, seconds, "dead letter", more)
 
     def _replay_on_workers(self, shares: list[Replay]) -> None:
         monitor = self._monitor
@@ -239,6 +267,7 @@ class Runner:
         metrics.epoch.set(epoch.number)
         metrics.show_model(epoch.threshold, epoch.clusters, epoch.model_time)
         metrics.show_shift(epoch.shift)
+        metrics.show_groups(epoch.groups)
 
     def _store_activity(self) -> None:
         is_first = self._monitor.phase == "waiting" and self._state.activity is None
@@ -253,5 +282,5 @@ class Runner:
         progress = self._monitor.progress if phase != "stopped" else 0.0
         return Activity(epoch=self._number, phase=phase, progress=progress, at=time.time())
 
-    def _store(self, entries: dict[str, Versioned | Detector | None]) -> None:
+    def _store(self, entries: Entries) -> None:
         self._transactions.commit([self._state.producer_batch(entries)])

@@ -1,25 +1,34 @@
 """The service's state, as the entries of its state topic."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import msgspec
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.kafka.producing import ProducerBatch
 from sdcor_stream.kafka.reader import Reader
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.state_topic import StateTopic
 from sdcor_stream.service.topic.names import Names
+from sdcor_stream.stored import history_entries
 from sdcor_stream.stored.entries import Activity, Binding, Epoch, Picture, Progress
-from sdcor_stream.stored.model_file import decode_model, encode_model
+from sdcor_stream.stored.fleet_file import FleetHead, Unpacker, pack
+from sdcor_stream.stored.model_file import decode_plain_model, encode_model
+from sdcor_stream.stored.tails_entries import StoredTails
 from sdcor_stream.stored.versioned import Stored, Versioned, decode_versioned
 
 KEPT_EPOCHS = 10
+_PARTS = "baselines/"
+
+# None deletes an entry.
+Entries: TypeAlias = Mapping[str, Versioned | bytes | None]
 
 
 class State:
-    """Holds the small entries. Models and pictures are read only when asked for."""
+    """Holds the small entries. Models, pictures and the history are read only when asked for."""
 
     def __init__(self, session: Session, names: Names) -> None:
         self._session, self._names = session, names
@@ -28,6 +37,8 @@ class State:
         self.activity: Activity | None = None
         self.epochs: dict[int, Epoch] = {}
         self.progress: dict[tuple[int, int], Progress] = {}
+        self.tails = StoredTails(f"An entry of the state topic {names.state!r}")
+        self._unpacker = Unpacker()
         self._read_to = 0
 
     @classmethod
@@ -102,22 +113,35 @@ class State:
             reader.close()
         return max((count for count in counts if count > 1), default=0)
 
-    def model(self, number: int) -> Detector:
-        """An epoch's model."""
-        return decode_model(self._fetch(f"model/{number}"), self._origin(f"model/{number}"))
+    def model(self, number: int) -> AnyDetector:
+        """An epoch's model. In context, only the parts that the last one lacked are read."""
+        key, origin = f"model/{number}", self._origin(f"model/{number}")
+        if self.epochs[number].context is None:
+            return decode_plain_model(self._fetch(key), origin)
+        head = self._decode(key, self._fetch(key), FleetHead)
+        found = self.topic.scan({_PARTS + digest for digest in self._unpacker.lacking(head.parts)})
+        parts = {key.removeprefix(_PARTS): value for key, value in found if value}
+        return self._unpacker.unpack(head, parts, origin)
 
-    def picture(self, number: int) -> Picture:
-        """An epoch's picture."""
+    def model_entries(self, number: int, detector: AnyDetector) -> tuple[Entries, list[str]]:
+        """What stores a model, and the digests of all its parts, stored already or not."""
+        if isinstance(detector, Detector):
+            return {f"model/{number}": encode_model(detector)}, []
+        (head, parts), held = pack(detector), set(self.topic.keys(_PARTS))
+        new = {_PARTS + d: part for d, part in parts.items() if _PARTS + d not in held}
+        return {**new, f"model/{number}": head}, head.parts
+
+    def picture(self, number: int) -> Picture | None:
+        """An epoch's picture. In context there is none."""
+        if self.epochs[number].context:
+            return None
         return self._decode(f"picture/{number}", self._fetch(f"picture/{number}"), Picture)
 
-    def producer_batch(self, entries: Mapping[str, Versioned | Detector | None]) -> ProducerBatch:
+    def producer_batch(self, entries: Entries) -> ProducerBatch:
         """The messages that store these entries. They hold at once: a failed commit is fatal."""
         encoded: dict[str, bytes | None] = {}
         for key, entry in entries.items():
-            if isinstance(entry, Detector):
-                encoded[key] = encode_model(entry)
-            else:
-                encoded[key] = None if entry is None else msgspec.json.encode(entry)
+            encoded[key] = msgspec.json.encode(entry) if isinstance(entry, Versioned) else entry
             if _is_small(key):
                 self._apply(key, encoded[key])
         return self.topic.producer_batch(encoded)
@@ -126,7 +150,11 @@ class State:
         """The deletions that go with finishing an epoch."""
         old = [number for number in self.epochs if number <= finished - KEPT_EPOCHS]
         keys = [f"{kind}/{number}" for number in old for kind in ("epoch", "model", "picture")]
-        return dict.fromkeys(keys + [f"progress/{n}/{partition}" for n, partition in self.progress])
+        keys += [f"progress/{number}/{partition}" for number, partition in self.progress]
+        needed = {
+            _PARTS + d for n, epoch in self.epochs.items() if n not in old for d in epoch.parts
+        }
+        return dict.fromkeys(keys + [key for key in self.topic.keys(_PARTS) if key not in needed])
 
     def _apply(self, key: str, value: bytes | None) -> None:
         match key.split("/"), value:
@@ -142,6 +170,10 @@ class State:
                 self.progress[int(number), int(partition)] = self._decode(key, data, Progress)
             case ["progress", number, partition], None:
                 self.progress.pop((int(number), int(partition)), None)
+            case ["tails", _, _], bytes(data):
+                self.tails.entries[key] = data
+            case ["tails", _, _], None:
+                self.tails.entries.pop(key, None)
             case _, bytes(data):
                 self._decode(key, data, Versioned)
 
@@ -159,4 +191,4 @@ class State:
 
 
 def _is_small(key: str) -> bool:
-    return not key.startswith(("model/", "picture/"))
+    return not key.startswith(("model/", "picture/", _PARTS, history_entries.PREFIX))

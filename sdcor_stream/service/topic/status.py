@@ -6,13 +6,17 @@ from typing import Any
 
 import msgspec
 
-from sdcor_stream.results.tally import Tally
+from sdcor_stream.features.context import group_of
+from sdcor_stream.observe.summary import top_groups
+from sdcor_stream.observe.words import describe_groups, describe_shift
+from sdcor_stream.results.tally import ContextTally, Tally
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.runner import ACTIVITY_SECONDS
 from sdcor_stream.service.topic.state import State
 from sdcor_stream.stored.entries import Epoch
 
 _MISSED_ACTIVITIES = 6
+_SHOWN_GROUPS = 10
 
 
 def tally_of(state: State, epoch: Epoch) -> Tally:
@@ -48,6 +52,17 @@ def read_status(state: State, names: Names) -> dict[str, Any]:
     }
 
 
+def describe_newest(state: State) -> dict[str, str]:
+    """What `status` says in words of the last epoch that closed."""
+    if not (epoch := state.newest):
+        return {}
+    lines = {"shift": describe_shift(epoch.shift) if epoch.shift else ""}
+    if epoch.groups:
+        found = tally_of(state, epoch).context or ContextTally()
+        lines |= {"groups": describe_groups(epoch.groups), **top_groups(found)}
+    return {name: text for name, text in lines.items() if text}
+
+
 def _model(epoch: Epoch) -> dict[str, Any]:
     return {
         "id": epoch.model,
@@ -56,6 +71,29 @@ def _model(epoch: Epoch) -> dict[str, Any]:
         "features": epoch.features,
         "clusters": epoch.clusters,
         "threshold": epoch.threshold,
+        **_context(epoch),
+    }
+
+
+def _context(epoch: Epoch) -> dict[str, Any]:
+    if not (context := epoch.context):
+        return {}
+    flags = {"group_by": context.group_by, "time": context.time, "timezone": context.timezone}
+    return flags | {"groups": msgspec.to_builtins(epoch.groups)}
+
+
+def _groups(found: ContextTally | None) -> dict[str, Any]:
+    if not found:
+        return {}
+    ranked = {
+        "most_outliers": found.most(_SHOWN_GROUPS),
+        "worst_outliers": found.worst(_SHOWN_GROUPS),
+    }
+    return {"unjudged": found.unjudged} | {
+        key: [
+            {"group": group_of(n), "outliers": g.outliers, "peak": g.peak} for n, g in top.items()
+        ]
+        for key, top in ranked.items()
     }
 
 
@@ -72,6 +110,7 @@ def _epoch(epoch: Epoch, tally: Tally) -> dict[str, Any]:
         "dead_letters": tally.dead_letters,
         "skipped": tally.skipped,
         "shift": msgspec.to_builtins(epoch.shift),
+        **_groups(tally.context),
     }
 
 

@@ -1,0 +1,102 @@
+"""The features in context: the fields that any group may use, and those that one group does."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from sdcor_stream.baselines.readings import Aspect, Input, Readings
+from sdcor_stream.core.arithmetic.arrays import Ints
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.choice import (
+    LEAST_PRESENT,
+    MOST_FEATURES,
+    RARE,
+    Features,
+    check_paths,
+    numeric_fields,
+    refused_by_flags,
+)
+from sdcor_stream.features.context import Context
+from sdcor_stream.features.field_counts import FieldCounts
+from sdcor_stream.features.field_rules import (
+    not_a_measure,
+    not_a_measure_in_any_order,
+    not_a_measure_in_series,
+)
+from sdcor_stream.features.sample import Sample
+from sdcor_stream.formats.fields import is_under
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.unreadable import quoted
+
+# Fewer values than this give no spread to judge by.
+_LEAST_VALUES = 10
+
+
+def check_context(context: Context, seen: Collection[str]) -> None:
+    """Refuse a field to group by, or a time, that no record has."""
+    for flag, paths in (("group-by", context.group_by), ("time", context.time)):
+        check_leaves(flag, [path for path in paths if path in context.fields], seen)
+
+
+def check_leaves(flag: str, paths: Sequence[str], seen: Collection[str]) -> None:
+    """Refuse a path that is not one field's."""
+    check_paths(flag, paths, seen)
+    for path in paths:
+        if path not in seen and (inner := sorted(n for n in seen if is_under(n, path))):
+            raise UsageError(
+                f"--{flag} names {quoted(path)}, which holds several fields. "
+                f"Name those that you mean, such as {quoted(inner[0])}."
+            )
+
+
+def choose_candidates(
+    sample: Sample,
+    counts: FieldCounts,
+    options: DataOptions,
+    context: Context,
+    known: Collection[str],
+) -> Features:
+    """Every field that may be some group's measure. Those `known` from the history stay."""
+    placing = {
+        name: "named in --group-by" if name in context.group_by else "named in --time"
+        for name in context.fields
+    }
+    if both := placing.keys() & set(options.features):
+        raise UsageError(
+            f"--features names {quoted(min(both))}, which is {placing[min(both)]}. Leave it out."
+        )
+    found = numeric_fields(counts, options, 1).without(placing)
+    if not options.features:
+        columns = zip(found.names, sample.table(found.names)[0].T, strict=True)
+        found = found.without(
+            {
+                name: not_a_measure_in_any_order(name, column[~np.isnan(column)])
+                for name, column in columns
+                if (~np.isnan(column)).sum() >= _LEAST_VALUES
+            }
+        )
+    kept = {name for name in known if not refused_by_flags(name, options)}
+    names = sorted({*kept, *found.names}, key=lambda n: (n not in kept, -counts.numeric[n], n))
+    left_out = {name: why for name, why in found.left_out.items() if name not in kept}
+    surplus = dict.fromkeys(names[MOST_FEATURES:], f"past the limit of {MOST_FEATURES:,} features")
+    return Features(sorted(names), left_out).without(surplus)
+
+
+def choose_for_group(sample: Readings, positions: Ints, options: DataOptions) -> Features:
+    """Apply the rules to one group's sample. `positions` has each row's partition and offset."""
+    order, reasons = np.lexsort(positions.T[::-1]), dict[str, str | None]()
+    sample, partitions = sample.take(order), positions[order, 0]
+    least = max(_LEAST_VALUES, 0 if options.features else LEAST_PRESENT * len(sample))
+    for name in sample.fields:
+        values = sample.of([Input(name, Aspect.VALUE)])[:, 0]
+        present = ~np.isnan(values)
+        if present.sum() < least:
+            reasons[name] = RARE
+        elif options.features:
+            reasons[name] = None
+        elif sample.is_series:
+            rates = sample.of([Input(name, Aspect.RATE)])[:, 0]
+            reasons[name] = not_a_measure_in_series(name, values[present], rates)
+        else:
+            reasons[name] = not_a_measure(name, values[present], partitions[present])
+    return Features(list(sample.fields)).without(reasons)

@@ -1,0 +1,85 @@
+"""What gives a record its context: the fields that say who sent it, and when."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from hashlib import sha256
+from typing import Any
+
+import msgspec
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.formats.times.reading import TimeStyle
+from sdcor_stream.formats.times.zones import check_zone
+from sdcor_stream.formats.unreadable import quoted
+
+KEY, TIMESTAMP = ":key", ":timestamp"
+_LONGEST_VALUE = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """--group-by, --time and --timezone, and how the times were found to be written."""
+
+    group_by: tuple[str, ...] = ()
+    time: tuple[str, ...] = ()
+    timezone: str = "UTC"
+    style: TimeStyle = field(default_factory=TimeStyle)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """Those that lie in the record itself. They are never features."""
+        named = dict.fromkeys((*self.group_by, *self.time))
+        return tuple(name for name in named if name not in (KEY, TIMESTAMP))
+
+    def name_of(self, values: tuple[Any, ...]) -> str:
+        """A group's name: the JSON text of the `group` in its score records."""
+        group = dict(zip(self.group_by, map(_as_text, values), strict=True))
+        return msgspec.json.encode(group).decode()
+
+
+def context_of(
+    group_by: tuple[str, ...], time: tuple[str, ...], timezone: str | None
+) -> Context | None:
+    """The context that a user asks for, if any."""
+    if timezone and not time:
+        raise UsageError("--timezone is for the times that --time names. Add --time.")
+    if both := set(group_by) & set(time):
+        raise UsageError(f"{quoted(min(both))} is in both --group-by and --time. Keep it in one.")
+    if TIMESTAMP in group_by or KEY in time or (TIMESTAMP in time and time[1:]):
+        raise UsageError(f"{KEY} is for --group-by, and {TIMESTAMP} for --time, by itself.")
+    check_zone(timezone or "UTC")
+    return (
+        Context(group_by=group_by, time=time, timezone=timezone or "UTC")
+        if group_by or time
+        else None
+    )
+
+
+def is_same(one: Context | None, other: Context | None) -> bool:
+    """Whether two runs were given the same flags, so that one can go on from the other."""
+    return (one and replace(one, style=TimeStyle())) == (
+        other and replace(other, style=TimeStyle())
+    )
+
+
+@lru_cache(maxsize=1_024)
+def group_of(name: str) -> dict[str, str]:
+    """The fields and values in a group's name."""
+    return msgspec.json.decode(name, type=dict[str, str])
+
+
+def _as_text(value: Any) -> str:
+    """17, 17.0 and "17" are one group. So are all records that lack the field."""
+    if isinstance(value, bytes):
+        decoded = value.decode(errors="replace")
+        text = decoded if decoded.isprintable() and "\ufffd" not in decoded else f"0x{value.hex()}"
+    elif value is None or value != value:  # noqa: PLR0124 - the test for NaN
+        text = ""
+    elif isinstance(value, bool):
+        text = str(value).lower()
+    else:
+        text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    whole = text.encode(errors="replace")
+    if len(text) > _LONGEST_VALUE:
+        return f"{whole.decode()[:_LONGEST_VALUE]}…{sha256(whole).hexdigest()[:8]}"
+    return whole.decode()

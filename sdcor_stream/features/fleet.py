@@ -1,0 +1,89 @@
+"""A model in context: a baseline for each group."""
+
+import hashlib
+import statistics
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import TypeAlias
+
+import msgspec
+
+from sdcor_stream.baselines.baseline import Baseline, Pattern
+from sdcor_stream.baselines.panel import Panel
+from sdcor_stream.features.choice import Features
+from sdcor_stream.features.context import Context
+from sdcor_stream.features.detector import Detector
+
+
+class Standing(IntEnum):
+    """Which kind of baseline a group has. A score record names it in lower case."""
+
+    OWN = 0
+    SHARED = 1
+    NONE = 2
+
+
+class GroupCounts(msgspec.Struct):
+    """The groups of each standing, and whether others were turned away at the limit."""
+
+    own: int = 0
+    shared: int = 0
+    none: int = 0
+    over_limit: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """`baselines` has each group that is followed, by name, with None for one that is too new."""
+
+    context: Context
+    features: Features
+    baselines: dict[str, Baseline | None]
+    is_over_limit: bool = False
+    id: str = ""
+    """A digest of the stored form."""
+    fixed_threshold: float | None = None
+
+    @cached_property
+    def panels(self) -> tuple[list[Panel], dict[str, tuple[int, int]]]:
+        """A panel for each pattern, and each group's panel and place in it."""
+        members: dict[Pattern, dict[str, Baseline]] = defaultdict(dict)
+        for name, baseline in self.baselines.items():
+            if baseline:
+                members[baseline.pattern][name] = baseline
+        seats = {
+            name: (panel, seat)
+            for panel, group in enumerate(members.values())
+            for seat, name in enumerate(group)
+        }
+        return [Panel(list(g.values()), self.fixed_threshold) for g in members.values()], seats
+
+    @property
+    def threshold(self) -> float:
+        """The median of the groups' thresholds, or 0 while no group has one."""
+        thresholds = [baseline.threshold for baseline in self.baselines.values() if baseline]
+        return self.fixed_threshold or float(statistics.median(thresholds or [0]))
+
+    @property
+    def cluster_count(self) -> int:
+        """In all the models together."""
+        patterns = {baseline.pattern for baseline in self.baselines.values() if baseline}
+        return sum(len(pattern.model.clusters) for pattern in patterns)
+
+    @property
+    def group_counts(self) -> GroupCounts:
+        """How many groups have each standing."""
+        found = Counter(each and each.pattern.is_shared for each in self.baselines.values())
+        return GroupCounts(found[False], found[True], found[None], self.is_over_limit)
+
+    def with_threshold(self, threshold: float | None) -> "Fleet":
+        """These baselines under the user's threshold, if one is set."""
+        if not threshold or threshold == self.fixed_threshold:
+            return self
+        digest = hashlib.sha256(f"{self.id} {threshold!r}".encode()).hexdigest()
+        return replace(self, fixed_threshold=threshold, id=digest[: len(self.id)])
+
+
+AnyDetector: TypeAlias = Detector | Fleet

@@ -1,0 +1,91 @@
+"""Each record's group and time."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.features.context import KEY, TIMESTAMP, Context
+from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.formats.times.reading import read_times
+from sdcor_stream.formats.unreadable import UnreadableError
+
+_REMEMBERED_NAMES = 16_384
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Row i belongs to the group `names[codes[i]]`."""
+
+    names: list[str]
+    codes: Ints
+
+    def take(self, rows: Ints) -> "Groups":
+        """The groups of some rows."""
+        return Groups(self.names, self.codes[rows])
+
+    def name_at(self, row: int) -> str:
+        """One row's group."""
+        return self.names[int(self.codes[row])]
+
+
+class Placer:
+    """Reads the fields that --group-by and --time name."""
+
+    def __init__(self, format_: Format, context: Context) -> None:
+        self._format, self._context, self._fields = format_, context, context.fields
+        self._picker = format_.picker(self._fields)
+        self._name_of = lru_cache(_REMEMBERED_NAMES)(context.name_of)
+
+    def place(self, batch: Batch) -> tuple[Groups, list[list[Any]]]:
+        """Each record's group, and its time as written: a list for each of --time's fields.
+
+        Without --time, Kafka's timestamp stands in, to tell the history's age.
+        """
+        columns = dict(zip(self._fields, self._pick(batch.payloads), strict=True))
+        group_by, time = self._context.group_by, self._context.time or (TIMESTAMP,)
+        for name, read in ((KEY, batch.keys), (TIMESTAMP, batch.timestamps)):
+            if name in (*group_by, *time):
+                columns[name] = read()
+        groups = self._groups([columns[name] for name in group_by], len(batch.offsets))
+        return groups, [columns[name] for name in time]
+
+    def _pick(self, payloads: Sequence[Any]) -> list[list[Any]]:
+        picked = self._picker(payloads) if self._fields and len(payloads) else None
+        columns = picked or [[None] * len(payloads) for _ in self._fields]
+        unread = {
+            place
+            for column in columns
+            if None in column
+            for place, value in enumerate(column)
+            if value is None
+        }
+        for place in unread:
+            with suppress(UnreadableError):
+                fields = self._format.fields(payloads[place]) or {}
+                for name, column in zip(self._fields, columns, strict=True):
+                    column[place] = fields.get(name)
+        return columns
+
+    def _groups(self, columns: list[list[Any]], count: int) -> Groups:
+        if not columns:
+            return Groups([self._name_of(())], np.zeros(count, np.int64))
+        is_single = len(columns) == 1
+        values = columns[0] if is_single else list(zip(*columns, strict=True))
+        names: dict[str, int] = {}
+        codes = {
+            value: names.setdefault(self._name_of((value,) if is_single else value), len(names))
+            for value in dict.fromkeys(values)
+        }
+        return Groups(list(names), np.fromiter(map(codes.__getitem__, values), np.int64, count))
+
+
+def times_of(written: Sequence[Sequence[Any]], context: Context) -> Floats:
+    """Milliseconds since 1970, from what `Placer.place` gave. NaN is missing."""
+    if context.time in ((), (TIMESTAMP,)):
+        return np.array(written[0], np.float64)
+    return read_times(written, context.style, context.timezone)

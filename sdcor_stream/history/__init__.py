@@ -1,0 +1,1 @@
+"""What a run in context remembers of each group, and the baselines that it fits from that."""

@@ -1,0 +1,159 @@
+"""From a history to its baselines. Only those that are due are fitted again."""
+
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from sdcor_stream.baselines.baseline import (
+    LEAST_OWN_ROWS,
+    LEAST_SHARED_ROWS,
+    OWN_ROWS,
+    Baseline,
+    Pattern,
+    fit_member,
+    fit_own,
+    fit_shared,
+)
+from sdcor_stream.baselines.inputs import fields_of, inputs_of
+from sdcor_stream.baselines.readings import Input, Readings
+from sdcor_stream.baselines.renewal import is_due, without_episode
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.features.candidates import choose_for_group
+from sdcor_stream.features.choice import RARE, Features
+from sdcor_stream.features.fleet import Fleet
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.history.group_history import GroupHistory
+from sdcor_stream.history.history import History
+
+# The groups whose samples a shared pattern is fitted on.
+_POOLED_GROUPS = 200
+_MOST_SHARED_PATTERNS = 128
+
+Inputs: TypeAlias = tuple[Input, ...]
+
+
+@dataclass(frozen=True)
+class GroupFit:
+    """The fit of one group, which a worker can do."""
+
+    group: GroupHistory
+    previous: Baseline | None
+    timezone: str
+    options: DataOptions
+    parameters: Parameters
+
+    def sample(self) -> tuple[Readings | None, dict[str, str]]:
+        """What the baseline is to learn, if the group has a measure, and the fields left out."""
+        sample, positions = self.group.in_order(self.timezone)
+        features = choose_for_group(sample, positions, self.options)
+        if not features.names:
+            return None, features.left_out
+        sample = sample.under(tuple(features.names))
+        return without_episode(
+            sample, self.previous
+        ) if self.previous else sample, features.left_out
+
+    def own(self) -> tuple[Baseline | None, dict[str, str]]:
+        """A baseline with a model of its own, and the fields left out."""
+        sample, left_out = self.sample()
+        return None if sample is None else fit_own(sample, self.parameters), left_out
+
+
+FitAll: TypeAlias = Callable[[Sequence[GroupFit]], Iterable[tuple[Baseline | None, dict[str, str]]]]
+
+
+@dataclass
+class FleetFitting:
+    """`fit_all` does `GroupFit.own` for each, wherever it likes. `beat` is called between fits."""
+
+    history: History
+    previous: Fleet | None
+    options: DataOptions
+    parameters: Parameters
+    fit_all: FitAll
+    beat: Callable[[], None]
+    _baselines: dict[str, Baseline | None] = field(default_factory=dict)
+    _left_out: dict[str, str] = field(default_factory=dict)
+
+    def fit(self, candidates: Features) -> Fleet:
+        """The model that scores the epoch."""
+        groups, before = self.history.groups, self.previous.baselines if self.previous else {}
+        self._baselines = {name: before.get(name) for name in sorted(groups)}
+        self._left_out = dict(self.previous.features.left_out) if self.previous else {}
+        ready = [name for name in self._baselines if len(groups[name]) >= LEAST_SHARED_ROWS]
+        due = [name for name in ready if self._is_due(name)]
+        own = [name for name in due if _deserves_own(groups[name])]
+        for name, (baseline, left_out) in zip(
+            own, self.fit_all([self._job(name) for name in own]), strict=True
+        ):
+            self._adopt(name, baseline, left_out)
+        self._fit_members([name for name in ready if not _deserves_own(groups[name])], set(due))
+        features = self._features(candidates)
+        return Fleet(self.history.context, features, self._baselines, self.history.is_over_limit)
+
+    def _is_due(self, name: str) -> bool:
+        group, baseline = self.history.groups[name], self._baselines[name]
+        if baseline is not None and baseline.pattern.is_shared == _deserves_own(group):
+            return True
+        # The previous model may have been pinned, or fitted under other flags.
+        if not self.previous or name not in self.previous.baselines:
+            return True
+        return is_due(group.changed, len(group))
+
+    def _job(self, name: str) -> GroupFit:
+        group, timezone = self.history.groups[name], self.history.context.timezone
+        return GroupFit(group, self._baselines[name], timezone, self.options, self.parameters)
+
+    def _adopt(self, name: str, baseline: Baseline | None, left_out: dict[str, str]) -> None:
+        self._baselines[name], self.history.groups[name].changed = baseline, 0
+        self._left_out |= left_out
+        self.beat()
+
+    def _fit_members(self, members: list[str], due: set[str]) -> None:
+        """A shared pattern is fitted again, with all its members, once enough of them are due."""
+        held = {name: b.pattern for name in members if (b := self._baselines[name])}
+        sizes, changes = Counter(held.values()), Counter(held[n] for n in held.keys() & due)
+        patterns = {p.inputs: p for p in sizes if p.is_shared and not is_due(changes[p], sizes[p])}
+        due |= {name for name, p in held.items() if patterns.get(p.inputs) is not p}
+        waiting: dict[Inputs, dict[str, Readings]] = defaultdict(dict)
+        # In an order that has nothing to do with the groups, as the first ones speak for all.
+        for name in sorted(due.intersection(members), key=lambda n: (zlib.crc32(n.encode()), n)):
+            sample, left_out = self._job(name).sample()
+            self._adopt(name, None, left_out)
+            if sample is not None:
+                inputs = inputs_of(sample)
+                if len(patterns.keys() | waiting.keys() | {inputs}) <= _MOST_SHARED_PATTERNS:
+                    waiting[inputs][name] = sample
+                    if inputs in patterns or len(waiting[inputs]) == _POOLED_GROUPS:
+                        self._seat(inputs, waiting.pop(inputs), patterns)
+        for inputs, samples in waiting.items():
+            self._seat(inputs, samples, patterns)
+
+    def _seat(
+        self, inputs: Inputs, samples: dict[str, Readings], patterns: dict[Inputs, Pattern]
+    ) -> None:
+        if inputs not in patterns:
+            patterns[inputs] = fit_shared(inputs, samples.values(), self.parameters)
+        for name, sample in samples.items():
+            self._adopt(name, fit_member(sample, patterns[inputs]), {})
+
+    def _features(self, candidates: Features) -> Features:
+        """What any baseline uses, and what a group that is too new may come to use."""
+        patterns = {baseline.pattern for baseline in self._baselines.values() if baseline}
+        used = {name for pattern in patterns for name in fields_of(pattern.inputs)}
+        young = (g.fields for g in self.history.groups.values() if len(g) < LEAST_SHARED_ROWS)
+        awaited = set().union(*young)
+        reasons = {
+            name: self._left_out.get(name)
+            for name in candidates.names
+            if name not in used and not (name in awaited and self._left_out.get(name) == RARE)
+        }
+        chosen = candidates.without(reasons)
+        left_out = {name: why for name, why in chosen.left_out.items() if name not in used}
+        return Features(sorted({*chosen.names, *used}), left_out)
+
+
+def _deserves_own(group: GroupHistory) -> bool:
+    return group.capacity == OWN_ROWS and len(group) >= LEAST_OWN_ROWS

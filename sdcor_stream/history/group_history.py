@@ -1,0 +1,102 @@
+"""One group's sample, in which older rows are less likely to stay."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from sdcor_stream.baselines.readings import Readings, regrouped
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Hashes, Ints
+from sdcor_stream.formats.times.zones import local_times
+
+
+class Mark(IntEnum):
+    """What is kept of a row beside its columns."""
+
+    DRAW = 0
+    """Its lot, from its hash. The lowest stay."""
+    STAMP = 1
+    """The history's clock when its epoch closed."""
+    TIME = 2
+    PARTITION = 3
+    OFFSET = 4
+
+
+MARKS = len(Mark)
+
+
+def draws_of(hashes: Hashes) -> Floats:
+    """The logarithm of an exponential draw: less its weight's, the lowest are a weighted sample."""
+    uniform = ((hashes >> np.uint64(12)).astype(np.float64) + 0.5) / 2.0**52
+    draws: Floats = np.log(-np.log(uniform))
+    return draws
+
+
+def ranks_of(marks: Floats, decay: float) -> Floats:
+    """Forward decay: a later row weighs more, by `decay` for each second, and no rank changes."""
+    return marks[:, Mark.DRAW] - decay * marks[:, Mark.STAMP]
+
+
+@dataclass(eq=False, slots=True)
+class GroupHistory:
+    """`columns` has shape (rows, aspects, fields), for the fields that this group has."""
+
+    columns: Floats
+    fields: tuple[str, ...] = ()
+    marks: Floats = field(default_factory=lambda: np.empty((0, MARKS)))
+    seen: float = 0.0
+    """The history's clock when the group last sent a record."""
+    records: float = 0.0
+    """How many it had sent by then, with the older ones counting less."""
+    changed: int = 0
+    """The rows that have entered or expired since its baseline was fitted."""
+    capacity: int = 0
+    most_cells: float = np.inf
+    """Holds a group that turns out wider than was planned to its share of the memory."""
+
+    def __len__(self) -> int:
+        return len(self.marks)
+
+    def bar(self, decay: float) -> float:
+        """The rank that a row must beat to enter."""
+        return float(ranks_of(self.marks, decay).max()) if len(self) >= self.capacity else np.inf
+
+    def offer(self, fields: tuple[str, ...], columns: Floats, marks: Floats, decay: float) -> None:
+        """Keep the best of the rows held and these, whatever order they come in."""
+        if fields != self.fields:
+            present = ~np.isnan(columns[:, 0]).all(axis=0)
+            wider = tuple(sorted({*self.fields, *(fields[i] for i in np.flatnonzero(present))}))
+            if wider != self.fields:
+                self.columns, self.fields = regrouped(self.columns, self.fields, wider), wider
+            columns = regrouped(columns, fields, wider)
+        self.columns = np.concatenate([self.columns, columns])
+        self.marks = np.concatenate([self.marks, marks])
+        self.trim(decay)
+
+    def trim(self, decay: float) -> None:
+        """Drop the rows that are over the capacity."""
+        row_cells = MARKS + self.columns.shape[1] * self.columns.shape[2]
+        most = max(int(min(self.capacity, self.most_cells / row_cells)), 1)
+        if len(self) > most:
+            self.keep(np.argpartition(ranks_of(self.marks, decay), most)[:most])
+
+    def keep(self, rows: Ints | Bools) -> None:
+        """Drop the other rows."""
+        self.columns, self.marks = self.columns[rows], self.marks[rows]
+
+    def narrow(self, allowed: set[str]) -> None:
+        """Drop the fields that no row has any more, or that are not allowed."""
+        present = np.flatnonzero(~np.isnan(self.columns[:, 0]).all(axis=0))
+        fields = tuple(self.fields[i] for i in present if self.fields[i] in allowed)
+        if fields != self.fields:
+            self.columns, self.fields = regrouped(self.columns, self.fields, fields), fields
+
+    def in_order(self, timezone: str) -> tuple[Readings, Ints]:
+        """The rows in time order, and the partition and offset of each."""
+        order = np.lexsort(self.marks[:, [Mark.OFFSET, Mark.PARTITION, Mark.TIME]].T)
+        marks, is_series = self.marks[order], self.columns.shape[1] > 1
+        local = (
+            local_times(marks[:, Mark.TIME], timezone) if is_series else np.full(len(self), np.nan)
+        )
+        positions = marks[:, [Mark.PARTITION, Mark.OFFSET]].astype(np.int64)
+        return Readings(self.fields, self.columns[order], local), positions

@@ -1,0 +1,57 @@
+"""From decoded records to what a baseline sees: the same for the history and for scoring."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.baselines.readings import Readings
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats
+from sdcor_stream.features.context import Context
+from sdcor_stream.features.decoder import Decoded
+from sdcor_stream.features.placing import Groups, Placer, times_of
+from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.formats.times.zones import local_times
+from sdcor_stream.history.tails import PartitionTails
+
+
+@dataclass(frozen=True)
+class Read:
+    """One entry for each decoded record."""
+
+    groups: Groups
+    readings: Readings
+    times: Floats
+    believed_times: Floats
+    """NaN in place of an absurd time."""
+    late: Bools
+
+
+class ContextReader:
+    """Follows each partition's series from batch to batch."""
+
+    def __init__(
+        self, format_: Format, context: Context, fields: tuple[str, ...], followed: Container[str]
+    ) -> None:
+        self._placer, self._context = Placer(format_, context), context
+        self._fields, self._followed = fields, followed
+        self.tails: dict[int, PartitionTails] = {}
+
+    def resume(self, partition: int, tails: PartitionTails) -> None:
+        """Go on from the tails of an earlier epoch or model. They are not changed."""
+        self.tails[partition] = tails.fitted_to(self._fields, self._followed)
+
+    def read(self, batch: Batch, decoded: Decoded) -> Read:
+        """Place the batch's records, and under --time take the series step."""
+        groups, written = self._placer.place(batch)
+        groups = groups.take(decoded.places)
+        times, count = times_of(written, self._context)[decoded.places], len(decoded.places)
+        if not self._context.time or not count:
+            readings = Readings(self._fields, decoded.matrix[:, None], np.full(count, np.nan))
+            return Read(groups, readings, times, times, np.zeros(count, bool))
+        if batch.partition not in self.tails:
+            self.tails[batch.partition] = PartitionTails.blank(self._fields)
+        stepped = self.tails[batch.partition].step(groups, self._followed, times, decoded.matrix)
+        local = local_times(stepped.times, self._context.timezone)
+        readings = Readings(self._fields, stepped.columns, local)
+        return Read(groups, readings, times, stepped.times, stepped.late)

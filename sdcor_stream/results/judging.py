@@ -1,0 +1,58 @@
+"""Scoring records in their context."""
+
+import numpy as np
+
+from sdcor_stream.baselines.inputs import fields_of
+from sdcor_stream.baselines.readings import Aspect, Input
+from sdcor_stream.core.arithmetic.arrays import Ints
+from sdcor_stream.features.fleet import Fleet, Standing
+from sdcor_stream.formats.fields import Fields
+from sdcor_stream.history.reader import Read
+from sdcor_stream.results.scores import Placement, Reason, Scores
+
+_NO_SEAT = (-1, -1)
+NO_CLUSTER = -1
+
+
+def judge(fleet: Fleet, read: Read, offsets: Ints, fields: list[Fields] | None) -> Scores:
+    """A record with no baseline, or with none of its baseline's fields, scores 0."""
+    count, (panels, seats) = len(offsets), fleet.panels
+    scores, percentiles, thresholds = np.zeros(count), np.zeros(count), np.full(count, np.nan)
+    clusters, standings = np.full(count, NO_CLUSTER), np.full(count, Standing.NONE)
+    reasons: dict[int, list[Reason]] = {}
+    seated = np.array([seats.get(name, _NO_SEAT) for name in read.groups.names], np.int64)
+    panel_of, seat_of = seated.reshape(-1, 2)[read.groups.codes].T
+    order = np.argsort(panel_of, kind="stable")
+    present, starts = np.unique(panel_of[order], return_index=True)
+    has_gaps = bool(np.isnan(read.readings.columns[:, 0]).any())
+    for number, rows in zip(present.tolist(), np.split(order, starts[1:]), strict=False):
+        if number < 0:
+            continue
+        panel, readings = panels[number], read.readings.take(rows)
+        if has_gaps:
+            values = [Input(field, Aspect.VALUE) for field in fields_of(panel.pattern.inputs)]
+            seen = np.flatnonzero(~np.isnan(readings.of(values)).all(axis=1))
+            rows, readings = rows[seen], readings.take(seen)
+            if not len(rows):
+                continue
+        verdict = panel.judge(readings, seat_of[rows])
+        scores[rows], thresholds[rows] = verdict.scores, verdict.thresholds
+        percentiles[rows], clusters[rows] = verdict.percentiles, verdict.clusters
+        standings[rows] = Standing.SHARED if panel.pattern.is_shared else Standing.OWN
+        if (flagged := verdict.scores > verdict.thresholds).any():
+            found = panel.explain(readings.take(flagged), seat_of[rows[flagged]])
+            for row, causes in zip(rows[flagged].tolist(), found, strict=True):
+                reasons[row] = [
+                    Reason.of(c.field, c.value, c.expected, c.share, c.aspect.value) for c in causes
+                ]
+    context = fleet.context
+    placement = Placement(
+        read.groups if context.group_by else None,
+        read.times if context.time else None,
+        thresholds,
+        standings,
+    )
+    outliers, percentiles = scores > thresholds, percentiles.round(2)
+    return Scores(
+        fleet.id, offsets, scores, percentiles, outliers, clusters, reasons, fields, placement
+    )

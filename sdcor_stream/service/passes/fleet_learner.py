@@ -1,0 +1,204 @@
+"""Learning in context: the records enter their groups' histories, and baselines are renewed."""
+
+import hashlib
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+
+import msgspec
+
+from sdcor_stream.baselines.baseline import Baseline
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.candidates import check_context, choose_candidates
+from sdcor_stream.features.choice import Features, check_flags
+from sdcor_stream.features.context import TIMESTAMP, Context
+from sdcor_stream.features.decoder import Decoder
+from sdcor_stream.features.field_counts import FieldCounts
+from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.features.placing import times_of
+from sdcor_stream.formats.source import Source
+from sdcor_stream.formats.times.reading import infer_style
+from sdcor_stream.history.census import Census
+from sdcor_stream.history.fitting import FleetFitting, GroupFit
+from sdcor_stream.history.group_history import Mark
+from sdcor_stream.history.history import History
+from sdcor_stream.history.intake import Intake
+from sdcor_stream.history.reader import ContextReader
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.service.passes.learner import LEAST_RECORDS, Learner, require_features
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.stored.fleet_file import identified
+from sdcor_stream.stored.tails_entries import StoredTails
+
+log = logging.getLogger(__name__)
+
+# A worker's rows are held here twice more as they arrive, so a large history is filled here.
+_MOST_SHARED_ALLOWANCE = 0.4
+_FITS_PER_JOB = 8
+_GROUPS_CHECKED_FOR_KEYS = 10
+
+
+@dataclass
+class Past:
+    """What earlier epochs left. A file has none."""
+
+    history: History
+    fleet: Fleet | None = None
+    tails: StoredTails | None = None
+
+
+class FleetLearner(Learner):
+    """It changes `past.history` in place."""
+
+    def __init__(self, settings: Settings, workers: Workers, monitor: Monitor, past: Past) -> None:
+        super().__init__(settings, workers, monitor)
+        self._past, self._width = past, 0
+
+    @property
+    def width(self) -> int:
+        return self._width
+
+    def learn(self, everything: Callable[[], Source]) -> tuple[Fleet, None]:
+        history, census, settings = self._past.history, self._census, self._settings
+        assert census
+        self._monitor.begin("fitting")
+        candidates = self._candidates(census)
+        history.span, self._width = settings.history_seconds or math.inf, len(candidates.names)
+        history.context = self._styled(census)
+        clock = history.clock.moved(times_of(census.last_times(), history.context), time.time())
+        load = history.open_epoch(clock, census, candidates.names, settings.budget.history_bytes)
+        settings.budget.admit(
+            max(census.widths.values(), default=1) * (1 + bool(history.context.time))
+        )
+        self._take_in(everything(), candidates, is_small=load <= _MOST_SHARED_ALLOWANCE)
+        history.close_epoch()
+        self._warn_of_split_series()
+        self._monitor.begin("fitting")
+        with self._monitor.metrics.fit_time.time():
+            fleet = self._fitting().fit(candidates)
+        require_features(fleet.features)
+        return identified(fleet).with_threshold(settings.parameters.threshold), None
+
+    def view(self, detector: AnyDetector) -> None:
+        """There is no one picture of many baselines."""
+
+    def check_readable_by(self, pinned: AnyDetector) -> None:
+        super().check_readable_by(pinned)
+        counts = FieldCounts.of(record.fields for record in self.sample.records())
+        if pinned.context and not self._past.fleet:
+            check_context(pinned.context, counts.seen)
+
+    def _candidates(self, census: Census) -> Features:
+        history, options = self._past.history, self._settings.options
+        self._require_records(1 if history.groups else LEAST_RECORDS)
+        counts = FieldCounts.of(record.fields for record in self.sample.records())
+        counts.merge(census.fields)
+        # A few records that lack a field say nothing against the flags.
+        if not history.groups:
+            check_context(history.context, counts.seen)
+        if len(self.sample) >= LEAST_RECORDS:
+            check_flags(options, counts.seen.keys() | history.fields)
+        found = choose_candidates(self.sample, counts, options, history.context, history.fields)
+        require_features(found)
+        return found
+
+    def _styled(self, census: Census) -> Context:
+        """Once times have been read, an epoch that has none is no reason to stop."""
+        history = self._past.history
+        context = history.context
+        if context.time in ((), (TIMESTAMP,)):
+            return context
+        known = context.style if history.groups else None
+        try:
+            return replace(context, style=infer_style(context.time, census.sampled_times(), known))
+        except UsageError as error:
+            if not known:
+                raise
+            log.warning("%s", error)
+            return context
+
+    def _take_in(self, source: Source, candidates: Features, *, is_small: bool) -> None:
+        history, monitor = self._past.history, self._monitor
+        monitor.begin("clustering", source.extent)
+        intake = Intake(history, tuple(candidates.names), self._settings.parameters.seed)
+        job = _IntakeJob(source, history.context, candidates, intake, self._past.tails)
+        shards: Sequence[Source] = [source]
+        if is_small and self._is_worth_sharing(source):
+            share_out = source.series_shards if history.context.time else source.shards
+            shards = share_out(self._workers.count)
+        if len(shards) == 1:
+            _take_in(job, monitor)
+            return
+        jobs = [replace(job, source=shard, intake=intake.for_worker()) for shard in shards]
+        for shard, done in zip(shards, self._workers.map(_take_in, jobs, monitor), strict=True):
+            intake.merge(done)
+            monitor.advance(shard.extent)
+
+    def _fitting(self) -> FleetFitting:
+        history, options = self._past.history, self._settings.options
+        parameters = replace(self._settings.parameters, threshold=None)
+        deciding = msgspec.json.encode((parameters, options.features, options.ignore))
+        if history.fitted_with != (digest := hashlib.sha256(deciding).hexdigest()[:8]):
+            history.fitted_with = digest
+            for group in history.groups.values():
+                group.changed = len(group)
+        return FleetFitting(
+            history,
+            self._past.fleet,
+            options,
+            parameters,
+            self._fit_all,
+            lambda: self._monitor.advance(0),
+        )
+
+    def _fit_all(
+        self, fits: Sequence[GroupFit]
+    ) -> Iterator[tuple[Baseline | None, dict[str, str]]]:
+        jobs = [fits[at : at + _FITS_PER_JOB] for at in range(0, len(fits), _FITS_PER_JOB)]
+        workers = self._workers if len(jobs) > 1 else Workers()
+        return chain.from_iterable(workers.map(_fit, jobs, self._monitor))
+
+    def _warn_of_split_series(self) -> None:
+        history = self._past.history
+        busiest = list(islice(history.groups.values(), _GROUPS_CHECKED_FOR_KEYS))
+        split = sum(len(set(group.marks[:, Mark.PARTITION].tolist())) > 1 for group in busiest)
+        if history.context.time and not self._past.fleet and split > len(busiest) / 2:
+            log.warning(
+                "A series lies in several partitions, and each partition's part is followed by "
+                "itself. For sharper results, key the records by their group, as 'load --key' does."
+            )
+
+
+@dataclass(frozen=True)
+class _IntakeJob:
+    source: Source
+    context: Context
+    candidates: Features
+    intake: Intake
+    tails: StoredTails | None
+
+
+def _take_in(job: _IntakeJob, monitor: Monitor) -> Intake:
+    source, intake = job.source, job.intake
+    decoder = Decoder(source.format, job.candidates)
+    reader = ContextReader(source.format, job.context, tuple(job.candidates.names), intake.groups)
+    for batch in source.batches():
+        if job.tails and job.context.time and batch.partition not in reader.tails:
+            reader.tails.clear()
+            reader.resume(batch.partition, job.tails.load(batch.partition))
+        with monitor.metrics.chunk_time.time():
+            decoded = decoder.decode(batch.payloads)
+            intake.add(reader.read(batch, decoded), batch.partition, batch.offsets[decoded.places])
+        monitor.advance(batch.extent)
+    intake.flush()
+    return intake
+
+
+def _fit(
+    fits: Sequence[GroupFit], monitor: Monitor
+) -> list[tuple[Baseline | None, dict[str, str]]]:
+    return [fit.own() for fit in fits]

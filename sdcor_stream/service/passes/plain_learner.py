@@ -1,0 +1,164 @@
+"""A plain run's learning: the paper's bootstrap, cluster pass and final model."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.missing import fill_from_clusters
+from sdcor_stream.core.fitting import Fitting
+from sdcor_stream.core.miniclusters.membership import absorb
+from sdcor_stream.core.sampling.bootstrap import InitialModel, bootstrap
+from sdcor_stream.core.sampling.reservoir import row_hashes, sample_size
+from sdcor_stream.features.choice import RARE, Features, choose_features
+from sdcor_stream.features.decoder import Decoder
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import AnyDetector
+from sdcor_stream.formats.source import Source
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.picture import draw_picture
+from sdcor_stream.observe.words import counted
+from sdcor_stream.service.passes.learner import Learner, require_features
+from sdcor_stream.stored.entries import Picture
+
+log = logging.getLogger(__name__)
+
+# More than the sampling error of two samples.
+_MISLED_SHARE = 0.02
+_KINDS_REMEDY = (
+    "If the records are of several kinds, name the field that tells them with --group-by."
+)
+
+
+@dataclass
+class _Clustering:
+    features: Features
+    fitting: Fitting
+
+
+class PlainLearner(Learner):
+    """Once started, it clusters records as they come."""
+
+    _clustering: _Clustering | None = None
+    _head_misfit = 0.0
+
+    @property
+    def has_started(self) -> bool:
+        return self._clustering is not None
+
+    @property
+    def width(self) -> int:
+        return len(self._clustering.features.names) if self._clustering else 0
+
+    def start(self, everything: Callable[[], Source]) -> None:
+        self._bootstrap()
+        source = everything()
+        self._monitor.begin("clustering", source.extent)
+        self.follow(source)
+
+    def learn(self, everything: Callable[[], Source]) -> tuple[Detector, Picture]:
+        if not self.has_started:
+            self.start(everything)
+        elif self._was_misled():
+            log.info("The epoch's head was unlike the rest. Clustering the epoch again.")
+            self.start(everything)
+        return self._finish()
+
+    def view(self, detector: AnyDetector) -> Picture:
+        assert isinstance(detector, Detector)
+        return draw_picture(detector, self.matrix(detector.features.names)[0], None)
+
+    def follow(self, source: Source) -> None:
+        """The cluster pass."""
+        assert self._clustering
+        features, fitting = self._clustering.features, self._clustering.fitting
+        if len(shards := self._shards(source)) == 1:
+            _cluster((source, features, fitting), self._monitor)
+            return
+        parameters = self._settings.parameters
+        jobs = [
+            (shard, features, Fitting(fitting.temporary.initial, parameters)) for shard in shards
+        ]
+        for shard, done in zip(
+            shards, self._workers.map(_cluster, jobs, self._monitor), strict=True
+        ):
+            fitting.merge(done)
+            self._monitor.advance(shard.extent)
+        _show(fitting, self._monitor)
+
+    def _bootstrap(self) -> None:
+        """Choose the features and build the initial model, forgetting any clustering so far."""
+        self._monitor.begin("fitting")
+        self._clustering, parameters = None, self._settings.parameters
+        with self._monitor.metrics.fit_time.time():
+            features, matrix = self._features_and_matrix()
+            self._settings.budget.admit(len(features.names))
+            size = sample_size(parameters.sampling_rate, self.sample.counts.total())
+            initial = bootstrap(matrix[:size], parameters)
+        self._settings.budget.admit(len(features.names), len(initial.miniclusters))
+        self._clustering = _Clustering(features, Fitting(initial, parameters))
+        self._head_misfit = _misfit(initial, matrix)
+
+    def _was_misled(self) -> bool:
+        """Whether the whole sample has other features than its head had, or fits clearly worse."""
+        assert self._clustering
+        features, matrix = self._features_and_matrix()
+        if features.names != self._clustering.features.names:
+            return True
+        misfit = _misfit(self._clustering.fitting.temporary.initial, matrix)
+        return misfit > self._head_misfit + _MISLED_SHARE
+
+    def _finish(self) -> tuple[Detector, Picture]:
+        """Build the final model."""
+        assert self._clustering
+        self._monitor.begin("fitting")
+        features, fitting = self._clustering.features, self._clustering.fitting
+        self._clustering = None
+        with self._monitor.metrics.fit_time.time():
+            fit = fitting.finish()
+        _show(fitting, self._monitor)
+        if fit.outlier_cluster_shares:
+            log.info(
+                "Took %s for outliers, the largest %.1f%% of the records. If such a group is "
+                "normal, set --min-cluster-share below its share.",
+                counted(len(fit.outlier_cluster_shares), "small group"),
+                100 * fit.outlier_cluster_shares[0],
+            )
+        detector = Detector(features, fit.model)
+        return detector, draw_picture(detector, fit.sample, fitting.temporary.initial)
+
+    def _features_and_matrix(self) -> tuple[Features, Floats]:
+        self._require_records()
+        features = choose_features(self.sample, self._settings.options)
+        require_features(features, _KINDS_REMEDY if RARE in features.left_out.values() else "")
+        matrix, errors = self.matrix(features.names)
+        self._require(len(matrix), errors)
+        return features, matrix
+
+
+def _cluster(job: tuple[Source, Features, Fitting], monitor: Monitor) -> Fitting:
+    source, features, fitting = job
+    decoder, seed = Decoder(source.format, features), fitting.temporary.parameters.seed
+    for batch in source.batches():
+        with monitor.metrics.chunk_time.time():
+            decoded = decoder.decode(batch.payloads)
+            offsets = batch.offsets[decoded.places]
+            fitting.add(decoded.matrix, row_hashes(seed, batch.partition, offsets))
+        _show(fitting, monitor)
+        monitor.advance(batch.extent)
+    return fitting
+
+
+def _show(fitting: Fitting, monitor: Monitor) -> None:
+    temporary = fitting.temporary
+    if temporary.seen:
+        monitor.metrics.miniclusters.set(len(temporary.miniclusters))
+        monitor.metrics.retained.set(len(temporary.retained))
+        monitor.metrics.absorbed.set(temporary.absorbed_share)
+
+
+def _misfit(initial: InitialModel, sample: Floats) -> float:
+    """The share of a sample that no initial minicluster would take."""
+    found = [minicluster.copy() for minicluster in initial.miniclusters]
+    rows = fill_from_clusters(initial.scaling.apply(sample), [m.gaussian for m in found])
+    return len(absorb(rows, found, range(len(found)), None)[0]) / len(sample)

@@ -1,0 +1,53 @@
+"""The history in the state topic: reading it at a start, and writing what an epoch changed."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sdcor_stream.features.context import Context, is_same
+from sdcor_stream.history.history import History
+from sdcor_stream.kafka.producing import ProducerBatch
+from sdcor_stream.service.topic.state import State
+from sdcor_stream.stored.history_entries import PREFIX, LazyEntries, StoredHistory
+
+log = logging.getLogger(__name__)
+
+
+class KeptHistory:
+    """`history` is None for a plain run. One that was kept under other flags is given up."""
+
+    def __init__(self, state: State, context: Context | None) -> None:
+        self._state, self._stored = state, StoredHistory()
+        self.history: History | None = None
+        if context:
+            entries = state.topic.scan(set(state.topic.keys(PREFIX)))
+            self.history = self._stored.load(entries, state.tails.origin)
+        if state.topic.keys(PREFIX) and not (
+            self.history and is_same(self.history.context, context)
+        ):
+            log.warning(
+                "The stored history has another --group-by, --time or --timezone. "
+                "It is deleted when the next epoch closes."
+            )
+            self.history, self._stored = None, StoredHistory()
+        if context and not self.history:
+            self.history = History(context)
+
+    def with_changes(self, plan: ProducerBatch) -> "_Transaction":
+        """The messages that store an epoch's plan, and the history as it now is."""
+        changes = self._stored.changes(self.history, self._state.topic.keys(PREFIX))
+        return _Transaction(self._state, changes, plan)
+
+
+@dataclass(frozen=True)
+class _Transaction:
+    """A first history is as large as the memory allows, so it is encoded while it is sent."""
+
+    state: State
+    changes: LazyEntries
+    plan: ProducerBatch
+
+    def __iter__(self) -> Iterator[ProducerBatch]:
+        for key, encode in self.changes.items():
+            yield self.state.producer_batch({key: encode() if encode else None})
+        yield self.plan
