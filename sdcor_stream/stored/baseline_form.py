@@ -1,0 +1,78 @@
+"""The stored form of a pattern and of a baseline."""
+
+import msgspec
+import numpy as np
+
+from sdcor_stream.baselines.baseline import Baseline, Pattern
+from sdcor_stream.baselines.readings import Aspect, Input
+from sdcor_stream.baselines.season import Season
+from sdcor_stream.core.arithmetic.gaussian import Gaussian
+from sdcor_stream.core.arithmetic.scaling import Scaling
+from sdcor_stream.core.scoring.model import Model
+from sdcor_stream.stored.arrays import StoredArray
+
+
+class _StoredModel(msgspec.Struct):
+    scaling: StoredArray
+    means: StoredArray
+    covariances: StoredArray
+    threshold: float
+    percentiles: StoredArray
+
+    @classmethod
+    def of(cls, model: Model) -> "_StoredModel":
+        return cls(
+            StoredArray.of(np.array([model.scaling.centre, model.scaling.spread])),
+            StoredArray.of(np.array([cluster.mean for cluster in model.clusters])),
+            StoredArray.of(np.array([cluster.covariance for cluster in model.clusters])),
+            float(model.threshold),
+            StoredArray.of(np.array([model.percents, model.quantiles])),
+        )
+
+    def load(self) -> Model:
+        clusters = list(map(Gaussian, self.means.load(), self.covariances.load()))
+        percents, quantiles = self.percentiles.load()
+        return Model(Scaling(*self.scaling.load()), clusters, self.threshold, percents, quantiles)
+
+
+class StoredPattern(msgspec.Struct):
+    """A season and a model."""
+
+    inputs: list[tuple[str, Aspect]]
+    season: tuple[list[int], StoredArray] | None
+    model: _StoredModel
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> "StoredPattern":
+        """The stored form."""
+        season = pattern.season
+        stored = (season.columns.tolist(), StoredArray.of(season.profiles)) if season else None
+        return cls(list(pattern.inputs), stored, _StoredModel.of(pattern.model))
+
+    def load(self, *, is_shared: bool) -> Pattern:
+        """The pattern."""
+        season = Season(np.array(self.season[0]), self.season[1].load()) if self.season else None
+        inputs = tuple(Input(*pair) for pair in self.inputs)
+        return Pattern(inputs, season, self.model.load(), is_shared)
+
+
+class StoredBaseline(msgspec.Struct):
+    """`pattern` is the group's own, or the digest of a shared one."""
+
+    pattern: StoredPattern | str
+    scaling: StoredArray
+    threshold: float
+    most_repeats: StoredArray
+
+    @classmethod
+    def of(cls, baseline: Baseline, pattern: StoredPattern | str) -> "StoredBaseline":
+        """The stored form."""
+        scaling = StoredArray.of(np.array([baseline.scaling.centre, baseline.scaling.spread]))
+        return cls(
+            pattern, scaling, float(baseline.threshold), StoredArray.of(baseline.most_repeats)
+        )
+
+    def load(self, pattern: Pattern) -> Baseline:
+        """The baseline."""
+        scaling = Scaling(*self.scaling.load())
+        return Baseline(pattern, scaling, self.threshold, self.most_repeats.load())
