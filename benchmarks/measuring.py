@@ -8,6 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
 from sdcor_stream.evaluation.generators import paper_clusters
 from tests.support.commands import PROGRAM
@@ -73,3 +74,28 @@ def filled_topic(broker, values, partitions=8):
 def run_once(topic, *flags):
     """`run --once`, to an output topic of its own."""
     return [*PROGRAM, "run", *topic.flags, "--once", "--output-topic", uuid.uuid4().hex[:8], *flags]
+
+
+def fleet_values(groups, steps, first=0):
+    """Keys and JSON values: four measures with a daily rhythm, a record a minute from each group."""
+    rng = np.random.default_rng(first)
+    names, levels = [f"device-{group}" for group in range(groups)], 1.0 + np.arange(groups) % 50
+    keys, values = [name.encode() for name in names] * steps, []
+    for step in range(first, first + steps):
+        rhythm = np.sin(2 * np.pi * step / 1440)
+        rows = (levels[:, None] * rng.normal(20 + rhythm, 1, (groups, 4))).round(3).tolist()
+        time = 1_760_000_000_000 + 60_000 * step
+        values += [
+            msgspec.json.encode({"device": name, "ts": time, "a": a, "b": b, "c": c, "d": d})
+            for name, (a, b, c, d) in zip(names, rows, strict=True)
+        ]
+    return keys, values
+
+
+def send_keyed(topic, keys, values):
+    """Each key's records go to one partition."""
+    producer = topic.producer({"queue.buffering.max.messages": 0})
+    for key, value in zip(keys, values, strict=True):
+        producer.produce(topic.name, value, key)
+    assert not producer.flush(120)
+    return topic

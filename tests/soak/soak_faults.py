@@ -15,6 +15,7 @@ from sdcor_stream.results.scores import to_json
 from tests.support.checker import check_exactly_once
 from tests.support.commands import STEPS, sdcor
 from tests.support.dask_cluster import DaskCluster
+from tests.support.fleets import IN_CONTEXT, by_place, fleet, live_state, send
 from tests.support.topics import Topic, readings
 
 KILLS = int(os.environ.get("KILLS", "200"))
@@ -49,6 +50,42 @@ def test_kills_at_random_moments(topic, services):
     print(f"\nKills: {dict(struck)}")
     print(f"{len(scores)} scores, {len(letters)} dead letters, {epochs} epochs, {aborted} aborted")
     assert struck.keys() >= set(STEPS)
+
+
+def test_kills_change_no_score_in_context(topic, services):
+    rng, kills = random.Random(0), 0
+    command = ["run", *topic.flags, "--once", *IN_CONTEXT]
+    for epoch in range(KILLS // 20):
+        # Devices come and go, and one is faulty for a while.
+        frame = fleet(range(epoch, epoch + 12), 400, first=400 * epoch)
+        frame.loc[(frame.device == "d9") & (epoch >= 6), "load"] += 60
+        send(topic, frame)
+        sdcor(*command, "--history", "1d", "--output-topic", f"{topic.name}.calm")
+        for _ in range(6):
+            service = services.start_slowly(*command, "--history", "1d")
+            step = rng.choice(["sampling", "remembering", "committing", "committing"])
+            while f"<{step}" not in service.log and service.process.poll() is None:
+                time.sleep(0.002)
+            time.sleep(rng.uniform(0, 0.3))
+            kills += service.process.poll() is None
+            service.kill()
+        sdcor(*command, "--history", "1d")
+    scores, _ = check_exactly_once(topic)
+    print(f"\n{kills} kills in context: {len(scores)} scores")
+    assert by_place(scores) == by_place(topic.scores("calm"))
+
+
+def test_the_state_is_bounded_over_200_epochs(topic):
+    sizes = []
+    for first in range(0, 200, 50):
+        for epoch in range(first, first + 50):
+            send(topic, fleet(range(epoch // 4, epoch // 4 + 4), 50, first=50 * epoch))
+        sdcor("run", *topic.flags, "--once", *IN_CONTEXT, "--history", "1d", "--epoch-records", 200)
+        state = live_state(topic)
+        sizes.append((len(state), sum(map(len, state.values()))))
+    print(f"\nEntries and bytes after each 50 epochs: {sizes}")
+    assert max(score["epoch"] for score in check_exactly_once(topic)[0]) == 200
+    assert (np.array(sizes[-1]) < 1.3 * np.array(sizes[0])).all()
 
 
 def test_three_brokers_lose_a_leader_in_a_commit(java_kafka, services):

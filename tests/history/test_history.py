@@ -1,0 +1,105 @@
+"""The history over many epochs, with no broker."""
+
+import json
+
+import numpy as np
+import pytest
+
+from sdcor_stream.baselines.baseline import OWN_ROWS
+from sdcor_stream.features.context import Context
+from sdcor_stream.history.clock import Clock
+from sdcor_stream.history.group_history import Mark
+from sdcor_stream.stored.history_entries import StoredHistory
+from tests.support.epochs import Epochs
+from tests.support.fleets import START_MS, fleet
+
+HOUR = 3600
+SERIES = Context(group_by=("device",), time=("ts",))
+
+
+def test_the_sample_and_the_scores_do_not_depend_on_the_batches():
+    frame = fleet(3, 2500)
+    whole, cut = Epochs(SERIES), Epochs(SERIES, batch_rows=97)
+    assert whole.run(frame).tolist() == cut.run(frame).tolist()
+    assert whole.fleet.id == cut.fleet.id
+    assert len(whole.history.groups['{"device":"d0"}']) == OWN_ROWS
+
+
+def test_older_rows_are_less_likely_to_stay_and_none_outlives_the_span():
+    epochs = Epochs(SERIES, span=100 * HOUR)
+    for epoch in range(15):
+        epochs.learn(fleet(1, 600, first=600 * epoch))
+    [group] = epochs.history.groups.values()
+    ages = (epochs.history.clock.elapsed - group.marks[:, Mark.STAMP]) / HOUR
+    assert ages.max() <= 100
+    assert (ages < 25).sum() > 3 * (ages > 75).sum() > 0
+
+
+def test_a_fault_stays_an_outlier_until_it_is_half_of_the_history():
+    epochs, flagged = Epochs(Context(group_by=("device",))), []
+    for epoch in range(14):
+        frame = fleet(2, 100, first=100 * epoch)
+        faulty = (frame.device == "d0") & (epoch >= 5)
+        frame.loc[faulty, "temp"] += 5
+        ratios = epochs.run(frame)
+        assert (ratios[~faulty] > 1).mean() < 0.02
+        flagged.append((ratios[frame.device == "d0"] > 1).mean())
+    assert flagged[5:10] == [1] * 5
+    assert flagged[-1] < 0.02
+
+
+def test_a_baseline_is_fitted_again_only_when_a_fifth_has_changed():
+    epochs = Epochs(SERIES)
+    epochs.learn(fleet(2, 500))
+    before = dict(epochs.fleet.baselines)
+    epochs.learn(fleet([0], 200, first=500))
+    epochs.learn(fleet([1], 50, first=500))
+    assert [epochs.fleet.baselines[name] is held for name, held in before.items()] == [False, True]
+
+
+def test_an_unseen_group_is_forgotten_but_not_for_one_absurd_time():
+    epochs = Epochs(SERIES, span=10 * HOUR)
+    epochs.learn(fleet(2, 100))
+    for absurd in (0, START_MS + 1e10, 3e13):
+        epochs.learn(fleet([0], 1).assign(ts=int(absurd)))
+        assert len(epochs.fleet.baselines) == 2
+    epochs.learn(fleet([0], 300, first=100))
+    assert len(epochs.fleet.baselines) == 2
+    epochs.learn(fleet([0], 400, first=400))
+    assert list(epochs.fleet.baselines) == ['{"device":"d0"}']
+
+
+def test_the_clock_ignores_a_spell_of_1970():
+    clock = Clock()
+    for seconds in (1e9, 0, 1e9 + 60):
+        clock = clock.moved(np.full(100, 1000.0 * seconds), wall=2e9)
+    assert clock.elapsed == pytest.approx(60, abs=0.01)
+
+
+def test_the_stored_history_is_bounded_opens_whole_and_changes_little():
+    epochs, stored, topic, sizes = Epochs(SERIES, span=20.5 * HOUR), StoredHistory(), {}, []
+
+    def store():
+        changes = stored.changes(epochs.history, list(topic))
+        for key, encode in changes.items():
+            topic.pop(key, None)
+            topic.update({key: encode()} if encode else {})
+        return sum(len(topic.get(key, b"")) for key in changes)
+
+    for epoch in range(200):
+        # Each device lives for ten epochs.
+        epochs.remember(fleet(range(epoch // 2, epoch // 2 + 5), 60, first=60 * epoch))
+        store()
+        sizes.append((len(topic), sum(map(len, topic.values()))))
+    assert (np.max(sizes[100:], axis=0) < 1.1 * np.max(sizes[40:100], axis=0)).all()
+
+    # At a time already seen, so that no row expires.
+    epochs.remember(fleet([102], 1, first=11_950))
+    assert store() < 0.02 * sizes[-1][1]
+    assert {json.loads(value)["format"] for value in topic.values()} == {2}
+    reopened = StoredHistory()
+    history = reopened.load(topic.items(), "The topic")
+    assert not reopened.changes(history, list(topic))
+    for name, group in epochs.history.groups.items():
+        ours, theirs = group.in_order("UTC")[0], history.groups[name].in_order("UTC")[0]
+        assert np.array_equal(ours.columns, theirs.columns, equal_nan=True)

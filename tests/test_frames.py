@@ -1,0 +1,147 @@
+"""Groups and time on a table, by the function for notebooks."""
+
+import json
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sdcor_stream import SDCOR, score_frame
+from sdcor_stream.errors import UsageError
+from sdcor_stream.history import allowance, census
+from tests.support.commands import sdcor
+from tests.support.fleets import IN_CONTEXT, fleet
+
+
+def planted(frame, column="temp", factor=1.3):
+    rows = np.random.default_rng(1).choice(len(frame), 20, replace=False)
+    frame.loc[rows, column] *= factor
+    return frame.index.isin(rows) & frame[column].notna()
+
+
+def assert_found(scores, faults):
+    assert scores.outlier[faults].mean() >= 0.9
+    assert scores.outlier[~faults].mean() < 0.005
+
+
+def test_a_value_that_is_normal_for_another_device_is_an_outlier():
+    frame = fleet(8, 400)
+    faults = frame.index.isin(frame.index[frame.device == "d0"][::40])
+    frame.loc[faults, "temp"] = 100.0
+    assert not score_frame(frame).outlier[faults].any()
+    scores = score_frame(frame, group_by="device")
+    assert_found(scores, faults)
+    [reason] = scores.reasons[faults].iloc[0]
+    assert (reason["feature"], reason["value"], reason["aspect"]) == ("temp", 100, "value")
+    assert reason["expected"] == pytest.approx(10, rel=0.02)
+
+
+def test_a_loud_device_does_not_drown_a_quiet_one_with_other_fields():
+    quiet = fleet([1], 80).rename(columns={"temp": "humidity", "load": "wind"})
+    quiet.loc[40, "humidity"] = 130
+    frame = pd.concat([fleet([0], 60_000), quiet], ignore_index=True)
+    scores = score_frame(frame, group_by="device")
+    assert_found(scores, frame.humidity == 130)
+    assert set(scores.baseline) == {"own"}
+
+
+def test_a_numeric_grouping_field_is_no_feature(tmp_path):
+    frame = fleet(6, 300)
+    frame["device"] = frame.device.str[1:].astype(int) * 1000.0
+    faults = planted(frame)
+    assert_found(score_frame(frame, group_by="device", save_model=tmp_path / "m.json"), faults)
+    stored = json.loads((tmp_path / "m.json").read_text())
+    assert (stored["format"], stored["features"]) == (2, ["load", "temp"])
+
+
+def test_a_count_that_rises_only_within_its_group_is_left_out(tmp_path):
+    frame = fleet(6, 300)
+    frame["packets"] = frame.groupby("device").cumcount() * 7 + frame.index % 6 * 9_000
+    score_frame(frame, group_by="device", save_model=tmp_path / "m.json")
+    assert json.loads((tmp_path / "m.json").read_text())["left_out"]["packets"] == "a counter"
+
+
+def test_the_quietest_groups_share_a_model(monkeypatch):
+    monkeypatch.setattr(allowance, "MOST_OWN_MODELS", 3)
+    frame = pd.concat([fleet(3, 500), fleet(range(3, 60), 200)], ignore_index=True)
+    faults = planted(frame)
+    scores = score_frame(frame, group_by="device")
+    assert_found(scores, faults)
+    assert set(frame.device[scores.baseline == "own"]) == {"d0", "d1", "d2"}
+    assert set(scores.baseline) == {"own", "shared"}
+
+
+def test_a_group_that_is_too_new_scores_zero():
+    frame = pd.concat([fleet(2, 200), fleet([2], 5)], ignore_index=True)
+    new = score_frame(frame, group_by="device").tail(5)
+    assert set(new.baseline) == {"none"}
+    assert (new.score == 0).all()
+    assert new.threshold.isna().all()
+
+
+@pytest.mark.parametrize(("limit", "words"), [(20_000, "too few records"), (100, "more groups")])
+def test_grouping_by_a_request_id_is_named_and_spares_real_groups(
+    limit, words, monkeypatch, caplog
+):
+    for module in (allowance, census):
+        monkeypatch.setattr(module, "MOST_GROUPS", limit)
+    frame = fleet(1, 3000)
+    frame.loc[frame.index % 10 > 0, "device"] = frame.ts.astype(str)
+    with caplog.at_level(logging.WARNING):
+        scores = score_frame(frame, group_by="device")
+    assert words in caplog.text
+    assert "--group-by device" in caplog.text
+    assert scores.score.notna().all()
+    assert set(scores.baseline[frame.device == "d0"]) == {"own"}
+
+
+def test_a_file_a_frame_and_a_saved_model_give_the_same_scores(tmp_path):
+    frame = fleet(3, 300)
+    planted(frame)
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    model, output = tmp_path / "m.json", tmp_path / "out.csv"
+    sdcor("score", tmp_path / "in.csv", *IN_CONTEXT, "--save-model", model, "--output", output)
+    written = pd.read_csv(output, converters={"score": float})
+    assert list(written)[-4:] == ["group.device", "time", "threshold", "baseline"]
+    assert (written.time == frame.ts).all()
+    zoned = frame.assign(
+        ts=pd.to_datetime(frame.ts, unit="ms", utc=True).dt.tz_convert("Asia/Tokyo")
+    )
+    for scores in (
+        score_frame(zoned.set_index("ts"), group_by="device", time="ts"),
+        score_frame(frame, model=model),
+    ):
+        assert scores.score.tolist() == written.score.tolist()
+    assert set(score_frame(frame, model=model, threshold=9).threshold) == {9}
+    with pytest.raises(UsageError, match="score_frame"):
+        SDCOR.load(model)
+
+
+def test_a_row_that_cannot_be_read_keeps_its_place():
+    frame = fleet(2, 100).astype({"temp": object}).set_axis(range(500, 700))
+    frame.loc[550, "temp"] = "broken"
+    scores = score_frame(frame, group_by="device")
+    assert scores.index[scores.score.isna()].tolist() == [550]
+
+
+def test_falling_time_is_named(caplog):
+    score_frame(fleet(2, 200)[::-1], group_by="device", time="ts")
+    assert "not in rising time order" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"group_by": "Device"}, "Did you mean 'device'"),
+        ({"group_by": ":key"}, "Only a topic"),
+        ({"time": "device"}, "--time"),
+        ({"time": "ts", "timezone": "Europe/Berlim"}, "Europe/Berlin"),
+        ({"timezone": "UTC"}, "Add --time"),
+        ({"time": "ts", "group_by": "ts"}, "in both"),
+        ({"group_by": "load", "features": "load"}, "named in --group-by"),
+    ],
+)
+def test_a_wrong_option_is_named(options, message):
+    with pytest.raises(UsageError, match=message):
+        score_frame(fleet(2, 50), **options)
