@@ -9,7 +9,7 @@ from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, MissingArgumentError, Parameter, config
 
-from sdcor_stream.cli import demo, evaluate, export, live, load, report, run, score, status
+from sdcor_stream.cli import demo, evaluate, export, inspect, live, load, report, run, score, status
 from sdcor_stream.errors import UsageError, WorkError
 from sdcor_stream.observe.logs import configure_logs
 
@@ -27,6 +27,7 @@ app = App(
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
+    inspect.inspect,
     run.run,
     live.live,
     score.score,

@@ -1,6 +1,7 @@
 """A source's uniform sample, taken before its features are known."""
 
 import sys
+import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,7 +17,11 @@ from sdcor_stream.formats.numbers import to_number
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 
-_TEXT_KEPT = 24
+# Enough for a time or a UUID, and more than a message quotes.
+_TEXT_KEPT = 64
+# A record that is still larger than this has hundreds of texts, and keeps less of each.
+_MOST_ENTRY_BYTES = 24_000
+_LEAST_TEXT_KEPT = 16
 _DECODED_AT_ONCE = 500
 
 
@@ -27,6 +32,8 @@ class Entry(msgspec.Struct, array_like=True):
     offset: int
     values: list[float | str] = []
     error: tuple[Fault, str] | None = None
+    key: str | None = None
+    timestamp: int | None = None
 
 
 @dataclass(frozen=True)
@@ -36,15 +43,17 @@ class Sampled:
     position: tuple[int, int]
     fields: Fields | None
     error: UnreadableError | None
+    key: str | None = None
+    timestamp: int | None = None
 
 
 class Sample:
     """A reservoir of records as packed fields, with text cut short so that its size is bounded."""
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, capacity: int | None = None) -> None:
         self.counts: Counter[int] = Counter()
         self._seed = parameters.seed
-        self._reservoir = Reservoir(sample_capacity(parameters.sampling_rate))
+        self._reservoir = Reservoir(capacity or sample_capacity(parameters.sampling_rate))
         self._names: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -55,9 +64,13 @@ class Sample:
         self.counts[batch.partition] += len(batch.offsets)
         hashes = row_hashes(self._seed, batch.partition, batch.offsets)
         wanted = self._reservoir.wanted(hashes)
+        keys, timestamps = (batch.keys(), batch.timestamps()) if len(wanted) else ([], [])
         for start in range(0, len(wanted), _DECODED_AT_ONCE):
             places = wanted[start : start + _DECODED_AT_ONCE]
-            packed = (self._pack(batch, place, format_) for place in places.tolist())
+            packed = (
+                self._pack(batch, place, format_, keys[place], timestamps[place])
+                for place in places.tolist()
+            )
             self._reservoir.add(hashes[places], np.fromiter(packed, object, len(places)))
 
     def merge(self, other: "Sample") -> None:
@@ -71,7 +84,9 @@ class Sample:
             entry = msgspec.msgpack.decode(packed, type=Entry)
             fields = None if names is None else dict(zip(names, entry.values, strict=True))
             error = UnreadableError(*entry.error) if entry.error else None
-            yield Sampled((entry.partition, entry.offset), fields, error)
+            yield Sampled(
+                (entry.partition, entry.offset), fields, error, entry.key, entry.timestamp
+            )
 
     def table(self, names: Sequence[str]) -> tuple[Floats, Ints]:
         """These fields' numbers, and each row's partition, in (partition, offset) order."""
@@ -84,9 +99,11 @@ class Sample:
         return table[order], positions[order, 0]
 
     def _pack(
-        self, batch: Batch, place: int, format_: Format
+        self, batch: Batch, place: int, format_: Format, key: bytes | None, timestamp: int | None
     ) -> tuple[Sequence[str] | None, bytes]:
-        entry, names = Entry(batch.partition, int(batch.offsets[place])), None
+        entry, names = Entry(batch.partition, int(batch.offsets[place]), timestamp=timestamp), None
+        if key is not None:
+            entry.key = _cut(key.decode(errors="backslashreplace"), _TEXT_KEPT)
         try:
             if (fields := format_.fields(batch.payloads[place])) is not None:
                 entry.values = list(map(slim, fields.values()))
@@ -95,14 +112,22 @@ class Sample:
                 names = self._names
         except UnreadableError as error:
             entry.error = error.fault, error.reason
-        return names, msgspec.msgpack.encode(entry)
+        if len(packed := msgspec.msgpack.encode(entry)) > _MOST_ENTRY_BYTES:
+            entry.values = [
+                _cut(v, _LEAST_TEXT_KEPT) if type(v) is str else v for v in entry.values
+            ]
+            packed = msgspec.msgpack.encode(entry)
+        return names, packed
 
 
 def slim(value: object) -> float | str:
     """A value as a number, or as the start of its text."""
     number = to_number(value)
-    if number is not None:
-        return number
-    text = str(value)[:_TEXT_KEPT]
-    # Text cut short must not turn into a number.
-    return text if to_number(text) is None else text + "…"
+    return _cut(str(value), _TEXT_KEPT) if number is None else number
+
+
+def _cut(text: str, length: int) -> str:
+    """The checksum keeps apart texts that start alike, and no cut text reads as a number."""
+    if len(text) <= length:
+        return text
+    return f"{text[:length]}…{zlib.crc32(text.encode(errors='replace')):08x}"

@@ -1,0 +1,104 @@
+"""What each field would be in the suggested run, and why."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Ints
+from sdcor_stream.features.choice import LEAST_PRESENT, RARE, numeric_fields
+from sdcor_stream.features.context import KEY, TIMESTAMP
+from sdcor_stream.features.field_counts import FieldCounts
+from sdcor_stream.features.field_rules import (
+    COUNTER,
+    not_a_measure,
+    not_a_measure_in_any_order,
+    not_a_measure_in_series,
+)
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.inspection.codes import count, crossed, neighbours
+from sdcor_stream.inspection.excerpt import Column, Excerpt
+from sdcor_stream.inspection.group_fields import A_DATE, A_LABEL, AN_ID, PART_OF_TIME, SELDOM
+from sdcor_stream.inspection.suggestion import Suggestion
+from sdcor_stream.inspection.time_fields import A_TIMESTAMP
+
+_ROLES = {A_LABEL: "label", AN_ID: "id", COUNTER: "counter", RARE: "missing"}
+_ROLES |= {"always missing": "missing", A_TIMESTAMP: "date", A_DATE: "date", PART_OF_TIME: "date"}
+
+
+@dataclass(frozen=True)
+class FieldRole:
+    """One line of the listing."""
+
+    name: str
+    role: str
+    scored: bool
+    why: str
+    example: str | None
+
+
+@np.errstate(all="ignore")
+def roles_of(
+    excerpt: Excerpt, counts: FieldCounts, found: Suggestion, options: DataOptions
+) -> list[FieldRole]:
+    """Every field in its records' order, after Kafka's key and timestamp where they matter."""
+    least = 1 if found.group_by else LEAST_PRESENT * counts.records
+    left_out = numeric_fields(counts, options, least).left_out
+    series = crossed(found.grouping.codes, excerpt.partitions)
+    columns = [excerpt.keys] if excerpt.keys.texts else []
+    if TIMESTAMP in found.time:
+        columns.append(Column(TIMESTAMP, excerpt.timestamps.tolist()))
+    roles = []
+    for column in (*columns, *excerpt.columns.values()):
+        reason = "text" if column.name == KEY else left_out.get(column.name)
+        role = _placing(column, found) or _unscored(column, reason, found)
+        role = role or _numeric(column, series, found, options)
+        roles.append(FieldRole(column.name, *role, _example(column)))
+    return roles
+
+
+def _placing(column: Column, found: Suggestion) -> tuple[str, bool, str] | None:
+    if column.name in found.group_by:
+        groups = count(found.grouping.codes)
+        return "group", False, f"{groups:,} groups seen: {found.grouping.why}"
+    if column.name in found.time:
+        within = " within each group" if found.group_by else ""
+        return "time", False, f"{'joined, these rise' if found.time[1:] else 'it rises'}{within}"
+    return None
+
+
+def _unscored(column: Column, why: str | None, found: Suggestion) -> tuple[str, bool, str] | None:
+    if why != "text":
+        return (_ROLES.get(why, "unused"), False, why) if why else None
+    why = found.refusals.get(column.name, "it adds nothing to the grouping")
+    if why in (A_DATE, PART_OF_TIME):
+        return "date", False, f"{why}, but not the time of a series"
+    is_id = why == SELDOM and not_a_measure_in_any_order(column.name, np.zeros(1)) == AN_ID
+    return "id" if is_id else _ROLES.get(why, "text"), False, f"no group: {why}"
+
+
+def _numeric(
+    column: Column, series: Ints, found: Suggestion, options: DataOptions
+) -> tuple[str, bool, str]:
+    if options.features:
+        return "measure", True, "named in --features"
+    if not len(rows := np.flatnonzero(np.isfinite(column.numbers))):
+        return "missing", False, RARE
+    rows = rows[series[rows].argsort(kind="stable")]
+    values = column.numbers[rows]
+    reason = not_a_measure(column.name, values, series[rows])
+    if found.series_time:
+        is_counter, seconds = reason == COUNTER, found.series_time.times[rows] / 1000
+        earlier, later = neighbours(series[rows])
+        rates = (values[later] - values[earlier]) / (seconds[later] - seconds[earlier])
+        reason = not_a_measure_in_series(column.name, values, rates[np.isfinite(rates)])
+        if is_counter and not reason:
+            return "counter", True, "it only rises, so its rate is scored"
+    if reason:
+        return _ROLES.get(reason, "unused"), False, reason
+    return "measure", True, f"from {values.min():.6g} to {values.max():.6g}"
+
+
+def _example(column: Column) -> str | None:
+    if column.is_text:
+        return column.texts[0]
+    return f"{column.finite[0]:.15g}" if len(column.finite) else None

@@ -1,0 +1,136 @@
+"""The grouping and the time that an excerpt supports. Each is judged with the other."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Ints
+from sdcor_stream.features.choice import refused_by_flags
+from sdcor_stream.features.context import TIMESTAMP
+from sdcor_stream.features.field_rules import not_a_measure
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.times.gregorian import DAY
+from sdcor_stream.formats.unreadable import quoted
+from sdcor_stream.inspection.codes import count, crossed
+from sdcor_stream.inspection.excerpt import Column, Excerpt
+from sdcor_stream.inspection.group_fields import cannot_group
+from sdcor_stream.inspection.grouping import Grouping, GroupSearch
+from sdcor_stream.inspection.order import direction, is_spread
+from sdcor_stream.inspection.time_fields import Time, find_times
+
+_MOST_TIMES_TRIED = 2
+_AS_FINE = 0.9
+# Seconds since a start read as times in 1970.
+_YEAR_MILLISECONDS = 365 * DAY
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much is looked at, which bounds the time and the memory."""
+
+    cells: int
+    fields: int
+    measures: int
+    candidates: int
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """What to pass as --group-by and --time."""
+
+    grouping: Grouping
+    series_time: Time | None
+    refusals: dict[str, str]
+    """Why other fields name no groups."""
+    notes: list[str]
+
+    @property
+    def group_by(self) -> tuple[str, ...]:
+        """The fields for --group-by."""
+        return tuple(column.name for column in self.grouping.columns)
+
+    @property
+    def time(self) -> tuple[str, ...]:
+        """The fields for --time."""
+        return self.series_time.fields if self.series_time else ()
+
+
+@np.errstate(all="ignore")
+def suggest(excerpt: Excerpt, options: DataOptions, effort: Effort) -> Suggestion:
+    """The excerpt must have records."""
+    columns = excerpt.likeliest(effort.fields)
+    reasons = {c.name: _not_a_measure(c, excerpt) for c in columns if not c.is_text}
+    scored = {name for name, why in reasons.items() if not (why or refused_by_flags(name, options))}
+    free = [column for column in columns if column.name not in options.features]
+    refusals, candidates = {}, []
+    for column in (*free, excerpt.keys):
+        if refusal := cannot_group(column, reasons.get(column.name), excerpt):
+            refusals[column.name] = refusal
+        else:
+            candidates.append(column)
+    candidates.sort(key=lambda column: not (column.is_text or reasons[column.name]))
+    del candidates[effort.candidates :]
+    times = _in_some_order(find_times(free, reasons), candidates, excerpt)
+    is_live = is_spread(excerpt.timestamps, excerpt.partitions, excerpt.offsets)
+    stamps = [Time((TIMESTAMP,), excerpt.timestamps)] if is_live else []
+
+    timing = {name for time in times for name in time.fields}
+    measures = [column for column in columns if column.name in scored - timing]
+    measures = measures[:: -(-len(measures) // effort.measures) or 1]
+    tried = [time.times for time in (times + stamps)[:_MOST_TIMES_TRIED]]
+    for each in tried or [None]:
+        search = GroupSearch(excerpt, measures, each)
+        if (grouping := search.best([c for c in candidates if c.name not in timing])).columns:
+            break
+    own = _truest(times, grouping.codes, excerpt)
+    notes = [] if own else list(_notes(times, grouping.codes, excerpt))
+    chosen = own or _truest(stamps, grouping.codes, excerpt)
+    return Suggestion(grouping, chosen, refusals | search.refusals, notes)
+
+
+def _not_a_measure(column: Column, excerpt: Excerpt) -> str | None:
+    if not len(column.finite):
+        return "always missing"
+    partitions = excerpt.partitions[np.isfinite(column.numbers)]
+    return not_a_measure(column.name, column.finite, partitions)
+
+
+def _in_some_order(times: list[Time], candidates: Sequence[Column], excerpt: Excerpt) -> list[Time]:
+    """The times that rise or fall, in all records or under some field. The finest are first."""
+    groupings = [np.zeros(len(excerpt), np.int64), *(column.codes for column in candidates)]
+    ordered = [
+        time
+        for time in times
+        if any(direction(time.times, codes, excerpt.partitions) for codes in groupings)
+    ]
+    return sorted(ordered, key=lambda time: -len(np.unique(time.times)))
+
+
+def _truest(times: list[Time], groups: Ints, excerpt: Excerpt) -> Time | None:
+    """Of the finest that rise: one field before several, a date before a count of seconds, and
+    then the earliest, as a record is stored and expires after it happens.
+    """
+    rising = [
+        (count(crossed(groups, time.times)), time)
+        for time in times
+        if not time.doubt and direction(time.times, groups, excerpt.partitions) == "rising"
+    ]
+    finest = max((steps for steps, _ in rising), default=0)
+
+    def rank(time: Time) -> tuple[int, bool, float]:
+        middle = float(np.nanmedian(time.times))
+        return len(time.fields), 0 <= middle < _YEAR_MILLISECONDS, middle
+
+    return min((t for steps, t in rising if steps >= _AS_FINE * finest), key=rank, default=None)
+
+
+def _notes(times: list[Time], groups: Ints, excerpt: Excerpt) -> Iterator[str]:
+    for time in times[:1]:
+        if time.doubt:
+            yield time.doubt
+        if direction(time.times, groups, excerpt.partitions) == "falling":
+            yield (
+                f"The times in {quoted(','.join(time.fields))} fall. "
+                "Put the oldest record first, and they can be given to --time."
+            )

@@ -1,0 +1,91 @@
+"""Inspecting any source: one pass for a large sample, and what it supports."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.choice import MOST_FEATURES, check_flags
+from sdcor_stream.features.field_counts import FieldCounts
+from sdcor_stream.features.sample import Sample
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.formats.unreadable import UnreadableError, describe, refuse_diversion
+from sdcor_stream.inspection.excerpt import excerpt_of
+from sdcor_stream.inspection.roles import FieldRole, roles_of
+from sdcor_stream.inspection.suggestion import Effort, suggest
+from sdcor_stream.service.passes.learner import LEAST_RECORDS
+
+_THOROUGH = Effort(cells=600_000, fields=200, measures=40, candidates=16)
+# Enough to see each of 10,000 groups a few times.
+MOST_ROWS = 30_000
+_ROWS_FOR_WIDTH = 20
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What `inspect` prints."""
+
+    records: int
+    sampled: int
+    group_by: tuple[str, ...]
+    time: tuple[str, ...]
+    fields: list[FieldRole]
+    notes: list[str]
+    can_run: bool
+
+
+def inspect_batches(
+    batches: Iterable[Batch], format_: Format, options: DataOptions, total: int = 0
+) -> Findings:
+    """`total` counts the source's records, if these batches are only some of them."""
+    sample = _sampled(batches, format_)
+    errors = [record.error for record in sample.records() if record.error]
+    refuse_diversion(errors, len(sample), options.max_invalid)
+    unreadable = [f"{describe(errors, len(sample))}."] if errors else []
+    if not len(excerpt := excerpt_of(sample, _THOROUGH.cells, total)):
+        raise UsageError(" ".join(["There is no record with fields to inspect.", *unreadable]))
+    counts = FieldCounts.of(record.fields for record in sample.records())
+    check_flags(options, counts.seen)
+    found = suggest(excerpt, options, _THOROUGH)
+    fields = roles_of(excerpt, counts, found, options)
+    notes = found.notes + unreadable
+    if unlisted := len(counts.seen.keys() - excerpt.columns.keys()):
+        notes.append(f"Rarer fields are not listed: {unlisted:,}.")
+    obstacle = _obstacle(counts.records, fields, is_plain=not (found.group_by or found.time))
+    notes += [obstacle] if obstacle else []
+    return Findings(
+        excerpt.total, len(excerpt), found.group_by, found.time, fields, notes, not obstacle
+    )
+
+
+def _sampled(batches: Iterable[Batch], format_: Format) -> Sample:
+    sample = None
+    for batch in batches:
+        if len(batch.offsets):
+            if sample is None:
+                rows = _THOROUGH.cells // _width(batch, format_)
+                sample = Sample(Parameters(), min(max(rows, SAMPLE_ROWS), MOST_ROWS))
+            sample.add(batch, format_)
+    return sample or Sample(Parameters())
+
+
+def _width(batch: Batch, format_: Format) -> int:
+    width = 1
+    for place in range(min(len(batch.offsets), _ROWS_FOR_WIDTH)):
+        with suppress(UnreadableError):
+            width = max(width, len(format_.fields(batch.payloads[place]) or ()))
+    return width
+
+
+def _obstacle(records: int, fields: list[FieldRole], *, is_plain: bool) -> str | None:
+    scored = sum(field.scored for field in fields)
+    if not scored:
+        return "No field is a numeric measure. Name some with --features, or check --decimal."
+    if records < LEAST_RECORDS:
+        return f"A model needs at least {LEAST_RECORDS} readable records, and there are {records}."
+    if is_plain and scored > MOST_FEATURES:
+        return f"A model takes at most {MOST_FEATURES:,} features. Choose some with --features."
+    return None
