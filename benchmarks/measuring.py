@@ -77,7 +77,7 @@ def run_once(topic, *flags):
 
 
 def fleet_values(groups, steps, first=0):
-    """Keys and JSON values: four measures with a daily rhythm, a record a minute from each group."""
+    """Keys and JSON values: four measures with a daily rhythm, each minute from each group."""
     rng = np.random.default_rng(first)
     names, levels = [f"device-{group}" for group in range(groups)], 1.0 + np.arange(groups) % 50
     keys, values = [name.encode() for name in names] * steps, []

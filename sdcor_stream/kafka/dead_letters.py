@@ -33,4 +33,4 @@ def dead_letters(
         keys.append(key)
         values.append(value)
         all_headers.append(headers)
-    return ProducerBatch(topic, partition, keys, values, all_headers)
+    return ProducerBatch(topic, partition, keys, values, dict(enumerate(all_headers)))

@@ -12,6 +12,7 @@ from sdcor_stream.formats.source import Batch
 from sdcor_stream.kafka.reader import offset_of
 
 MARKER_HEADER = "sdcor-epoch-end"
+THRESHOLD_HEADER = "sdcor-threshold"
 _SCHEMA_HEADER = "__value_schema_id"
 
 

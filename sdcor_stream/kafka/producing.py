@@ -1,7 +1,7 @@
 """What both kinds of producer share: messages by the batch, and a queue that fits the budget."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
@@ -28,7 +28,8 @@ class ProducerBatch:
     partition: int
     keys: Sequence[bytes | None]
     values: Sequence[bytes | None]
-    headers: Sequence[Headers] | None = None
+    headers: Mapping[int, Headers] = field(default_factory=dict)
+    """By index, for the messages that have any."""
 
 
 def make_producer(
@@ -68,12 +69,11 @@ def enqueue(clients: Clients, producer: Producer, batches: Iterable[ProducerBatc
         while True:
             try:
                 # After a full queue, the loop goes on from the message that was not taken.
-                if headers is None:
-                    for sent in range(sent, len(values)):  # noqa: B020
-                        produce(topic, values[sent], keys[sent], partition)
-                else:
-                    for sent in range(sent, len(values)):  # noqa: B020
+                for sent in range(sent, len(values)):  # noqa: B020
+                    if sent in headers:
                         produce(topic, values[sent], keys[sent], partition, headers=headers[sent])
+                    else:
+                        produce(topic, values[sent], keys[sent], partition)
                 break
             except BufferError:
                 producer.poll(0.005)

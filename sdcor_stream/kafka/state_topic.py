@@ -92,16 +92,16 @@ class StateTopic:
             largest = self._session.topics.largest_message(self.name)
             self._part_bytes = max(min(largest - 2 * FRAMING_BYTES, _MOST_PART_BYTES), 1)
         size = self._part_bytes
-        keys, values, headers = [], list[bytes | None](), list[Headers]()
+        keys, values, headers = [], list[bytes | None](), dict[int, Headers]()
         for key, value in entries.items():
             pieces = [value[at : at + size] for at in range(0, len(value), size)] if value else []
             for index in range(1, max(len(pieces), self._parts.pop(key, 1))):
                 keys.append(f"{key}#{index}".encode())
                 values.append(pieces[index - 1] if index < len(pieces) else None)
-                headers.append([])
+            if len(pieces) > 1:
+                headers[len(keys)] = [(_PARTS_HEADER, b"%d" % len(pieces))]
             keys.append(key.encode())
             values.append(pieces[-1] if pieces else None)
-            headers.append([(_PARTS_HEADER, b"%d" % len(pieces))] if len(pieces) > 1 else [])
             if pieces:
                 self._parts[key] = len(pieces)
         return ProducerBatch(self.name, 0, keys, values, headers)

@@ -1,17 +1,19 @@
-"""A history as entries of the state topic, cut so that an epoch rewrites only what it changed."""
+"""A history as entries of the state topic, cut so that an epoch rewrites only what it changed.
+
+A group's rows are a base, and an amendment of what has entered and left since. Only when the
+amendment has grown is the base written again.
+"""
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
 
-from sdcor_stream.baselines.baseline import SHARED_ROWS
-from sdcor_stream.baselines.readings import regrouped
-from sdcor_stream.core.arithmetic.arrays import Ints
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats
 from sdcor_stream.features.context import Context
 from sdcor_stream.history.clock import Clock
 from sdcor_stream.history.group_history import GroupHistory, Mark
@@ -20,8 +22,9 @@ from sdcor_stream.stored.arrays import StoredArray, page_of
 from sdcor_stream.stored.versioned import InContext, decode_versioned
 
 PREFIX = "history/"
-_HEAD = PREFIX + "head"
-_BLOCKS = 16
+_HEAD, _PAGES, _ROWS = PREFIX + "head", PREFIX + "groups/", PREFIX + "rows/"
+_AMENDMENT = "/since"
+_AMENDED_SHARE, _LEAST_AMENDED_ROWS = 0.15, 12
 
 # Entries that are encoded only as they are sent. None deletes one.
 LazyEntries: TypeAlias = dict[str, Callable[[], bytes] | None]
@@ -44,95 +47,115 @@ class _Page(InContext, kw_only=True):
     groups: dict[str, _Group]
 
 
-class _Block(InContext, kw_only=True):
-    group: str
+class _Rows(InContext, kw_only=True):
     fields: tuple[str, ...]
     columns: StoredArray
     marks: StoredArray
+    gone: list[int]
+    """In an amendment, the rows of the base that have left."""
+
+
+class _Held(NamedTuple):
+    """What the topic has of a group. A row is known by its draw."""
+
+    fields: tuple[str, ...]
+    base: Floats
+    fingerprint: int
 
 
 class StoredHistory:
-    """Knows a fingerprint of each entry that the topic holds."""
+    """Knows what the topic holds."""
 
     def __init__(self) -> None:
-        self._held: dict[str, int] = {}
+        self._rows: dict[str, _Held] = {}
+        self._small: dict[str, bytes] = {}
 
     def load(self, entries: Iterable[tuple[str, bytes | None]], origin: str) -> History | None:
         """The history that these entries leave, read in the order written."""
-        latest: dict[str, _Head | _Page | _Block] = {}
+        rows: dict[str, _Rows] = {}
         for key, value in entries:
             if value is None:
-                latest.pop(key, None)
-            elif key == _HEAD:
-                latest[key] = decode_versioned(value, _Head, origin)
-            elif key.startswith(PREFIX + "groups/"):
-                latest[key] = decode_versioned(value, _Page, origin)
+                rows.pop(key, None)
+                self._small.pop(key, None)
+            elif key.startswith(_ROWS):
+                rows[key] = decode_versioned(value, _Rows, origin)
             else:
-                latest[key] = decode_versioned(value, _Block, origin)
-        if not isinstance(head := latest.pop(_HEAD, None), _Head):
+                self._small[key] = value
+        if _HEAD not in self._small:
             return None
+        head = decode_versioned(self._small[_HEAD], _Head, origin)
         history = History(head.context, clock=head.clock, fitted_with=head.fitted_with)
-        for page in (entry for entry in latest.values() if isinstance(entry, _Page)):
-            for name, held in page.groups.items():
-                group = GroupHistory(np.empty((0, history.aspects, 0)))
-                group.seen, group.records, group.changed, group.capacity = msgspec.structs.astuple(
-                    held
-                )
-                history.groups[name] = group
-        while latest:
-            if isinstance(block := latest.popitem()[1], _Block):
-                group = history.groups[block.group]
-                if not len(group):
-                    group.columns = regrouped(group.columns, group.fields, block.fields)
-                    group.fields = block.fields
-                group.columns = np.concatenate([group.columns, block.columns.load()])
-                group.marks = np.concatenate([group.marks, block.marks.load()])
-        self._held = {key: fingerprint for key, fingerprint, _ in _entries(history)}
+        for value in (value for key, value in self._small.items() if key != _HEAD):
+            for name, held in decode_versioned(value, _Page, origin).groups.items():
+                key = _key_of(name)
+                base = rows.pop(key)
+                history.groups[name] = group = _loaded(held, base, rows.pop(key + _AMENDMENT, None))
+                draws = base.marks.load()[:, Mark.DRAW].copy()
+                self._rows[key] = _Held(group.fields, draws, _fingerprint(group))
         return history
 
     def changes(self, history: History | None, stored_keys: Iterable[str]) -> LazyEntries:
         """What to write, so that the topic holds this history, or none."""
-        before, self._held = self._held, {}
-        changes: LazyEntries = {}
-        for key, fingerprint, encode in _entries(history) if history else ():
-            self._held[key] = fingerprint
-            if before.get(key) != fingerprint:
-                changes[key] = encode
-        return changes | dict.fromkeys(key for key in stored_keys if key not in self._held)
+        before, self._small = self._small, _small_entries(history) if history else {}
+        changes: LazyEntries = {
+            key: partial(bytes, value)
+            for key, value in self._small.items()
+            if before.get(key) != value
+        }
+        held, self._rows, stored = self._rows, {}, set(stored_keys)
+        for name, group in history.groups.items() if history else ():
+            key = _key_of(name)
+            changes |= self._amend(key, group, held.get(key))
+        live = self._small.keys() | self._rows.keys() | {key + _AMENDMENT for key in self._rows}
+        changes |= dict.fromkeys(stored - live)
+        return {key: encode for key, encode in changes.items() if encode or key in stored}
+
+    def _amend(self, key: str, group: GroupHistory, held: _Held | None) -> LazyEntries:
+        draws, fingerprint = group.marks[:, Mark.DRAW], _fingerprint(group)
+        if held and held.fields == group.fields:
+            self._rows[key] = held._replace(fingerprint=fingerprint)
+            if held.fingerprint == fingerprint:
+                return {}
+            new, gone = ~np.isin(draws, held.base), np.flatnonzero(~np.isin(held.base, draws))
+            if max(new.sum(), len(gone)) <= max(_AMENDED_SHARE * len(group), _LEAST_AMENDED_ROWS):
+                return {key + _AMENDMENT: partial(_encoded, group, new, gone.tolist())}
+        self._rows[key] = _Held(group.fields, draws.copy(), fingerprint)
+        return {key: partial(_encoded, group, slice(None), []), key + _AMENDMENT: None}
 
 
-def _entries(history: History) -> Iterator[tuple[str, int, Callable[[], bytes]]]:
+def _small_entries(history: History) -> dict[str, bytes]:
     pages: dict[int, dict[str, _Group]] = defaultdict(dict)
     for name, group in sorted(history.groups.items()):
         pages[page_of(name)][name] = _Group(
             group.seen, group.records, group.changed, group.capacity
         )
-        digest, blocks = hashlib.sha256(name.encode()).hexdigest()[:16], _blocks_of(group)
-        draws = group.marks[:, Mark.DRAW]
-        for block in sorted(set(blocks.tolist())):
-            fingerprint = hash((group.fields, np.sort(draws[blocks == block]).tobytes()))
-            yield f"{PREFIX}rows/{digest}/{block}", fingerprint, partial(_block, name, group, block)
-    small: dict[str, InContext] = {
-        f"{PREFIX}groups/{page}": _Page(groups=groups) for page, groups in pages.items()
+    entries: dict[str, InContext] = {
+        f"{_PAGES}{n}": _Page(groups=page) for n, page in pages.items()
     }
-    small[_HEAD] = _Head(
+    entries[_HEAD] = _Head(
         context=history.context, clock=history.clock, fitted_with=history.fitted_with
     )
-    for key, entry in small.items():
-        encoded = msgspec.json.encode(entry)
-        yield key, hash(encoded), partial(bytes, encoded)
+    return {key: msgspec.json.encode(entry) for key, entry in entries.items()}
 
 
-def _blocks_of(group: GroupHistory) -> Ints:
-    """A row's block follows from the last bits of its draw, so a new row changes one or two."""
-    if len(group) <= SHARED_ROWS:
-        return np.zeros(len(group), np.int64)
-    return np.ascontiguousarray(group.marks[:, Mark.DRAW]).view(np.int64) % _BLOCKS
+def _key_of(name: str) -> str:
+    return _ROWS + hashlib.sha256(name.encode()).hexdigest()[:16]
 
 
-def _block(name: str, group: GroupHistory, block: int) -> bytes:
-    rows = _blocks_of(group) == block
+def _fingerprint(group: GroupHistory) -> int:
+    return hash(np.sort(group.marks[:, Mark.DRAW]).tobytes())
+
+
+def _encoded(group: GroupHistory, rows: Bools | slice, gone: list[int]) -> bytes:
     columns, marks = StoredArray.of(group.columns[rows]), StoredArray.of(group.marks[rows])
-    return msgspec.json.encode(
-        _Block(group=name, fields=group.fields, columns=columns, marks=marks)
+    return msgspec.json.encode(_Rows(fields=group.fields, columns=columns, marks=marks, gone=gone))
+
+
+def _loaded(held: _Group, base: _Rows, amendment: _Rows | None) -> GroupHistory:
+    columns, marks = base.columns.load(), base.marks.load()
+    if amendment:
+        columns = np.concatenate([np.delete(columns, amendment.gone, 0), amendment.columns.load()])
+        marks = np.concatenate([np.delete(marks, amendment.gone, 0), amendment.marks.load()])
+    return GroupHistory(
+        columns, base.fields, marks, held.seen, held.records, held.changed, held.capacity
     )

@@ -94,7 +94,7 @@ def test_the_stored_history_is_bounded_opens_whole_and_changes_little():
     assert (np.max(sizes[100:], axis=0) < 1.1 * np.max(sizes[40:100], axis=0)).all()
 
     # At a time already seen, so that no row expires.
-    epochs.remember(fleet([102], 1, first=11_950))
+    epochs.remember(fleet(range(99, 104), 5, first=11_950))
     assert store() < 0.02 * sizes[-1][1]
     assert {json.loads(value)["format"] for value in topic.values()} == {2}
     reopened = StoredHistory()

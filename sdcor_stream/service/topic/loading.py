@@ -46,7 +46,7 @@ class Loader:
 
     def end_epoch(self) -> None:
         """Put one marker on every partition."""
-        headers = [[(MARKER_HEADER, uuid.uuid4().hex.encode())]]
+        headers = {0: [(MARKER_HEADER, uuid.uuid4().hex.encode())]}
         self._publisher.send(
             ProducerBatch(self._topic, partition, [MARKER_HEADER.encode()], [None], headers)
             for partition in self._session.topics.partitions(self._topic)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdcor_stream.kafka.messages import MessageBatch
-from sdcor_stream.kafka.producing import ProducerBatch
+from sdcor_stream.kafka.messages import THRESHOLD_HEADER, MessageBatch
+from sdcor_stream.kafka.producing import Headers, ProducerBatch
 from sdcor_stream.service.passes.scorer import Scored, Scorer
 
 
@@ -32,4 +32,11 @@ class MessageScorer(Scorer):
             keys, times = [keys[place] for place in places], [times[place] for place in places]
         values = scored.scores.topic_values(to.input, batch.partition, times, to.epoch)
         partition = batch.partition % to.output_partitions
-        return ProducerBatch(to.output, partition, keys, values), scored
+        return ProducerBatch(to.output, partition, keys, values, self._headers(scored)), scored
+
+    def _headers(self, scored: Scored) -> dict[int, Headers]:
+        """A plain score has no `threshold`, and incidents need one for each outlier."""
+        if self.detector.context:
+            return {}
+        header = [(THRESHOLD_HEADER, repr(float(self.detector.threshold)).encode())]
+        return dict.fromkeys(scored.scores.reasons, header)

@@ -1,0 +1,103 @@
+"""The incident rule on one group's scores in one partition, and the outliers that it gathers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.features.placing import Groups
+from sdcor_stream.incidents.incident import Place, Stretch
+from sdcor_stream.incidents.rule import Opened, Rule
+from sdcor_stream.results.scores import Reason, Scores
+
+# The name of a plain run's one group.
+WHOLE = "{}"
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """Consecutive scores of one partition, or with None for it, of a file."""
+
+    partition: int | None
+    offsets: Ints
+    ratios: Floats
+    """Score / threshold: above 1 for the outliers alone, and NaN where there is no baseline."""
+    groups: Groups
+    times: Floats
+    reasons: Mapping[int, list[Reason]]
+    """The outliers', by their index."""
+
+    @classmethod
+    def of_file(cls, scores: Scores, threshold: float) -> "Ratios":
+        """`threshold` is a plain model's."""
+        placed, count = scores.placement, len(scores.offsets)
+        ratios = scores.scores / (placed.thresholds if placed else threshold)
+        return cls(
+            None,
+            scores.offsets,
+            # A record that --tolerance or --direction excuses is quiet, however high it scores.
+            np.where(scores.outliers | ~(ratios > 1), ratios, 0),
+            (placed and placed.groups) or Groups([WHOLE], np.zeros(count, np.int64)),
+            placed.times if placed and placed.times is not None else np.full(count, np.nan),
+            scores.reasons,
+        )
+
+    def place(self, row: int) -> Place:
+        """Where one of the records is."""
+        offset, time = int(self.offsets[row]), float(self.times[row])
+        when = None if math.isnan(time) else int(time)
+        if self.partition is None:
+            return Place(row=offset + 1, time=when)
+        return Place(self.partition, offset, time=when)
+
+    def stretch(self, rows: Ints) -> Stretch | None:
+        """The outliers among some rows."""
+        if not len(rows := rows[self.ratios[rows] > 1]):
+            return None
+        top = int(rows[self.ratios[rows].argmax()])
+        first, last = self.place(rows[0]), self.place(rows[-1])
+        return Stretch(len(rows), float(self.ratios[top]), first, last, self.reasons.get(top, []))
+
+
+class Ended(msgspec.Struct):
+    """One partition's part of an incident, and the time at which the rule closed it."""
+
+    stretch: Stretch
+    until: int
+
+
+class Series(msgspec.Struct, array_like=True):
+    """`held` has the outliers from the rule's `first` on, whether or not it has opened yet."""
+
+    rule: Rule = msgspec.field(default_factory=Rule)
+    held: Stretch | None = None
+    heard: float = 0.0
+    """When its last record was taken, by the caller's clock."""
+
+    def advance(self, batch: Ratios, rows: Ints) -> list[Ended]:
+        """Take the group's rows of a batch."""
+        rule, ended = self.rule, []
+        start, first = rule.seen, rule.first
+
+        def gather(since: int, last: int) -> None:
+            new = batch.stretch(rows[max(since - start, 0) : max(last + 1 - start, 0)])
+            held = self.held if since < start else None
+            self.held = held.then(new) if held and new else held or new
+
+        for change in rule.advance(batch.ratios[rows]):
+            if isinstance(change, Opened):
+                first = change.first
+                continue
+            gather(first, change.last)
+            if self.held:
+                closing = batch.place(rows[max(change.at - start, 0)])
+                ended.append(Ended(self.held, max(closing.time or 0, self.held.last.time or 0)))
+            self.held = None
+        if rule.first < 0:
+            self.held = None
+        else:
+            gather(rule.first, rule.seen)
+        return ended
