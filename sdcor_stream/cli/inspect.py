@@ -1,7 +1,7 @@
 """`sdcor-stream inspect`."""
 
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -70,7 +70,8 @@ def inspect(
         )
     else:
         raise UsageError("Give a FILE, or --bootstrap-servers and --input-topic.")
-    words += [*context_flags(found.group_by, found.time), *_data_flags(data)]
+    words += context_flags(found.group_by, found.time)
+    words += _data_flags(replace(data, ignore=found.ignore))
     command = " ".join(["sdcor-stream", *words]) if found.can_run else None
     if json:
         facts = {name: value for name, value in asdict(found).items() if name != "can_run"}

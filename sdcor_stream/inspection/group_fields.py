@@ -7,7 +7,7 @@ from sdcor_stream.features.field_rules import not_a_measure_in_any_order
 from sdcor_stream.history.allowance import MOST_GROUPS
 from sdcor_stream.inspection.codes import count, crossed, neighbours, pairs
 from sdcor_stream.inspection.excerpt import Column, Excerpt
-from sdcor_stream.inspection.time_fields import holds_dates, is_part_of_time
+from sdcor_stream.inspection.time_fields import A_TIMESTAMP, holds_dates, is_part_of_time
 
 A_LABEL, AN_ID = "a label", "an id"
 A_DATE, PART_OF_TIME = "a date", "a part of a date or time"
@@ -25,7 +25,7 @@ def cannot_group(column: Column, reason: str | None, excerpt: Excerpt) -> str | 
         return NOT_A_NAME
     if not column.can_place:
         return "too often missing, or not a name that a flag can take"
-    if holds_dates(column):
+    if reason == A_TIMESTAMP or holds_dates(column):
         return A_DATE
     if reason != AN_ID and is_part_of_time(column):
         return PART_OF_TIME

@@ -14,6 +14,7 @@ from sdcor_stream.inspection.excerpt import Column, Excerpt
 from sdcor_stream.inspection.group_fields import recurs
 
 NO_DIFFERENCE = "the measures differ too little between its values"
+_OWN_TIMES = "each has its own run of times"
 _MOST_FIELDS = 3
 _MOST_PAIRED = 4
 _LEAST_KINDS = 0.3
@@ -89,11 +90,11 @@ class GroupSearch:
             for name, ranks in measures.items()
             if not evidence.is_fixed(ranks, inner)
         }
-        for column in self._measures:
-            may_be_cut = levels.get(column.name, 0) > _LEAST_SHARE_OF_BANDS
-            if may_be_cut and lookalikes.is_banding(column.numbers, own):
-                return "it cuts a measure into bands"
         signs = self._signs_of_senders(np.array(list(measures.values())), outer.codes, inner)
+        followed = (c for c in self._measures if levels.get(c.name, 0) > _LEAST_SHARE_OF_BANDS)
+        # Series laid end to end cut a running total into bands too.
+        if _OWN_TIMES not in signs and any(lookalikes.is_banding(c.numbers, own) for c in followed):
+            return "it cuts a measure into bands"
         if level := self._level(sorted(levels.values())):
             if not signs and (lookalike := self._lookalike(own, outer.codes, inner)):
                 return lookalike
@@ -114,7 +115,7 @@ class GroupSearch:
             parted := evidence.parted_repeats(times, outer, inner)
             or evidence.parted_restarts(times, outer, inner, self._excerpt.partitions)
         ):
-            signs["each has its own run of times"] = parted
+            signs[_OWN_TIMES] = parted
         gain = evidence.continuity(measures[:, order], outer[order], inner[order])
         if gain >= _LEAST_CONTINUITY:
             signs["each is a series of its own"] = gain

@@ -11,6 +11,8 @@ _MOST_AGREEMENT = 0.6
 _HOURS_IN_WEEK = 168
 # In the bands' own standard deviations.
 _WIDEST_SEAM = 0.25
+# Groups that all rest at zero share a value, and are no bands.
+_MOST_ON_EDGES = 1 / 3
 
 
 def is_lopsided(codes: Ints) -> bool:
@@ -29,8 +31,9 @@ def is_banding(values: Floats, codes: Ints) -> bool:
     edges = np.flatnonzero(np.diff(codes[order])) + 1
     if not 0 < len(edges) < len(sizes):
         return False
+    shared = values[edges][values[edges] == values[edges - 1]]
     spreads = np.array([band.std() for band in np.split(values, edges)])
-    if not spreads.any():
+    if not spreads.any() or np.isin(values, shared).mean() > _MOST_ON_EDGES:
         return False
     steps = np.diff(values)
     widest = np.maximum(_WIDEST_SEAM * np.fmax(spreads[:-1], spreads[1:]), steps[steps > 0].min())

@@ -63,6 +63,8 @@ def _placing(column: Column, found: Suggestion) -> tuple[str, bool, str] | None:
     if column.name in found.time:
         within = " within each group" if found.group_by else ""
         return "time", False, f"{'joined, these rise' if found.time[1:] else 'it rises'}{within}"
+    if column.name in found.restating:
+        return "date", False, "it spells the time again, so the command ignores it"
     return None
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Ints
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.choice import refused_by_flags
 from sdcor_stream.features.context import TIMESTAMP
-from sdcor_stream.features.field_rules import not_a_measure
+from sdcor_stream.features.field_rules import COUNTER, not_a_measure
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.times.gregorian import DAY
 from sdcor_stream.formats.unreadable import quoted
@@ -44,6 +44,8 @@ class Suggestion:
     refusals: dict[str, str]
     """Why other fields name no groups."""
     notes: list[str]
+    restating: tuple[str, ...]
+    """Fields such as `month`, which would be scored though they only spell the time again."""
 
     @property
     def group_by(self) -> tuple[str, ...]:
@@ -77,8 +79,10 @@ def suggest(excerpt: Excerpt, options: DataOptions, effort: Effort) -> Suggestio
 
     timing = {name for time in times for name in time.fields}
     measures = [column for column in columns if column.name in scored - timing]
+    if times and not measures:
+        measures = [column for column in columns if reasons.get(column.name) == COUNTER]
     measures = measures[:: -(-len(measures) // effort.measures) or 1]
-    tried = [time.times for time in (times + stamps)[:_MOST_TIMES_TRIED]]
+    tried: list[Floats | None] = [time.times for time in (times + stamps)[:_MOST_TIMES_TRIED]]
     for each in tried or [None]:
         search = GroupSearch(excerpt, measures, each)
         if (grouping := search.best([c for c in candidates if c.name not in timing])).columns:
@@ -86,7 +90,9 @@ def suggest(excerpt: Excerpt, options: DataOptions, effort: Effort) -> Suggestio
     own = _truest(times, grouping.codes, excerpt)
     notes = [] if own else list(_notes(times, grouping.codes, excerpt))
     chosen = own or _truest(stamps, grouping.codes, excerpt)
-    return Suggestion(grouping, chosen, refusals | search.refusals, notes)
+    spelling = (scored & timing) - set(own.fields) if own and not options.features else set()
+    restating = tuple(column.name for column in columns if column.name in spelling)
+    return Suggestion(grouping, chosen, refusals | search.refusals, notes, restating)
 
 
 def _not_a_measure(column: Column, excerpt: Excerpt) -> str | None:

@@ -32,6 +32,7 @@ class Findings:
     sampled: int
     group_by: tuple[str, ...]
     time: tuple[str, ...]
+    ignore: tuple[str, ...]
     fields: list[FieldRole]
     notes: list[str]
     can_run: bool
@@ -57,7 +58,14 @@ def inspect_batches(
     obstacle = _obstacle(counts.records, fields, is_plain=not (found.group_by or found.time))
     notes += [obstacle] if obstacle else []
     return Findings(
-        excerpt.total, len(excerpt), found.group_by, found.time, fields, notes, not obstacle
+        records=excerpt.total,
+        sampled=len(excerpt),
+        group_by=found.group_by,
+        time=found.time,
+        ignore=(*options.ignore, *found.restating),
+        fields=fields,
+        notes=notes,
+        can_run=not obstacle,
     )
 
 
