@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdcor_stream.baselines.inputs import fields_of, inputs_of, matrix_of
+from sdcor_stream.baselines.outline import Outline, fit_outline
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.baselines.season import Season, fit_season
 from sdcor_stream.baselines.stuck import most_repeats
-from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters
@@ -17,7 +18,7 @@ from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.core.scoring.threshold import gaussian_edge
 
 # The rows that a group's history keeps, with a model of its own and without.
-OWN_ROWS, SHARED_ROWS = 1_024, 64
+OWN_ROWS, SHARED_ROWS = 2_048, 64
 LEAST_OWN_ROWS, LEAST_SHARED_ROWS = 50, 30
 # In distances from the median to the tenth-farthest percent. Faults must not widen the spread.
 _CLIPPED_REACH = 2.5
@@ -25,16 +26,32 @@ _CLIPPED_REACH = 2.5
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """What is normal in standardised rows: a season, then an SDCOR model of what it leaves."""
+    """What is normal in standardised rows: a season, then models of what it leaves."""
 
     inputs: tuple[Input, ...]
     season: Season | None
     model: Model
+    outline: Outline | None
+    """Only a series has one."""
     is_shared: bool
 
-    def offsets(self, local: Floats, rows: Floats) -> Floats:
-        """What the season adds to standardised rows."""
-        return self.season.at(local, rows) if self.season else np.zeros(rows.shape)
+    @property
+    def gauge(self) -> Model:
+        """The model whose threshold and percentiles fit the pattern's scores."""
+        return self.outline.model if self.outline else self.model
+
+    def usual(self, local: Floats, rows: Floats) -> Scaling:
+        """The season's level and spread for each cell of standardised rows."""
+        if self.season:
+            return Scaling(*self.season.at(local, rows))
+        return Scaling(np.zeros(rows.shape[1]), np.ones(rows.shape[1]))
+
+    def score(self, left: Floats) -> tuple[Ints, Floats]:
+        """Each row's nearest cluster and its score, from what the season leaves of it."""
+        clusters, scores = self.model.score(left)
+        if self.outline:
+            scores = self.outline.joined(self.outline.model.score(left)[1], scores)
+        return clusters, scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +71,7 @@ def fit_own(sample: Readings, parameters: Parameters) -> Baseline:
     matrix = matrix_of(sample, inputs)
     scaling = _scaling(matrix)
     pattern = _fit_pattern(inputs, scaling.apply(matrix), sample.local, parameters)
-    return Baseline(pattern, scaling, pattern.model.threshold, _most_repeats(sample, inputs))
+    return Baseline(pattern, scaling, pattern.gauge.threshold, _most_repeats(sample, inputs))
 
 
 def fit_shared(
@@ -73,18 +90,23 @@ def fit_shared(
 def fit_member(sample: Readings, shared: Pattern) -> Baseline:
     """A baseline on a shared pattern. The fewer its rows, the more its threshold allows for."""
     matrix = matrix_of(sample, shared.inputs)
-    doubt = gaussian_edge(1, len(sample) / 2, least_rows=3) / gaussian_edge(1, OWN_ROWS)
-    threshold = shared.model.threshold * max(doubt, 1)
+    doubt = gaussian_edge(1, len(sample) / 3, least_rows=3) / gaussian_edge(1, OWN_ROWS)
+    threshold = shared.gauge.threshold * max(doubt, 1)
     return Baseline(shared, _scaling(matrix), threshold, _most_repeats(sample, shared.inputs))
 
 
 def _fit_pattern(
     inputs: tuple[Input, ...], rows: Floats, local: Floats, parameters: Parameters
 ) -> Pattern:
-    if season := fit_season(local, rows):
-        rows = rows - season.at(local, rows)
-    rows = rows[~np.isnan(rows).all(axis=1)]
-    return Pattern(inputs, season, fit_chunks(lambda: [rows], parameters).model.at_rest(), False)
+    season, left = fit_season(local, rows)
+    is_empty = np.isnan(left).all(axis=1)
+    left = left if is_empty.all() else left[~is_empty]
+    # A user's threshold is applied in judging. Here it would change the scores themselves.
+    model = fit_chunks(lambda: [left], replace(parameters, threshold=None)).model
+    is_series = any(aspect is not Aspect.VALUE for _, aspect in inputs)
+    rng = np.random.default_rng(parameters.seed)
+    outline = fit_outline(left, model, rng) if is_series else None
+    return Pattern(inputs, season, model.at_rest(), outline, is_shared=False)
 
 
 def _scaling(matrix: Floats) -> Scaling:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdcor_stream.baselines.baseline import Baseline
+from sdcor_stream.baselines.blame import blame
 from sdcor_stream.baselines.inputs import fields_of, matrix_of
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.arithmetic.scaling import Scaling
-from sdcor_stream.core.scoring.reasons import explain
 
 
 class Cause(NamedTuple):
@@ -50,48 +50,32 @@ class Panel:
 
     def judge(self, readings: Readings, members: Ints) -> Verdict:
         """Score each row. A stuck field scores the threshold times its repeats over their limit."""
-        model, thresholds = self.pattern.model, self._thresholds[members]
-        rows = self._scaling(members).apply(matrix_of(readings, self.pattern.inputs))
-        clusters, scores = model.score(rows - self.pattern.offsets(readings.local, rows))
+        pattern, thresholds = self.pattern, self._thresholds[members]
+        rows = self._scaling(members).apply(matrix_of(readings, pattern.inputs))
+        clusters, scores = pattern.score(pattern.usual(readings.local, rows).apply(rows))
         scores = np.maximum(scores, thresholds * self._stuck(readings, members).max(axis=1))
-        return Verdict(scores, thresholds, model.percentile(scores), clusters)
+        return Verdict(scores, thresholds, pattern.gauge.percentile(scores), clusters)
 
     def explain(self, readings: Readings, members: Ints) -> list[list[Cause]]:
         """Each row's causes, the weightiest first."""
         pattern, scaling = self.pattern, self._scaling(members)
         matrix = matrix_of(readings, pattern.inputs)
         rows = scaling.apply(matrix)
-        offsets = pattern.offsets(readings.local, rows)
-        found = explain(pattern.model, rows - offsets)
-        expected = np.zeros(rows.shape)
-        for place in reversed(range(found.features.shape[1])):
-            expected[np.arange(len(rows)), found.features[:, place]] = found.expected[:, place]
-        expected = np.nan_to_num(scaling.undo(expected + offsets))
+        usual = pattern.usual(readings.local, rows)
+        left = usual.apply(rows)
+        shares, expected = blame(pattern, left)
+        expected = np.nan_to_num(scaling.undo(usual.undo(expected)))
+        causes: list[list[Cause]] = [[] for _ in rows]
+        blamed = np.argwhere(~np.isnan(shares))
+        for row, column in blamed[np.argsort(-shares[tuple(blamed.T)], kind="stable")].tolist():
+            field, aspect = pattern.inputs[column]
+            figures = matrix[row, column], expected[row, column], round(shares[row, column], 3)
+            value, normal, share = map(float, figures)
+            causes[row].append(Cause(field, value, normal, share, aspect))
         stuck = self._stuck(readings, members)
-        is_stuck = (
-            stuck.max(axis=1) * self._thresholds[members] > pattern.model.score(rows - offsets)[1]
-        )
-        causes = []
-        for row, (columns, shares) in enumerate(
-            zip(found.features.tolist(), found.shares.round(3).tolist(), strict=True)
-        ):
-            if is_stuck[row]:
-                causes.append([self._stuck_cause(readings, row, members[row], stuck[row].argmax())])
-                continue
-            causes.append(
-                [
-                    Cause(
-                        field,
-                        float(matrix[row, column]),
-                        float(expected[row, column]),
-                        share,
-                        aspect,
-                    )
-                    for column, share in zip(columns, shares, strict=True)
-                    if column >= 0
-                    for field, aspect in [pattern.inputs[column]]
-                ]
-            )
+        is_stuck = stuck.max(axis=1) * self._thresholds[members] > pattern.score(left)[1]
+        for row in np.flatnonzero(is_stuck).tolist():
+            causes[row] = [self._stuck_cause(readings, row, members[row], stuck[row].argmax())]
         return causes
 
     def _scaling(self, members: Ints) -> Scaling:

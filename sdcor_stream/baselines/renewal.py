@@ -6,13 +6,11 @@ from sdcor_stream.baselines.baseline import Baseline
 from sdcor_stream.baselines.inputs import fields_of
 from sdcor_stream.baselines.panel import Panel
 from sdcor_stream.baselines.readings import Readings
+from sdcor_stream.baselines.stretches import outside_episode
 
 _CHANGED_SHARE = 0.2
 # An episode that fills more of the history than this is the new normal.
 _LASTING_SHARE = 0.5
-# Fewer outliers in a row are the normal tail, from which the threshold is taken.
-_LEAST_EPISODE_ROWS = 5
-_BRIDGED_ROWS = 3
 
 
 def is_due(changed: int, rows: int) -> bool:
@@ -27,10 +25,4 @@ def without_episode(sample: Readings, previous: Baseline) -> Readings:
     """
     seen = sample.under(fields_of(previous.pattern.inputs))
     verdict = Panel([previous]).judge(seen, np.zeros(len(sample), np.int64))
-    flagged = np.flatnonzero(verdict.scores > verdict.thresholds)
-    episode = max(
-        np.split(flagged, np.flatnonzero(np.diff(flagged) > _BRIDGED_ROWS + 1) + 1), key=len
-    )
-    if not _LEAST_EPISODE_ROWS <= len(episode) <= _LASTING_SHARE * len(sample):
-        return sample
-    return sample.take(np.r_[: episode[0], episode[-1] + 1 : len(sample)])
+    return sample.take(outside_episode(verdict.scores / verdict.thresholds, _LASTING_SHARE))

@@ -14,56 +14,95 @@ _DAILY_GAIN, _WEEKEND_GAIN = 0.15, 0.1
 _FOLDS = 3
 # Errors are clipped here, so that faults do not decide.
 _CLIPPED_SHARE = 0.95
+# A slot's spread leans on so many rows' worth of the whole day's, and is then averaged with it.
+_PRIOR_ROWS = 10
+_SPREAD_CLIPPED_SHARE = 0.98
 
 
 @dataclass(frozen=True)
 class Season:
-    """`profiles` has shape (2, slots, columns), for working days and weekends."""
+    """The usual level of some columns through the day, and how far they stray from it."""
 
     columns: Ints
     profiles: Floats
+    """Shape (2, slots, columns), for working days and weekends."""
+    spreads: Floats
+    """Shape (slots, columns)."""
 
-    def at(self, local: Floats, rows: Floats) -> Floats:
-        """What to subtract from the rows. One with no time is judged at the time that suits it."""
+    def at(self, local: Floats, rows: Floats) -> tuple[Floats, Floats]:
+        """Each cell's usual level and spread. A row with no time gets the time that suits it."""
         untimed = np.isnan(local)
-        usual = _read(self.profiles, np.where(untimed, 0, local))
+        local = np.where(untimed, 0, local)
+        usual, spread = _read(self.profiles, local), _read(np.stack([self.spreads] * 2), local)
         if untimed.any():
             low, high = self.profiles.min(axis=(0, 1)), self.profiles.max(axis=(0, 1))
             usual[untimed] = np.nan_to_num(np.clip(rows[untimed][:, self.columns], low, high))
-        offsets = np.zeros(rows.shape)
-        offsets[:, self.columns] = usual
-        return offsets
+            spread[untimed] = self.spreads.max(axis=0)
+        levels, spreads = np.zeros(rows.shape), np.ones(rows.shape)
+        levels[:, self.columns], spreads[:, self.columns] = usual, spread
+        return levels, spreads
 
 
-def fit_season(local: Floats, rows: Floats) -> Season | None:
-    """A profile for each column in which one predicts days that it has not seen."""
-    local, rows = local[~np.isnan(local)], rows[~np.isnan(local)]
-    days, day = np.unique(local // _DAY_MS, return_inverse=True)
+def fit_season(local: Floats, rows: Floats) -> tuple[Season | None, Floats]:
+    """A profile for each column in which one predicts days that it has not seen.
+
+    Also what the season leaves of the rows. That too is measured on unseen days, as a slot's few
+    rows lie nearer to their own median than new ones will.
+    """
+    is_timed = ~np.isnan(local)
+    days, day = np.unique(local[is_timed] // _DAY_MS, return_inverse=True)
     if len(days) < _LEAST_DAYS:
-        return None
-    flat = np.abs(rows)
-    most = np.array([_quantile(column, _CLIPPED_SHARE) for column in flat.T])
+        return None, rows
+    local, timed = local[is_timed], rows[is_timed]
+    most = _quantiles(np.abs(timed), _CLIPPED_SHARE)
 
-    def error(*, weekends: bool) -> Floats:
-        total = np.zeros(rows.shape[1])
-        for fold in range(_FOLDS):
-            held = day % _FOLDS == fold
-            profiles = _profiles(local[~held], rows[~held], weekends=weekends)
-            total += np.nansum(np.minimum(abs(rows[held] - _read(profiles, local[held])), most), 0)
+    def error(left: Floats) -> Floats:
+        total: Floats = np.nansum(np.minimum(np.abs(left), most), axis=0)
         return total
 
-    none, daily = np.nansum(np.minimum(flat, most), axis=0), error(weekends=False)
-    profiles, pays = _profiles(local, rows, weekends=False), daily < (1 - _DAILY_GAIN) * none
+    left = _held_out(local, timed, day % _FOLDS, weekends=False)
+    profiles = _profiles(local, timed, weekends=False)
+    pays = error(left) < (1 - _DAILY_GAIN) * error(timed)
     if len(days) >= _LEAST_DAYS_FOR_WEEKENDS:
-        split = error(weekends=True) < (1 - _WEEKEND_GAIN) * np.minimum(daily, none)
-        profiles = np.where(split, _profiles(local, rows, weekends=True), profiles)
-        pays |= split
-    return Season(np.flatnonzero(pays), profiles[..., pays]) if pays.any() else None
+        by_kind = _held_out(local, timed, day % _FOLDS, weekends=True)
+        split = error(by_kind) < (1 - _WEEKEND_GAIN) * np.minimum(error(left), error(timed))
+        profiles = np.where(split, _profiles(local, timed, weekends=True), profiles)
+        left, pays = np.where(split, by_kind, left), pays | split
+    if not pays.any():
+        return None, rows
+    season = Season(np.flatnonzero(pays), profiles[..., pays], _spreads(local, left[:, pays]))
+    return season, np.where(pays, left, timed) / season.at(local, timed)[1]
 
 
-def _quantile(values: Floats, share: float) -> float:
-    known = values[~np.isnan(values)]
-    return float(np.quantile(known, share)) if len(known) else 0.0
+def _held_out(local: Floats, rows: Floats, folds: Ints, *, weekends: bool) -> Floats:
+    """What is left of each row by the profiles of the other folds."""
+    left = np.empty(rows.shape)
+    for held in (folds == fold for fold in range(_FOLDS)):
+        profiles = _profiles(local[~held], rows[~held], weekends=weekends)
+        left[held] = rows[held] - _read(profiles, local[held])
+    return left
+
+
+def _spreads(local: Floats, left: Floats) -> Floats:
+    """The mean error near each slot, over that of the whole day."""
+    errors = np.minimum(np.abs(left), _quantiles(np.abs(left), _SPREAD_CLIPPED_SHARE))
+    overall = np.nanmean(errors, axis=0)
+    errors = np.divide(errors, overall, out=np.ones(left.shape), where=overall > 0)
+    own = np.eye(_SLOTS)
+    weights = (own + (np.roll(own, 1, 0) + np.roll(own, -1, 0)) / 2)[:, _slot(local)]
+    total, count = weights @ np.nan_to_num(errors), weights @ ~np.isnan(errors)
+    spreads: Floats = (1 + (total + _PRIOR_ROWS) / (count + _PRIOR_ROWS)) / 2
+    return spreads
+
+
+def _quantiles(rows: Floats, share: float) -> Floats:
+    """Each column's quantile, leaving out NaN."""
+    places = (share * np.count_nonzero(~np.isnan(rows), axis=0)).astype(np.int64)
+    return np.sort(rows, axis=0)[places, np.arange(rows.shape[1])]
+
+
+def _slot(local: Floats) -> Ints:
+    return np.round(local % _DAY_MS * (_SLOTS / _DAY_MS)).astype(np.int64) % _SLOTS
 
 
 def _is_weekend(local: Floats) -> Bools:
@@ -80,14 +119,15 @@ def _profiles(local: Floats, rows: Floats, *, weekends: bool) -> Floats:
 
 def _profile(local: Floats, rows: Floats) -> Floats:
     """Each slot's median. Slots with no row are bridged."""
-    slot = np.round(local % _DAY_MS * (_SLOTS / _DAY_MS)).astype(np.int64) % _SLOTS
+    slot = _slot(local).astype(np.int8)
     profile = np.zeros((_SLOTS, rows.shape[1]))
     for place, column in enumerate(rows.T):
-        values, slots = column[~np.isnan(column)], slot[~np.isnan(column)]
-        if len(values):
-            ranked = values[np.lexsort((values, slots))]
-            filled, counts = np.unique(slots, return_counts=True)
-            starts = np.cumsum(counts) - counts
+        rising = np.argsort(column)[: np.count_nonzero(~np.isnan(column))]
+        if len(rising):
+            ranked = column[rising[np.argsort(slot[rising], kind="stable")]]
+            counts = np.bincount(slot[rising])
+            filled = np.flatnonzero(counts)
+            starts, counts = (np.cumsum(counts) - counts)[filled], counts[filled]
             medians = (ranked[starts + counts // 2] + ranked[starts + (counts - 1) // 2]) / 2
             profile[:, place] = np.interp(np.arange(_SLOTS), filled, medians, period=_SLOTS)
     return profile

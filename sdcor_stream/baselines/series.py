@@ -8,15 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdcor_stream.baselines.pace import pace_of
 from sdcor_stream.baselines.readings import LAYERS, Aspect
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 
-WINDOW = 8
+WINDOW = 10
 TAIL = WINDOW - 1
-# A step this many times the usual one is a gap: what lies beyond it says nothing of now.
-_GAP_STEPS = 10
-# A time this far from those around it is a broken clock's.
-_ABSURD_MS = 366 * 86_400_000
+# The mean of fewer values strays farther than the baseline has learned to expect.
+_LEAST_KNOWN = 7
 
 
 @dataclass(frozen=True)
@@ -63,46 +62,43 @@ def step(tails: Tails, series: Ints, times: Floats, values: Floats) -> Stepped:
     all_times[old], all_times[new] = tails.times[present], times
     all_values[old], all_values[new] = tails.values[present], values
 
-    window = all_times[new[:, None] - np.arange(WINDOW)]
     with np.errstate(all="ignore"):
-        steps = np.abs(np.diff(window, axis=1))
-        usual = _middle(steps)[:, None]
-        gaps = steps > _GAP_STEPS * usual
+        pace = pace_of(all_times[new[:, None] - np.arange(WINDOW)])
         before, before_at = _last_present(all_times, all_values, new)
         repeats = _repeats(values, before, tails.repeats[present], old, new)
         columns = np.empty((len(series), len(Aspect), values.shape[1]))
         columns[:, LAYERS[Aspect.VALUE]] = values
         columns[:, LAYERS[Aspect.RECENT]] = _recent(all_values)[new - TAIL]
-        columns[gaps.any(axis=1), LAYERS[Aspect.RECENT]] = np.nan
+        columns[~pace.has_recent, LAYERS[Aspect.RECENT]] = np.nan
         columns[:, LAYERS[Aspect.RATE]] = 1000 * (values - before) / (times[:, None] - before_at)
-        columns[gaps[:, 0], LAYERS[Aspect.RATE]] = np.nan
+        columns[~pace.has_rate, LAYERS[Aspect.RATE]] = np.nan
         columns[:, LAYERS[Aspect.STUCK]] = repeats[new]
     columns[np.isinf(columns) | np.isnan(values)[:, None]] = np.nan
 
     last = ends[:, None] - TAIL + np.arange(TAIL)
     tails.times[present], tails.values[present] = all_times[last], all_values[last]
     tails.repeats[present] = repeats[ends - 1]
-    is_absurd = np.abs(times - _middle(window)) > _ABSURD_MS
-    late = (window[:, 0] < window[:, 1]) & ~is_absurd & (steps[:, 0] <= _ABSURD_MS)
-    return Stepped(columns, np.where(is_absurd, np.nan, times), late)
-
-
-def _middle(rows: Floats) -> Floats:
-    """Each row's upper median, leaving out NaN."""
-    known = np.count_nonzero(~np.isnan(rows), axis=1)
-    middle: Floats = np.sort(rows, axis=1)[np.arange(len(rows)), known // 2]
-    return middle
+    return Stepped(columns, np.where(pace.is_absurd, np.nan, times), pace.is_late)
 
 
 def _recent(values: Floats) -> Floats:
-    """The mean of each window that is at least half full, for all rows but the first TAIL."""
-    present = ~np.isnan(values)
-    known = np.where(present, values, 0.0)
-    total, count = known[TAIL:].copy(), present[TAIL:].astype(np.int8)
+    """Each window's mean without its highest and lowest value, so that a spike leaves no trace.
+
+    It is given for all rows but the first TAIL. A window that is not nearly full has none.
+    """
+    is_known = ~np.isnan(values)
+    count = is_known[TAIL:].astype(np.int8)
+    high, low, total = values[TAIL:].copy(), values[TAIL:].copy(), np.zeros(count.shape)
     for lag in range(1, WINDOW):
-        total += known[TAIL - lag : -lag]
-        count += present[TAIL - lag : -lag]
-    return np.where(2 * count >= WINDOW, total / count, np.nan)
+        earlier = values[TAIL - lag : -lag]
+        if lag > 1:
+            # The extremes are never added, as subtracting a huge spike would lose the rest.
+            inner = np.maximum(np.minimum(earlier, high), low)
+            np.add(total, inner, out=total, where=is_known[TAIL - lag : -lag] & (count > 1))
+        count += is_known[TAIL - lag : -lag]
+        np.fmax(high, earlier, out=high)
+        np.fmin(low, earlier, out=low)
+    return np.where(count >= _LEAST_KNOWN, total / (count - 2), np.nan)
 
 
 def _last_present(times: Floats, values: Floats, rows: Ints) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdcor_stream.baselines.stretches import MOST_EPISODE_SHARE
 from sdcor_stream.core.arithmetic.arrays import Floats
 
 _LEAST_REPEATS = 12
@@ -9,6 +10,8 @@ _MARGIN = 4
 # So many of the longest standstills may be faults themselves.
 _SUSPECT_STANDSTILLS = 2
 _LEAST_MOVING_SHARE = 0.5
+# A field that has stood still for so long more often than that is one that rests.
+_REST_REPEATS = 100
 
 
 def most_repeats(values: Floats, repeats: Floats) -> float:
@@ -19,6 +22,8 @@ def most_repeats(values: Floats, repeats: Floats) -> float:
     is_first = np.append(True, (values[1:] != values[:-1]) | (repeats[1:] <= repeats[:-1]))
     lengths = np.sort(np.maximum.reduceat(repeats, np.flatnonzero(is_first)))
     longest = lengths[max(len(lengths) - 1 - _SUSPECT_STANDSTILLS, 0)]
+    if longest >= _REST_REPEATS:
+        return np.inf
     limit = max(_LEAST_REPEATS, _MARGIN * (longest + 1))
     moves = np.mean(repeats[repeats <= limit] == 0) >= _LEAST_MOVING_SHARE
-    return float(limit) if moves and np.mean(repeats <= limit) >= _LEAST_MOVING_SHARE else np.inf
+    return float(limit) if moves and np.mean(repeats > limit) <= MOST_EPISODE_SHARE else np.inf

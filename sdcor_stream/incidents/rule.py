@@ -1,7 +1,7 @@
 """The incident rule for one group: a cumulative sum of evidence, with no I/O.
 
-Outliers add evidence, and quiet records drain it. An incident opens when there is enough, and
-closes when none is left. Indexes count the group's records from 0.
+Outliers add evidence, and each quiet record drains some. An incident opens when there is enough,
+and closes when none is left. Indexes count the group's records from 0.
 """
 
 import math
@@ -12,19 +12,25 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 
-# Evidence is in units of what opens an incident. The ceiling bounds the wait for its close.
-_CEILING = 1.5
-_QUIET_RECORDS = 30
-# An outlier at the threshold gives this much, and a lone one opens an incident from this ratio.
-_LEAST_EVIDENCE, _FAR_RATIO = 0.4, 1.4
-# Outliers this close together count once in the background, so a lasting fault is no background.
-_RUN_GAP = 4
-_MEMORY_RECORDS = 50_000
-_LEAST_BACKGROUND_RUNS = 20
-# A burst has this many times the background's share of outliers, and at least this share.
-_BURST_FACTOR, _LEAST_BURST_SHARE = 5, 0.05
-# The log-likelihood ratio that opens an incident. Chance takes over e to this power records.
-_BURST_SURPRISE = 15
+# Page's test for a burst in which this share of the records are outliers. It opens an incident at
+# this log-likelihood ratio over the group's background, which is the unit of evidence.
+_BURST_SHARE, _SURPRISE = 1 / 3, 15
+_DRAIN = _BURST_SHARE / _SURPRISE
+
+# Outliers with fewer quiet records between them are one run, so a lasting fault is no background.
+_RUN_GAP = 5
+_LONE_OUTLIERS = 2
+_PRIOR_RECORDS = 1_000
+_SHORT_MEMORY, _LONG_MEMORY = 1_000, 1_000_000
+# A lone run raises the habit by this much for each run so far, up to a limit. So a steady
+# background is soon learned, and one glitch does not deafen the rule.
+_HABIT_STEP, _MOST_HABIT_STEP = 0.01, 0.5
+
+# An outlier's evidence grows with this power of its height over the group's earlier peaks.
+_HEIGHT_POWER = 4
+# However low they are beside those peaks, about ten outliers in a row open an incident.
+_LEAST_EVIDENCE = 0.11
+_HIGHEST_RATIO = 1e6
 
 
 class Opened(NamedTuple):
@@ -42,7 +48,10 @@ class Closed(NamedTuple):
 
 
 class Rule(msgspec.Struct, array_like=True, gc=False):
-    """One group's state. The changes that it reports are the same in any batching."""
+    """One group's state. The changes that it reports are the same in any batching.
+
+    A height is the logarithm of score / threshold.
+    """
 
     seen: int = 0
     is_open: bool = False
@@ -51,10 +60,14 @@ class Rule(msgspec.Struct, array_like=True, gc=False):
     last: int = -1
     """The latest outlier. The fields below are as it left them."""
     evidence: float = 0.0
-    spent_at: int = -1
-    """The record at which the evidence runs out, if no outlier comes first."""
     runs: float = 0.0
-    """The runs of outliers so far, of which older ones count less."""
+    """The runs of outliers within the long memory."""
+    run_outliers: int = 0
+    run_peak: float = 0.0
+    peak: float = 0.0
+    """The height of earlier runs, within the short memory."""
+    habit: float = 0.0
+    """The height that lone outliers keep reaching, within the long memory."""
 
     def advance(self, ratios: Floats) -> list[Opened | Closed]:
         """Take the next records' score / threshold. Above 1 is an outlier, and NaN is quiet."""
@@ -62,40 +75,48 @@ class Rule(msgspec.Struct, array_like=True, gc=False):
         start, places = self.seen, np.flatnonzero(ratios > 1)
         for place, ratio in zip(places.tolist(), ratios[places].tolist(), strict=True):
             changes += self.skip(start + place - self.seen)
-            changes += self._take_outlier(ratio)
+            changes += self._take_outlier(math.log(min(ratio, _HIGHEST_RATIO)))
         return changes + self.skip(start + len(ratios) - self.seen)
 
     def skip(self, count: int) -> list[Opened | Closed]:
         """Take so many quiet records. While `first` is -1, this only adds to `seen`."""
         self.seen += count
-        if self.first < 0 or self.seen <= self.spent_at:
+        if self.first < 0 or self.seen <= (spent := self.last + math.ceil(self.evidence / _DRAIN)):
             return []
         was_open, self.is_open, self.first = self.is_open, False, -1
-        return [Closed(self.last, self.spent_at)] if was_open else []
+        return [Closed(self.last, spent)] if was_open else []
 
-    def _take_outlier(self, ratio: float) -> list[Opened]:
+    def _take_outlier(self, height: float) -> list[Opened]:
         index, quiet = self.seen, self.seen - self.last - 1
-        if self.first < 0:
-            self.first, self.evidence = index, 0.0
-        else:
-            self.evidence *= 1 - quiet / (self.spent_at - self.last)
-        self.runs = self.runs * math.exp(-(quiet + 1) / _MEMORY_RECORDS) + (quiet >= _RUN_GAP)
+        self._remember(quiet, height)
         self.last, self.seen = index, index + 1
-        gain, drain = self._gain_and_drain(ratio)
-        self.evidence = min(self.evidence + gain, _CEILING)
-        opens = self.evidence >= 1 and not self.is_open
-        self.is_open |= opens
-        self.spent_at = index + math.ceil(self.evidence / drain)
-        return [Opened(self.first, index)] if opens else []
+        if self.first < 0:
+            self.first = index
+        # Evidence is held at what opens an incident, so a long one closes as soon as a short one.
+        left = max(self.evidence - quiet * _DRAIN, 0.0)
+        self.evidence = min(left + self._evidence_of(height), 1.0)
+        if self.is_open or self.evidence < 1:
+            return []
+        self.is_open = True
+        return [Opened(self.first, index)]
 
-    def _gain_and_drain(self, ratio: float) -> tuple[float, float]:
-        """Against a background, only the count of outliers speaks: this is Page's CUSUM test."""
-        if self.runs < _LEAST_BACKGROUND_RUNS:
-            slope = (1 - _LEAST_EVIDENCE) / (_FAR_RATIO - 1)
-            return _LEAST_EVIDENCE + slope * (ratio - 1), _CEILING / _QUIET_RECORDS
-        usual = self.runs / (_MEMORY_RECORDS * -math.expm1(-self.seen / _MEMORY_RECORDS))
-        burst = max(_BURST_FACTOR * usual, _LEAST_BURST_SHARE)
-        return math.log(burst / usual) / _BURST_SURPRISE, (burst - usual) / _BURST_SURPRISE
+    def _remember(self, quiet: int, height: float) -> None:
+        if quiet >= _RUN_GAP or not self.run_outliers:
+            self.peak = max(self.peak, self.run_peak)
+            if self.run_outliers <= _LONE_OUTLIERS:
+                step = min(_HABIT_STEP * self.runs, _MOST_HABIT_STEP)
+                self.habit += min(max(self.run_peak - self.habit, 0.0), step)
+            self.runs, self.run_outliers, self.run_peak = self.runs + 1, 0, 0.0
+        self.run_outliers, self.run_peak = self.run_outliers + 1, max(self.run_peak, height)
+        self.peak *= math.exp(-(quiet + 1) / _SHORT_MEMORY)
+        kept = math.exp(-(quiet + 1) / _LONG_MEMORY)
+        self.runs, self.habit = max(self.runs * kept, 1.0), self.habit * kept
+
+    def _evidence_of(self, height: float) -> float:
+        records = _PRIOR_RECORDS - _LONG_MEMORY * math.expm1(-self.seen / _LONG_MEMORY)
+        rarity = math.log(_BURST_SHARE * records / self.runs) / _SURPRISE
+        above = height - max(self.peak, self.habit)
+        return max(rarity * math.exp(_HEIGHT_POWER * above), min(rarity, _LEAST_EVIDENCE))
 
 
 class Span(NamedTuple):

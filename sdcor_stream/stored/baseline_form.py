@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 
 from sdcor_stream.baselines.baseline import Baseline, Pattern
+from sdcor_stream.baselines.outline import Outline
 from sdcor_stream.baselines.readings import Aspect, Input
 from sdcor_stream.baselines.season import Season
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
@@ -35,25 +36,55 @@ class _StoredModel(msgspec.Struct):
         return Model(Scaling(*self.scaling.load()), clusters, self.threshold, percents, quantiles)
 
 
+class _StoredSeason(msgspec.Struct):
+    columns: list[int]
+    profiles: StoredArray
+    spreads: StoredArray
+
+    @classmethod
+    def of(cls, season: Season) -> "_StoredSeason":
+        return cls(
+            season.columns.tolist(), StoredArray.of(season.profiles), StoredArray.of(season.spreads)
+        )
+
+    def load(self) -> Season:
+        return Season(np.array(self.columns), self.profiles.load(), self.spreads.load())
+
+
+class _StoredOutline(msgspec.Struct):
+    model: _StoredModel
+    cluster_weight: float
+    power: float
+
+    @classmethod
+    def of(cls, outline: Outline) -> "_StoredOutline":
+        return cls(_StoredModel.of(outline.model), float(outline.cluster_weight), outline.power)
+
+    def load(self) -> Outline:
+        return Outline(self.model.load(), self.cluster_weight, self.power)
+
+
 class StoredPattern(msgspec.Struct):
-    """A season and a model."""
+    """A season and the models of what it leaves."""
 
     inputs: list[tuple[str, Aspect]]
-    season: tuple[list[int], StoredArray] | None
+    season: _StoredSeason | None
     model: _StoredModel
+    outline: _StoredOutline | None
 
     @classmethod
     def of(cls, pattern: Pattern) -> "StoredPattern":
         """The stored form."""
-        season = pattern.season
-        stored = (season.columns.tolist(), StoredArray.of(season.profiles)) if season else None
-        return cls(list(pattern.inputs), stored, _StoredModel.of(pattern.model))
+        season = _StoredSeason.of(pattern.season) if pattern.season else None
+        outline = _StoredOutline.of(pattern.outline) if pattern.outline else None
+        return cls(list(pattern.inputs), season, _StoredModel.of(pattern.model), outline)
 
     def load(self, *, is_shared: bool) -> Pattern:
         """The pattern."""
-        season = Season(np.array(self.season[0]), self.season[1].load()) if self.season else None
+        season = self.season.load() if self.season else None
+        outline = self.outline.load() if self.outline else None
         inputs = tuple(Input(*pair) for pair in self.inputs)
-        return Pattern(inputs, season, self.model.load(), is_shared)
+        return Pattern(inputs, season, self.model.load(), outline, is_shared)
 
 
 class StoredBaseline(msgspec.Struct):

@@ -1,0 +1,58 @@
+"""Thresholds from a sample in time order. A fault fills a few stretches of it, and normal all."""
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+
+_STRETCHES = 8
+_LEAST_STRETCH_ROWS = 25
+# From the 90th to the 99th percentile is one decade of rarity, and the threshold lies this many
+# beyond. Measured between square roots, the steps grow as those of a skewed measure do.
+_DECADE, _TAIL_DECADES = (0.9, 0.99), 1.25
+# Beyond the threshold, a decade of rarity raises a score by this factor at most.
+_DECADE_FACTOR = 1.3
+# Fewer outliers in a row are the normal tail, from which the threshold is taken.
+_LEAST_EPISODE_ROWS = 5
+_BRIDGED_ROWS = 3
+# With no earlier baseline to judge by, what fills more of a sample is another normal.
+MOST_EPISODE_SHARE = 1 / 6
+
+
+def stretches_of(rows: int) -> Ints:
+    """The indexes of equal stretches, a row for each. The oldest few may be left over."""
+    count = max(min(_STRETCHES, rows // _LEAST_STRETCH_ROWS), 1)
+    return np.arange(rows % count, rows).reshape(count, -1)
+
+
+def tail_of(scores: Floats, edge: float) -> tuple[float, float]:
+    """The threshold, and the power that tempers the scores beyond it.
+
+    It starts at the `edge` of a Gaussian, and moves out for as long as the tail of the median
+    stretch leads further. Only scores under it count, so outliers beyond a gap cannot raise it.
+    """
+    threshold = max(edge, float(np.quantile(scores, 0.25)))
+    while True:
+        under = scores[scores <= threshold]
+        usual = np.quantile(under[stretches_of(len(under))], _DECADE, axis=1)
+        common, rare = np.sqrt(np.median(usual, axis=1)).tolist()
+        further = (rare + _TAIL_DECADES * (rare - common)) ** 2
+        if further <= threshold:
+            factor = max((rare / common) ** 2 if common else 0, _DECADE_FACTOR)
+            return threshold, float(np.log(_DECADE_FACTOR) / np.log(factor))
+        threshold = further
+
+
+def usual_peak(scores: Floats) -> float:
+    """The highest score of the median stretch."""
+    return float(np.median(scores[stretches_of(len(scores))].max(axis=1)))
+
+
+def outside_episode(ratios: Floats, most_share: float) -> Ints:
+    """The rows outside the longest run of outliers, or all if it has over `most_share` of them."""
+    flagged = np.flatnonzero(ratios > 1)
+    breaks = np.flatnonzero(np.diff(flagged) > _BRIDGED_ROWS + 1) + 1
+    episode = max(np.split(flagged, breaks), key=len)
+    rows = np.arange(len(ratios))
+    if not _LEAST_EPISODE_ROWS <= len(episode) <= most_share * len(ratios):
+        return rows
+    return rows[(rows < episode[0]) | (rows > episode[-1])]
