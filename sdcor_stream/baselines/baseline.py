@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdcor_stream.baselines.inputs import fields_of, inputs_of, matrix_of
+from sdcor_stream.baselines.inputs import clustered, fields_of, inputs_of, matrix_of
 from sdcor_stream.baselines.outline import Outline, fit_outline
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.baselines.season import Season, fit_season
@@ -22,6 +22,8 @@ OWN_ROWS, SHARED_ROWS = 2_048, 64
 LEAST_OWN_ROWS, LEAST_SHARED_ROWS = 50, 30
 # In distances from the median to the tenth-farthest percent. Faults must not widen the spread.
 _CLIPPED_REACH = 2.5
+# DBSCAN's time grows with the square of its rows. The other rows are absorbed afterwards.
+_BOOTSTRAP_ROWS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +33,10 @@ class Pattern:
     inputs: tuple[Input, ...]
     season: Season | None
     model: Model
+    """SDCOR's clusters of `clustered(inputs)`, with the threshold and percentiles of `score`."""
     outline: Outline | None
     """Only a series has one."""
     is_shared: bool
-
-    @property
-    def gauge(self) -> Model:
-        """The model whose threshold and percentiles fit the pattern's scores."""
-        return self.outline.model if self.outline else self.model
 
     def usual(self, local: Floats, rows: Floats) -> Scaling:
         """The season's level and spread for each cell of standardised rows."""
@@ -48,7 +46,7 @@ class Pattern:
 
     def score(self, left: Floats) -> tuple[Ints, Floats]:
         """Each row's nearest cluster and its score, from what the season leaves of it."""
-        clusters, scores = self.model.score(left)
+        clusters, scores = self.model.score(left[:, clustered(self.inputs)])
         if self.outline:
             scores = self.outline.joined(self.outline.model.score(left)[1], scores)
         return clusters, scores
@@ -71,7 +69,7 @@ def fit_own(sample: Readings, parameters: Parameters) -> Baseline:
     matrix = matrix_of(sample, inputs)
     scaling = _scaling(matrix)
     pattern = _fit_pattern(inputs, scaling.apply(matrix), sample.local, parameters)
-    return Baseline(pattern, scaling, pattern.gauge.threshold, _most_repeats(sample, inputs))
+    return Baseline(pattern, scaling, pattern.model.threshold, _most_repeats(sample, inputs))
 
 
 def fit_shared(
@@ -91,7 +89,7 @@ def fit_member(sample: Readings, shared: Pattern) -> Baseline:
     """A baseline on a shared pattern. The fewer its rows, the more its threshold allows for."""
     matrix = matrix_of(sample, shared.inputs)
     doubt = gaussian_edge(1, len(sample) / 3, least_rows=3) / gaussian_edge(1, OWN_ROWS)
-    threshold = shared.gauge.threshold * max(doubt, 1)
+    threshold = shared.model.threshold * max(doubt, 1)
     return Baseline(shared, _scaling(matrix), threshold, _most_repeats(sample, shared.inputs))
 
 
@@ -101,12 +99,19 @@ def _fit_pattern(
     season, left = fit_season(local, rows)
     is_empty = np.isnan(left).all(axis=1)
     left = left if is_empty.all() else left[~is_empty]
-    # A user's threshold is applied in judging. Here it would change the scores themselves.
-    model = fit_chunks(lambda: [left], replace(parameters, threshold=None)).model
-    is_series = any(aspect is not Aspect.VALUE for _, aspect in inputs)
-    rng = np.random.default_rng(parameters.seed)
-    outline = fit_outline(left, model, rng) if is_series else None
+    plain = left[:, clustered(inputs)]
+    model = _fit_clusters(plain, parameters)
+    if all(aspect is Aspect.VALUE for _, aspect in inputs):
+        return Pattern(inputs, season, model.at_rest(), None, is_shared=False)
+    outline = fit_outline(left, model.score(plain)[1], model.threshold)
+    model = replace(model, threshold=outline.model.threshold, quantiles=outline.model.quantiles)
     return Pattern(inputs, season, model.at_rest(), outline, is_shared=False)
+
+
+def _fit_clusters(rows: Floats, parameters: Parameters) -> Model:
+    rate = parameters.sampling_rate or min(_BOOTSTRAP_ROWS / len(rows), 1)
+    # A user's threshold is applied in judging. Here it would change the scores themselves.
+    return fit_chunks(lambda: [rows], replace(parameters, threshold=None, sampling_rate=rate)).model
 
 
 def _scaling(matrix: Floats) -> Scaling:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdcor_stream.baselines.baseline import Pattern
+from sdcor_stream.baselines.inputs import clustered
 from sdcor_stream.baselines.readings import Aspect, Input
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.missing import fill_from_clusters
@@ -17,19 +18,23 @@ def blame(pattern: Pattern, left: Floats) -> tuple[Floats, Floats]:
     """
     if not (outline := pattern.outline):
         return _blame(pattern.model, left)
+    is_recent = ~clustered(pattern.inputs)
     shares, expected = _blame(outline.model, left)
-    to_clusters = outline.cluster_weight * pattern.model.score(left)[1]
+    expected[:, is_recent] = _unswayed(pattern.inputs, outline.model, left, shares)[:, is_recent]
+    to_clusters = outline.cluster_weight * pattern.model.score(left[:, ~is_recent])[1]
     by_clusters = to_clusters > outline.model.score(left)[1]
-    shares[by_clusters], expected[by_clusters] = _blame(pattern.model, left[by_clusters])
-    # A value that has moved with its recent mean is no witness to where that should be.
+    shares[by_clusters], cells = np.nan, np.ix_(by_clusters, ~is_recent)
+    shares[cells], expected[cells] = _blame(pattern.model, left[cells])
+    return shares, expected
+
+
+def _unswayed(inputs: tuple[Input, ...], model: Model, left: Floats, shares: Floats) -> Floats:
+    """What is expected of the blamed recent means. A value that moved with one is no witness."""
     hidden = np.where(np.isnan(shares), left, np.nan)
-    is_recent = np.array([aspect is Aspect.RECENT for _, aspect in pattern.inputs])
-    for column in np.flatnonzero(is_recent):
-        value = pattern.inputs.index(Input(pattern.inputs[column].field, Aspect.VALUE))
-        hidden[~np.isnan(shares[:, column]), value] = np.nan
-    scaling = outline.model.scaling
-    unswayed = scaling.undo(fill_from_clusters(scaling.apply(hidden), outline.model.clusters))
-    return shares, np.where(is_recent & ~by_clusters[:, None], unswayed, expected)
+    for column, (field, aspect) in enumerate(inputs):
+        if aspect is Aspect.RECENT:
+            hidden[~np.isnan(shares[:, column]), inputs.index(Input(field, Aspect.VALUE))] = np.nan
+    return model.scaling.undo(fill_from_clusters(model.scaling.apply(hidden), model.clusters))
 
 
 def _blame(model: Model, left: Floats) -> tuple[Floats, Floats]:

@@ -1,11 +1,11 @@
-"""Which aspects of a group's fields its model takes."""
+"""Which aspects of a group's fields its baseline takes."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
-from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats
 
 # A counter falls only when it restarts.
 _RISES_PER_FALL = 20
@@ -30,6 +30,11 @@ def matrix_of(readings: Readings, inputs: Sequence[Input]) -> Floats:
     if rates := [place for place, (_, aspect) in enumerate(inputs) if aspect is Aspect.RATE]:
         matrix[:, rates] = np.where(matrix[:, rates] < 0, np.nan, matrix[:, rates])
     return matrix
+
+
+def clustered(inputs: Sequence[Input]) -> Bools:
+    """Which inputs SDCOR clusters. A recent mean would bridge the gap between two modes."""
+    return np.array([aspect is not Aspect.RECENT for _, aspect in inputs])
 
 
 def fields_of(inputs: Sequence[Input]) -> tuple[str, ...]:

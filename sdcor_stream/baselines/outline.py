@@ -13,12 +13,13 @@ from sdcor_stream.baselines.stretches import (
     outside_episode,
     stretches_of,
     tail_of,
-    usual_peak,
+    usual_quantile,
 )
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.distance import distances
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
-from sdcor_stream.core.arithmetic.missing import fill_from_clusters
+from sdcor_stream.core.arithmetic.missing import fill_from_neighbours
+from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import PERCENTS, Model
 from sdcor_stream.core.scoring.threshold import gaussian_edge
 
@@ -48,16 +49,19 @@ class Outline:
         return scores
 
 
-def fit_outline(rows: Floats, clusters: Model, rng: np.random.Generator) -> Outline:
-    """From the rows that `clusters` was fitted on, in time order."""
-    filled = fill_from_clusters(clusters.scaling.apply(rows), clusters.clusters, rng)
+def fit_outline(rows: Floats, to_clusters: Floats, cluster_threshold: float) -> Outline:
+    """From rows in time order, with their distances to the clusters."""
+    scaling = Scaling.of(rows)
+    filled = fill_from_neighbours(scaling.apply(rows))
     kept = outside_episode(_ratios_by_calm(filled), MOST_EPISODE_SHARE)
-    model = replace(clusters, clusters=[_trimmed(filled[kept])])
-    own, to_clusters = model.score(rows)[1], clusters.score(rows)[1]
+    model = Model(scaling, [_trimmed(filled[kept])], np.inf, PERCENTS, PERCENTS)
+    _, own = model.score(rows)
     # A mode that the clusters know and most stretches hold is normal, however far out it lies.
-    known = usual_peak(np.where(to_clusters <= clusters.threshold, own, 0))
+    known = usual_quantile(np.where(to_clusters <= cluster_threshold, own, 0), _KEPT_SHARE)
     threshold, power = tail_of(own[kept], max(gaussian_edge(rows.shape[1], len(kept)), known))
-    reach = max(_THRESHOLD_MARGIN * clusters.threshold, _PEAK_MARGIN * usual_peak(to_clusters))
+    reach = max(
+        _THRESHOLD_MARGIN * cluster_threshold, _PEAK_MARGIN * usual_quantile(to_clusters, 1)
+    )
     outline = Outline(replace(model, threshold=threshold), threshold / reach, power)
     quantiles = np.percentile(outline.joined(own, to_clusters), PERCENTS)
     return replace(outline, model=replace(outline.model, quantiles=quantiles).at_rest())

@@ -37,12 +37,15 @@ def pace_of(windows: Floats) -> Pace:
     gap[repeated == known] = np.inf
     last, earlier = steps[:, 0], steps[:, 1]
     follows_fault = (earlier < 0) | ((earlier == 0) & (repeated < _COARSE_REPEATS))
-    middle = _at(np.sort(windows, axis=1), _count(~np.isnan(windows)) // 2)
-    is_absurd = np.abs(windows[:, 0] - middle) > _ABSURD_MS
+    longest, is_absurd = _at(lengths, known - 1), np.zeros(len(windows), bool)
+    suspect = (longest > _ABSURD_MS / windows.shape[1]) | (known < steps.shape[1])
+    times = windows[suspect]
+    middle = _at(np.sort(times, axis=1), _count(~np.isnan(times)) // 2)
+    is_absurd[suspect] = np.abs(times[:, 0] - middle) > _ABSURD_MS
     return Pace(
         is_absurd,
         is_late=(last < 0) & (last >= -_ABSURD_MS) & ~is_absurd,
-        has_recent=~((_at(lengths, known - 1) > gap) | (last < -usual)),
+        has_recent=~((longest > gap) | (last < -usual)),
         has_rate=(last > _LEAST_RATE_STEP * usual) & (last <= gap) & ~follows_fault,
     )
 

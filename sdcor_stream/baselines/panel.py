@@ -54,7 +54,7 @@ class Panel:
         rows = self._scaling(members).apply(matrix_of(readings, pattern.inputs))
         clusters, scores = pattern.score(pattern.usual(readings.local, rows).apply(rows))
         scores = np.maximum(scores, thresholds * self._stuck(readings, members).max(axis=1))
-        return Verdict(scores, thresholds, pattern.gauge.percentile(scores), clusters)
+        return Verdict(scores, thresholds, pattern.model.percentile(scores), clusters)
 
     def explain(self, readings: Readings, members: Ints) -> list[list[Cause]]:
         """Each row's causes, the weightiest first."""

@@ -98,7 +98,8 @@ def _spreads(local: Floats, left: Floats) -> Floats:
 def _quantiles(rows: Floats, share: float) -> Floats:
     """Each column's quantile, leaving out NaN."""
     places = (share * np.count_nonzero(~np.isnan(rows), axis=0)).astype(np.int64)
-    return np.sort(rows, axis=0)[places, np.arange(rows.shape[1])]
+    quantiles: Floats = np.sort(rows, axis=0)[places, np.arange(rows.shape[1])]
+    return quantiles
 
 
 def _slot(local: Floats) -> Ints:

@@ -10,12 +10,13 @@ import numpy as np
 
 from sdcor_stream.baselines.pace import pace_of
 from sdcor_stream.baselines.readings import LAYERS, Aspect
-from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, slices
 
 WINDOW = 10
 TAIL = WINDOW - 1
 # The mean of fewer values strays farther than the baseline has learned to expect.
 _LEAST_KNOWN = 7
+_RECENT_TEMPORARIES = 6
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def step(tails: Tails, series: Ints, times: Floats, values: Floats) -> Stepped:
         repeats = _repeats(values, before, tails.repeats[present], old, new)
         columns = np.empty((len(series), len(Aspect), values.shape[1]))
         columns[:, LAYERS[Aspect.VALUE]] = values
-        columns[:, LAYERS[Aspect.RECENT]] = _recent(all_values)[new - TAIL]
+        columns[:, LAYERS[Aspect.RECENT]] = _recent(all_values, new)
         columns[~pace.has_recent, LAYERS[Aspect.RECENT]] = np.nan
         columns[:, LAYERS[Aspect.RATE]] = 1000 * (values - before) / (times[:, None] - before_at)
         columns[~pace.has_rate, LAYERS[Aspect.RATE]] = np.nan
@@ -81,24 +82,23 @@ def step(tails: Tails, series: Ints, times: Floats, values: Floats) -> Stepped:
     return Stepped(columns, np.where(pace.is_absurd, np.nan, times), pace.is_late)
 
 
-def _recent(values: Floats) -> Floats:
-    """Each window's mean without its highest and lowest value, so that a spike leaves no trace.
-
-    It is given for all rows but the first TAIL. A window that is not nearly full has none.
-    """
-    is_known = ~np.isnan(values)
-    count = is_known[TAIL:].astype(np.int8)
-    high, low, total = values[TAIL:].copy(), values[TAIL:].copy(), np.zeros(count.shape)
-    for lag in range(1, WINDOW):
-        earlier = values[TAIL - lag : -lag]
-        if lag > 1:
+def _recent(values: Floats, rows: Ints) -> Floats:
+    """Each window's mean without its highest and lowest value, so that a spike leaves no trace."""
+    means = np.empty((len(rows), values.shape[1]))
+    for part in slices(len(rows), _RECENT_TEMPORARIES * values.shape[1]):
+        high = values.take(rows[part], axis=0)
+        low, total, count = high.copy(), np.zeros(high.shape), np.zeros(high.shape, np.int8)
+        for lag in range(1, WINDOW):
+            earlier = values.take(rows[part] - lag, axis=0)
+            is_known = ~np.isnan(earlier)
             # The extremes are never added, as subtracting a huge spike would lose the rest.
             inner = np.maximum(np.minimum(earlier, high), low)
-            np.add(total, inner, out=total, where=is_known[TAIL - lag : -lag] & (count > 1))
-        count += is_known[TAIL - lag : -lag]
-        np.fmax(high, earlier, out=high)
-        np.fmin(low, earlier, out=low)
-    return np.where(count >= _LEAST_KNOWN, total / (count - 2), np.nan)
+            total += np.where(is_known & (count > 0), inner, 0.0)
+            count += is_known
+            np.fmax(high, earlier, out=high)
+            np.fmin(low, earlier, out=low)
+        means[part] = np.where(count + 1 >= _LEAST_KNOWN, total / (count - 1), np.nan)
+    return means
 
 
 def _last_present(times: Floats, values: Floats, rows: Ints) -> tuple[Floats, Floats]:

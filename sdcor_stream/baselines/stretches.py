@@ -33,8 +33,7 @@ def tail_of(scores: Floats, edge: float) -> tuple[float, float]:
     threshold = max(edge, float(np.quantile(scores, 0.25)))
     while True:
         under = scores[scores <= threshold]
-        usual = np.quantile(under[stretches_of(len(under))], _DECADE, axis=1)
-        common, rare = np.sqrt(np.median(usual, axis=1)).tolist()
+        common, rare = (usual_quantile(under, share) ** 0.5 for share in _DECADE)
         further = (rare + _TAIL_DECADES * (rare - common)) ** 2
         if further <= threshold:
             factor = max((rare / common) ** 2 if common else 0, _DECADE_FACTOR)
@@ -42,9 +41,9 @@ def tail_of(scores: Floats, edge: float) -> tuple[float, float]:
         threshold = further
 
 
-def usual_peak(scores: Floats) -> float:
-    """The highest score of the median stretch."""
-    return float(np.median(scores[stretches_of(len(scores))].max(axis=1)))
+def usual_quantile(scores: Floats, share: float) -> float:
+    """The median, over the stretches, of each one's quantile."""
+    return float(np.median(np.quantile(scores[stretches_of(len(scores))], share, axis=1)))
 
 
 def outside_episode(ratios: Floats, most_share: float) -> Ints:
@@ -55,4 +54,4 @@ def outside_episode(ratios: Floats, most_share: float) -> Ints:
     rows = np.arange(len(ratios))
     if not _LEAST_EPISODE_ROWS <= len(episode) <= most_share * len(ratios):
         return rows
-    return rows[(rows < episode[0]) | (rows > episode[-1])]
+    return np.delete(rows, slice(episode[0], episode[-1] + 1))
