@@ -51,7 +51,7 @@ def inspect(
     options = setup.settings_of(data, flags.NO_CONTEXT, flags.NO_METHOD, None, budget).options
     if file:
         with open_file(file, options, budget) as source:
-            found = inspect_batches(source.batches(), source.format, options)
+            found = inspect_batches(source.batches(), source.format, options, budget)
         is_like_flag = str(file).startswith("-") and str(file) != "-"
         words = ["score", word(f"./{file}" if is_like_flag else str(file))]
     elif input_topic:

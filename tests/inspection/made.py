@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.features.sample import Sample
 from sdcor_stream.formats.json_format import JsonFormat
@@ -49,7 +50,7 @@ def sample_of(payloads):
 
 
 def inspected(**columns):
-    return inspect_batches([batch_of(lines(columns))], JsonFormat(), DataOptions())
+    return inspect_batches([batch_of(lines(columns))], JsonFormat(), DataOptions(), Budget())
 
 
 def fleet(rows=ROWS):

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
+from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS
 from sdcor_stream.errors import UsageError
@@ -22,6 +23,7 @@ _THOROUGH = Effort(cells=600_000, fields=200, measures=40, candidates=16)
 # Enough to see each of 10,000 groups a few times.
 MOST_ROWS = 30_000
 _ROWS_FOR_WIDTH = 20
+_BYTES_PER_CELL = 250
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,16 @@ class Findings:
 
 
 def inspect_batches(
-    batches: Iterable[Batch], format_: Format, options: DataOptions, total: int = 0
+    batches: Iterable[Batch], format_: Format, options: DataOptions, budget: Budget, total: int = 0
 ) -> Findings:
     """`total` counts the source's records, if these batches are only some of them."""
-    sample = _sampled(batches, format_)
+    # No history is kept, so the sample may take its share of the memory.
+    cells = min(_THOROUGH.cells, budget.history_bytes // _BYTES_PER_CELL)
+    sample = _sampled(batches, format_, cells)
     errors = [record.error for record in sample.records() if record.error]
     refuse_diversion(errors, len(sample), options.max_invalid)
     unreadable = [f"{describe(errors, len(sample))}."] if errors else []
-    if not len(excerpt := excerpt_of(sample, _THOROUGH.cells, total)):
+    if not len(excerpt := excerpt_of(sample, cells, total)):
         raise UsageError(" ".join(["There is no record with fields to inspect.", *unreadable]))
     counts = FieldCounts.of(record.fields for record in sample.records())
     check_flags(options, counts.seen)
@@ -69,12 +73,12 @@ def inspect_batches(
     )
 
 
-def _sampled(batches: Iterable[Batch], format_: Format) -> Sample:
+def _sampled(batches: Iterable[Batch], format_: Format, cells: int) -> Sample:
     sample = None
     for batch in batches:
         if len(batch.offsets):
             if sample is None:
-                rows = _THOROUGH.cells // _width(batch, format_)
+                rows = cells // _width(batch, format_)
                 sample = Sample(Parameters(), min(max(rows, SAMPLE_ROWS), MOST_ROWS))
             sample.add(batch, format_)
     return sample or Sample(Parameters())

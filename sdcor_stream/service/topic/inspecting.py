@@ -29,7 +29,7 @@ def inspect_topic(session: Session, name: str, options: DataOptions) -> Findings
     topic = InputTopic(session, name, session.topics.identity(name), skips_lost_data=True)
     total = sum(end - start for start, end in held.values())
     batches = _batches(topic, stretches(held), options)
-    return inspect_batches(batches, session.format(options), options, total)
+    return inspect_batches(batches, session.format(options), options, session.clients.budget, total)
 
 
 def stretches(held: Ranges) -> list[Ranges]:
