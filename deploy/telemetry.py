@@ -1,13 +1,15 @@
-"""Feed SDCOR_INPUT_TOPIC with made-up telemetry: a backlog, then a steady stream."""
+"""Feed SDCOR_INPUT_TOPIC with a made-up fleet: a backlog, then a steady stream.
+
+The fleet's clock runs fast, a day in about half a minute, so that its rhythm and faults soon show.
+"""
 
 import os
 import time
-from itertools import count
 from pathlib import Path
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.cli.topic_setup import service_monitor
-from sdcor_stream.evaluation.telemetry import telemetry
+from sdcor_stream.evaluation.telemetry import CYCLE_DAYS, DAY_STEPS, Telemetry
 from sdcor_stream.kafka.connection import Connection
 from sdcor_stream.kafka.producing import ANY_PARTITION, ProducerBatch
 from sdcor_stream.kafka.publisher import Publisher
@@ -15,7 +17,7 @@ from sdcor_stream.kafka.session import Session
 from sdcor_stream.results.scores import to_json
 
 _PARTITIONS = 4
-_BACKLOG, _BATCH, _PAUSE_SECONDS = 20_000, 50, 0.1
+_PAUSE_SECONDS = 0.1
 # Compose starts the services once this exists, as they need their input topic.
 _READY = Path("/tmp/ready")
 
@@ -30,14 +32,15 @@ def main() -> None:
     ):
         session.topics.ensure(topic, _PARTITIONS, create=True)
         publisher = Publisher(session.clients, session.topics.largest_message(topic))
-        sent = 0
-        for seed in count():
-            size = _BATCH if sent else _BACKLOG
-            records, _ = telemetry(size, sent, int(time.time() * 1000), seed)
-            keys = [record["machine"].encode() for record in records]
+        # Far enough back that the fast clock takes a day to reach the present.
+        source = Telemetry.since_days_ago(3_000, time.time())
+        steps = CYCLE_DAYS * DAY_STEPS
+        while True:
+            records = [record for _ in range(steps) for record in source.next_step()[0]]
+            keys = [record["device"].encode() for record in records]
             publisher.send([ProducerBatch(topic, ANY_PARTITION, keys, list(map(to_json, records)))])
             publisher.flush()
-            sent += size
+            steps = 1
             _READY.touch()
             monitor.heartbeat.sleep(_PAUSE_SECONDS)
 

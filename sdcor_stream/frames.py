@@ -35,6 +35,9 @@ def score_frame(
     timezone: str | None = None,
     features: str | Sequence[str] = (),
     ignore: str | Sequence[str] = (),
+    tolerance: str | Sequence[str] = (),
+    direction: str | Sequence[str] = (),
+    alarm_share: float | None = None,
     model: str | Path | None = None,
     save_model: str | Path | None = None,
     **method: Any,
@@ -51,19 +54,25 @@ def score_frame(
         raise UsageError("score_frame takes a pandas DataFrame. For arrays, use SDCOR.")
     started = monotonic()
     settings = Settings(
-        DataOptions(features=_names(features), ignore=_names(ignore)),
+        DataOptions(
+            features=_names(features),
+            ignore=_names(ignore),
+            tolerance=_names(tolerance),
+            direction=_names(direction),
+            alarm_share=alarm_share,
+        ),
         Parameters(**method),
         context=context_of(_names(group_by), _names(time), timezone),
     )
     if model:
         settings = settings.with_model(load_model(Path(model)))
     source, monitor = _Frame(frame, settings.context.fields if settings.context else ()), Monitor()
-    detector, _ = model_file(source, settings, Workers(), monitor)
+    detector, _, hint = model_file(source, settings, Workers(), monitor)
     if save_model:
         write_model(detector, Path(save_model))
     result = _Result(len(frame), detector)
     tally = FileScoring(source, detector, settings.options).run(result.add, monitor)
-    log_summary("Done", detector, tally, monotonic() - started, "bad row", {})
+    log_summary("Done", detector, tally, monotonic() - started, "bad row", {"hint": hint})
     return type(frame)(result.columns, index=frame.index)
 
 

@@ -2,35 +2,35 @@
 
 from sdcor_stream.cli import flags
 
-_SHOWN_ALARMS = 8
-
 
 def demo(*, process: flags.ProcessFlags = flags.NO_PROCESS) -> None:
-    """Run the real service on an embedded broker, on telemetry with planted faults.
+    """Run the real service on an embedded broker, on a fleet with planted faults.
 
     Example: `sdcor-stream demo`
     """
     from sdcor_stream.cli import setup
     from sdcor_stream.cli.tables import print_table
-    from sdcor_stream.observe.words import describe_reasons
+    from sdcor_stream.evaluation.telemetry import FAULTS
+    from sdcor_stream.observe.words import counted, describe_reasons, describe_time
     from sdcor_stream.service.topic.demo import run_demo
 
     outcome = run_demo(setup.start(process))
-    print("\nThe top alarms:\n")
+    print("\nThe incidents:\n")
     print_table(
-        ("score", "machine", "planted fault", "reasons"),
+        ("from", "device", "outliers", "planted fault", "reasons"),
         [
             (
-                f"{a.score:.1f}",
-                a.fields["machine"],
-                outcome.fault_of(a) or "none",
-                describe_reasons(a.reasons),
+                describe_time(incident.first.time or 0),
+                incident.group["device"],
+                incident.records,
+                outcome.fault_of(incident) or "none",
+                describe_reasons(incident.reasons),
             )
-            for a in outcome.alarms[:_SHOWN_ALARMS]
+            for incident in outcome.incidents
         ],
     )
-    caught = sum(bool(outcome.fault_of(alarm)) for alarm in outcome.alarms)
-    planted = sum(map(bool, outcome.faults))
-    print(f"\n{len(outcome.alarms)} alarms in {len(outcome.faults):,} records, ", end="")
-    print(f"which caught {caught} of the {planted} planted faults.")
-    print(f"AUROC against the planted faults: {outcome.auroc:.4f}")
+    caught = FAULTS.keys() & map(outcome.fault_of, outcome.incidents)
+    print(
+        f"\n{counted(len(outcome.incidents), 'incident')} in {outcome.records:,} records, ", end=""
+    )
+    print(f"which caught {len(caught)} of the {len(FAULTS)} planted faults.")

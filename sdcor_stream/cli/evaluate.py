@@ -24,6 +24,8 @@ def evaluate(
     they compare alarm and no alarm with the labels as two clusterings, so normal rows weigh most.
     Purity and F-measure are best at 1, the rest at 0.
 
+    Under --time it adds the AUPRC within each series, and how well incidents match labelled events.
+
     Example: `sdcor-stream evaluate readings.csv --label is_fault`
 
     Parameters
@@ -49,12 +51,12 @@ def evaluate(
     labelled = LabelledScores(label)
     with open_file(file, settings.options, settings.budget) as source, monitor.progress_bar():
         try:
-            detector, _ = model_file(source, settings, Workers(), monitor)
+            detector, _, hint = model_file(source, settings, Workers(), monitor)
         except UsageError as error:
             raise UsageError(
                 str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
             ) from None
         tally = FileScoring(source, detector, settings.options).run(labelled.add, monitor)
     measures = labelled.measures()
-    log_summary("Done", detector, tally, time.monotonic() - started, "bad row", {})
+    log_summary("Done", detector, tally, time.monotonic() - started, "bad row", {"hint": hint})
     print_table(("measure", "value"), [(name, f"{value:.4f}") for name, value in measures.items()])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,8 +14,8 @@ from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.formats.options import DataOptions, DecimalMark, FormatName
 from sdcor_stream.observe.logs import LogFormat, LogLevel
 
-KAFKA, CONTEXT, EPOCHS, DATA, MODEL, RUNNING = map(
-    Group.create_ordered, ("Kafka", "Context", "Epochs", "Data", "Model", "Running")
+KAFKA, CONTEXT, EPOCHS, DATA, ALARMS, MODEL, RUNNING = map(
+    Group.create_ordered, ("Kafka", "Context", "Epochs", "Data", "Alarms", "Model", "Running")
 )
 POSITIVE = validators.Number(gt=0)
 
@@ -36,6 +37,14 @@ def _size(_: Any, tokens: Sequence[Token]) -> int:
 
 def _duration(_: Any, tokens: Sequence[Token]) -> float:
     return _quantity(tokens[0].value, _SECONDS, "30s, 10m or 1h")
+
+
+def _share(_: Any, tokens: Sequence[Token]) -> float:
+    text = tokens[0].value.strip()
+    with suppress(ValueError):
+        if 0 < (share := float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)) < 1:
+            return share
+    raise ValueError("Write a share above 0 and below 100%, such as 0.1% or 0.001.")
 
 
 def _names(_: Any, tokens: Sequence[Token]) -> tuple[str, ...]:
@@ -133,11 +142,19 @@ class ScoringFlags(FormatFlags):
     """How records are read and copied."""
 
     keep: Names = ()
-    """Fields to copy into each score."""
+    """Fields to copy into each score, or '*' for the whole record."""
     max_invalid: Annotated[float, Parameter(validator=validators.Number(gte=0, lte=1))] = (
         DataOptions.max_invalid
     )
     """Stop when more than this share of a batch cannot be read."""
+    tolerance: Annotated[Names, Parameter(group=ALARMS, metavar="FIELD=AMOUNT")] = ()
+    """A smaller deviation is no alarm: temp=0.5, or temp=10% of what was expected."""
+    direction: Annotated[Names, Parameter(group=ALARMS, metavar="FIELD=up|down")] = ()
+    """Only a deviation this way is an alarm: errors=up."""
+    alarm_share: Annotated[
+        float | None, Parameter(group=ALARMS, converter=_share, metavar="SHARE")
+    ] = None
+    """Flag the top of the ranking, such as 0.1%, in place of the model's own threshold."""
 
 
 @Parameter(name="*", group=DATA)

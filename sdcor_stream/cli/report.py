@@ -58,7 +58,7 @@ def report(
         if file:
             settings, monitor = setup.settings_of(data, context, method, model, budget), Monitor()
             with open_file(file, settings.options, budget) as source, monitor.progress_bar():
-                detector, picture = model_file(source, settings, Workers(), monitor)
+                detector, picture, _ = model_file(source, settings, Workers(), monitor)
                 tally = FileScoring(source, detector, settings.options).run(lambda _: None, monitor)
             page = pages.render_report(file.name, detector, picture, tally, None)
         elif input_topic and model:

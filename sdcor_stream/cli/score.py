@@ -4,6 +4,7 @@ import sys
 import time
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
+from typing import IO
 
 from sdcor_stream.cli import flags
 from sdcor_stream.errors import UsageError
@@ -14,6 +15,8 @@ def score(
     /,
     *,
     output: Path | None = None,
+    only_outliers: bool = False,
+    incidents: Path | None = None,
     save_model: Path | None = None,
     context: flags.ContextFlags = flags.NO_CONTEXT,
     data: flags.DataFlags = flags.NO_DATA,
@@ -30,40 +33,61 @@ def score(
     ----------
     output
         A .jsonl, .csv or .parquet file. By default JSON Lines on standard output.
+    only_outliers
+        Write the outliers alone.
+    incidents
+        Also write one JSON line for each incident to this file.
     save_model
         Also write the model, for use with --model.
     """
     from sdcor_stream.cli import setup
     from sdcor_stream.files.opening import open_file
-    from sdcor_stream.files.output import writer_for
+    from sdcor_stream.files.output import Layout, writer_for
     from sdcor_stream.files.whole import whole_file
     from sdcor_stream.observe.monitor import Monitor
-    from sdcor_stream.observe.summary import log_summary
-    from sdcor_stream.service.file.scoring import FileScoring, model_file
+    from sdcor_stream.observe.summary import log_summary, log_top
+    from sdcor_stream.results.scores import to_json
+    from sdcor_stream.service.file.incidents import FileIncidents
+    from sdcor_stream.service.file.scoring import FileScoring, kept_columns, model_file
     from sdcor_stream.stored.model_file import encode_model
 
     started, monitor = time.monotonic(), Monitor()
     settings = setup.settings_of(data, context, method, model, setup.start(process))
     output = None if str(output) == "-" else output
-    setup.refuse_overwriting([file, model], [output, save_model])
+    setup.refuse_overwriting([file, model], [output, save_model, incidents])
     if pool.dask and not output:
         raise UsageError("--dask needs an --output on a file system that the workers share.")
+    if str(incidents) == "-" and not output:
+        raise UsageError("Scores and incidents cannot share standard output. Give an --output.")
     kind = writer_for(output)
     with ExitStack() as stack:
+
+        def opened(path: Path | None) -> IO[bytes]:
+            if path is None or str(path) == "-":
+                return sys.stdout.buffer
+            return stack.enter_context(whole_file(path))
+
         source = stack.enter_context(open_file(file, settings.options, settings.budget))
-        stream = stack.enter_context(whole_file(output)) if output else sys.stdout.buffer
+        stream, told = opened(output), opened(incidents) if incidents else None
         workers = stack.enter_context(setup.workers_of(pool, process))
         if output or not sys.stdout.isatty():
             stack.enter_context(monitor.progress_bar())
-        writer = kind(stream, settings.options.keep, settings.context)
-        stack.callback(writer.close)
         # Opened before the fit, to fail early, and closed before a closed pipe can undo it.
         with whole_file(save_model) if save_model else nullcontext() as saved:
-            detector, _ = model_file(source, settings, workers, monitor)
+            detector, _, hint = model_file(source, settings, workers, monitor)
             if saved:
                 saved.write(encode_model(detector))
+        keep = kept_columns(source, detector, settings.options.keep)
+        writer = kind(stream, Layout(keep, settings.context, only_outliers))
+        stack.callback(writer.close)
+        found = None
+        if told or (settings.context and settings.context.time):
+            found = FileIncidents(
+                detector.threshold, lambda i: told and told.write(to_json(i) + b"\n")
+            )
         folder = output.resolve().parent if output and not output.is_char_device() else None
-        tally = FileScoring(source, detector, settings.options).write(
-            writer, workers, monitor, folder
-        )
-    log_summary("Done", detector, tally, time.monotonic() - started, "bad row", {})
+        scoring = FileScoring(source, detector, settings.options, incidents=found)
+        tally = scoring.write(writer, workers, monitor, folder)
+    more = {"incidents": f"{found.count:,}" if found else "", "hint": hint}
+    log_summary("Done", detector, tally, time.monotonic() - started, "bad row", more)
+    log_top(found.top if found else [], tally)

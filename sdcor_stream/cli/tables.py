@@ -1,11 +1,10 @@
-"""Plain tables on standard output."""
+"""Tables on standard output."""
 
 from collections.abc import Sequence
 
+from sdcor_stream.observe.tables import table
+
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Aligned columns that are never wrapped or styled, so they also suit grep."""
-    lines = [[str(cell) for cell in row] for row in (headings, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
+    """Print aligned columns."""
+    print(table(headings, rows))

@@ -7,9 +7,12 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.errors import UsageError
+from sdcor_stream.evaluation.events import Judged, event_measures, mean_auprc
 from sdcor_stream.evaluation.measures import measure
+from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.numbers import to_number
 from sdcor_stream.formats.unreadable import quoted
+from sdcor_stream.incidents.rule import spans_of
 from sdcor_stream.results.scores import Scores
 
 log = logging.getLogger(__name__)
@@ -24,11 +27,17 @@ class LabelledScores:
         self._label = label
         self._classes: dict[float | str, int] = {}
         self._batches: list[tuple[Ints, Floats, Bools]] = []
+        self._groups: dict[str, int] = {}
+        self._series: list[Ints] = []
 
     def add(self, scores: Scores) -> None:
         """Take a batch that was scored with the label kept."""
         classes = [self._class_of(fields.get(self._label)) for fields in scores.fields or ()]
         self._batches.append((np.array(classes, np.int64), scores.heights, scores.outliers))
+        if (placed := scores.placement) and placed.times is not None:
+            groups = placed.groups or Groups([""], np.zeros(len(classes), np.int64))
+            numbers = [self._groups.setdefault(name, len(self._groups)) for name in groups.names]
+            self._series.append(np.array(numbers, np.int64)[groups.codes])
 
     def measures(self) -> dict[str, float]:
         """The paper's measures, with the alarms' precision and recall."""
@@ -44,7 +53,23 @@ class LabelledScores:
             log.info(
                 "Taking the rarer label, %s, for outliers.", quoted(list(self._classes)[outlier])
             )
-        return measure(classes[known] == outlier, scores[known], alarms[known])
+        measures = measure(classes[known] == outlier, scores[known], alarms[known])
+        return measures | self._event_measures(classes == outlier, scores, alarms)
+
+    def _event_measures(self, labels: Bools, ratios: Floats, alarms: Bools) -> dict[str, float]:
+        """Under --time. A row with no label counts as normal here, as it lies within a series."""
+        if not self._series:
+            return {}
+        series = np.concatenate(self._series)
+        order, raised = (
+            np.argsort(series, kind="stable"),
+            np.where(alarms | (ratios <= 1), ratios, 0),
+        )
+        fleet = [
+            Judged(labels[rows], ratios[rows], spans_of(raised[rows]))
+            for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
+        ]
+        return {"AUPRC within a series": mean_auprc(fleet), **event_measures(fleet)}
 
     def _class_of(self, value: object) -> int:
         number = to_number(value)

@@ -12,7 +12,7 @@ from sdcor_stream.features.field_counts import FieldCounts
 from sdcor_stream.features.field_rules import not_a_measure
 from sdcor_stream.features.sample import Sample
 from sdcor_stream.formats.fields import is_under
-from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.options import EVERY_FIELD, DataOptions
 from sdcor_stream.formats.unreadable import MOST_FIELDS, quoted
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 MOST_FEATURES = 1_000
 # Below this, a field is likelier a stray record's than a measure.
 LEAST_PRESENT = 0.05
-RARE = "nearly always missing"
+TEXT, ABSENT, RARE = "text", "always missing", "nearly always missing"
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def numeric_fields(counts: FieldCounts, options: DataOptions, least: float) -> F
         if reason := refused_by_flags(name, options):
             left_out[name] = reason
         elif numeric[name] <= text[name]:
-            left_out[name] = "text" if text[name] else "always missing"
+            left_out[name] = TEXT if text[name] else ABSENT
             if name in options.features:
                 raise UsageError(f"--features names {quoted(name)}, which is {left_out[name]}.")
         elif not options.features and numeric[name] < least:
@@ -87,7 +87,8 @@ def refused_by_flags(name: str, options: DataOptions) -> str | None:
 def check_flags(options: DataOptions, seen: Collection[str]) -> None:
     """Refuse flags that name a field wrongly."""
     check_paths("features", options.features, seen)
-    for flag, paths in (("ignore", options.ignore), ("keep", options.keep)):
+    keep = [path for path in options.keep if path != EVERY_FIELD]
+    for flag, paths in (("ignore", options.ignore), ("keep", keep)):
         check_paths(flag, paths, seen, only_near_misses=True)
 
 

@@ -11,6 +11,7 @@ from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.choice import Features
 from sdcor_stream.formats.fields import Fields, is_under
 from sdcor_stream.formats.numbers import to_number
+from sdcor_stream.formats.options import EVERY_FIELD
 from sdcor_stream.formats.source import Format
 from sdcor_stream.formats.unreadable import Fault, UnreadableError, quoted
 
@@ -78,6 +79,8 @@ def _select(fields: Fields, keep: Sequence[str]) -> Fields:
     for path in keep:
         if path in fields:
             chosen[path] = fields[path]
+        elif path == EVERY_FIELD:
+            chosen |= fields
         else:
             chosen |= {n: v for n, v in fields.items() if is_under(n, path)} or {path: None}
     return chosen

@@ -46,3 +46,7 @@ class Detector:
     def with_threshold(self, threshold: float | None) -> "Detector":
         """This model under the user's threshold, if one is set."""
         return replace(self, model=replace(self.model, threshold=threshold)) if threshold else self
+
+    def with_alarm_share(self, share: float | None) -> "Detector":
+        """This model under the threshold that flags a share of its own data, if one is set."""
+        return self.with_threshold(self.model.score_passed_by(share)) if share else self

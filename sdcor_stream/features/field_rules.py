@@ -26,7 +26,7 @@ _NEARLY_ALWAYS = 0.98
 _LEAST_STEPS = 20
 _TIME_UNITS = (1, 1e3, 1e6, 1e9)
 _CLOCK_DRIFT = 0.01
-COUNTER = "a counter"
+LABEL, ID, TIME, COUNTER = "a label", "an id", "a timestamp", "a counter"
 
 
 def not_a_measure(name: str, values: Floats, partitions: Ints) -> str | None:
@@ -44,14 +44,14 @@ def not_a_measure(name: str, values: Floats, partitions: Ints) -> str | None:
         (words[-1] in _LABEL_WORDS and distinct <= _MOST_CLASSES)
         or (name.lower() in ("y", "y_true") and distinct <= 2)
     ):
-        return "a label"
+        return LABEL
     if whole and (words[-1] in _ID_WORDS or words[0] == "id"):
-        return "an id"
+        return ID
     timely = not _TIME_WORDS.isdisjoint(words) or words == ["t"] or words[-1] == "at"
     if _is_recent_time(values) and (timely or (never_falls and distinct > _MOST_CLASSES)):
-        return "a timestamp"
+        return TIME
     if (timely and never_falls) or (words[-1] in _DATE_WORDS and "to" not in words):
-        return "a timestamp"
+        return TIME
     numbered = never_falls or distinct >= _NEARLY_ALWAYS * len(values)
     if whole and (rises or (numbered and not _COUNTER_WORDS.isdisjoint(words))):
         return COUNTER
@@ -71,7 +71,7 @@ def not_a_measure_in_series(name: str, values: Floats, rates: Floats) -> str | N
         return reason
     keeps_time = any(np.isclose(np.median(rates), unit, _CLOCK_DRIFT) for unit in _TIME_UNITS)
     if keeps_time and (not _TIME_WORDS.isdisjoint(words) or _is_recent_time(values)):
-        return "a timestamp"
+        return TIME
     numbers = (values == np.round(values)).all() and (rates > 0).mean() >= _NEARLY_ALWAYS
     return COUNTER if numbers and words[-1] in _COUNTER_WORDS - {"counter"} else None
 

@@ -45,6 +45,7 @@ class Fleet:
     id: str = ""
     """A digest of the stored form."""
     fixed_threshold: float | None = None
+    alarm_share: float | None = None
 
     @cached_property
     def panels(self) -> tuple[list[Panel], dict[str, tuple[int, int]]]:
@@ -58,13 +59,14 @@ class Fleet:
             for panel, group in enumerate(members.values())
             for seat, name in enumerate(group)
         }
-        return [Panel(list(g.values()), self.fixed_threshold) for g in members.values()], seats
+        return [Panel(list(g.values()), self._override(p)) for p, g in members.items()], seats
 
     @property
     def threshold(self) -> float:
         """The median of the groups' thresholds, or 0 while no group has one."""
-        thresholds = [baseline.threshold for baseline in self.baselines.values() if baseline]
-        return self.fixed_threshold or float(statistics.median(thresholds or [0]))
+        baselines = filter(None, self.baselines.values())
+        thresholds = [self._override(each.pattern) or each.threshold for each in baselines]
+        return float(statistics.median(thresholds or [0]))
 
     @property
     def cluster_count(self) -> int:
@@ -80,10 +82,23 @@ class Fleet:
 
     def with_threshold(self, threshold: float | None) -> "Fleet":
         """These baselines under the user's threshold, if one is set."""
-        if not threshold or threshold == self.fixed_threshold:
+        return self._overridden(threshold, None) if threshold else self
+
+    def with_alarm_share(self, share: float | None) -> "Fleet":
+        """These baselines, each flagging a share of its own data, if one is set."""
+        return self._overridden(None, share) if share else self
+
+    def _overridden(self, threshold: float | None, share: float | None) -> "Fleet":
+        if (threshold, share) == (self.fixed_threshold, self.alarm_share):
             return self
-        digest = hashlib.sha256(f"{self.id} {threshold!r}".encode()).hexdigest()
-        return replace(self, fixed_threshold=threshold, id=digest[: len(self.id)])
+        digest = hashlib.sha256(f"{self.id} {threshold!r} {share!r}".encode()).hexdigest()
+        return replace(
+            self, fixed_threshold=threshold, alarm_share=share, id=digest[: len(self.id)]
+        )
+
+    def _override(self, pattern: Pattern) -> float | None:
+        share = self.alarm_share
+        return pattern.model.score_passed_by(share) if share else self.fixed_threshold
 
 
 AnyDetector: TypeAlias = Detector | Fleet

@@ -8,6 +8,7 @@ import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,7 +16,7 @@ from msgspec.structs import astuple
 
 from sdcor_stream.errors import UsageError, import_extra
 from sdcor_stream.features.context import Context, group_of
-from sdcor_stream.formats.fields import is_under
+from sdcor_stream.formats.fields import Fields, is_under
 from sdcor_stream.results.scores import Scores, to_json
 
 # Some spreadsheets take the full-width signs too.
@@ -23,15 +24,29 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\u
 _COLUMNS = ("row", "model", "score", "percentile", "outlier", "cluster", "reasons")
 
 
+@dataclass(frozen=True)
+class Layout:
+    """What a file of scores holds. `keep` has the paths that get a column."""
+
+    keep: Sequence[str] = ()
+    context: Context | None = None
+    only_outliers: bool = False
+
+
 class ScoreWriter(ABC):
-    """Writes a file's scores to a stream. `keep` holds the paths that --keep names."""
+    """Writes a file's scores to a stream."""
 
-    def __init__(self, stream: IO[bytes], keep: Sequence[str], context: Context | None) -> None:
-        self._stream, self._keep, self._context = stream, keep, context
+    def __init__(self, stream: IO[bytes], layout: Layout) -> None:
+        self._stream, self.layout = stream, layout
 
-    @abstractmethod
     def write(self, scores: Scores) -> None:
         """Add a batch."""
+        scores = scores.only_outliers() if self.layout.only_outliers else scores
+        if len(scores.offsets):
+            self._write(scores)
+
+    @abstractmethod
+    def _write(self, scores: Scores) -> None: ...
 
     def append(self, part: Path) -> None:
         """Add what a writer of the same kind wrote for a shard."""
@@ -51,8 +66,8 @@ class ScoreWriter(ABC):
 
     def _more_names(self) -> dict[str, str]:
         """The columns after the fixed ones, each with its type in Parquet."""
-        names = {f"fields.{path}": "string" for path in self._keep}
-        if context := self._context:
+        names = {f"fields.{path}": "string" for path in self.layout.keep}
+        if context := self.layout.context:
             names |= {f"group.{field}": "string" for field in context.group_by}
             names |= {"time": "int64"} if context.time else {}
             names |= {"threshold": "double", "baseline": "string"}
@@ -77,32 +92,33 @@ class ScoreWriter(ABC):
     def _kept_columns(self, scores: Scores) -> list[list[Any]]:
         """One column for each path. An object or array that it names becomes JSON text."""
         return [
-            [
-                fields[path]
-                if path in fields
-                else to_json({n: v for n, v in fields.items() if is_under(n, path)}).decode()
-                for fields in scores.fields or ()
-            ]
-            for path in self._keep
+            [_cell(fields, path) for fields in scores.fields or ()] for path in self.layout.keep
         ]
+
+
+def _cell(fields: Fields, path: str) -> Any:
+    if path in fields:
+        return fields[path]
+    inner = {name: value for name, value in fields.items() if is_under(name, path)}
+    return to_json(inner).decode() if inner else None
 
 
 class JsonLinesWriter(ScoreWriter):
     """One JSON object on each line."""
 
-    def write(self, scores: Scores) -> None:
+    def _write(self, scores: Scores) -> None:
         self._stream.write(scores.json_lines())
 
 
 class CsvWriter(ScoreWriter):
     """A header, then one row for each record. `reasons` is JSON text."""
 
-    def __init__(self, stream: IO[bytes], keep: Sequence[str], context: Context | None) -> None:
-        super().__init__(stream, keep, context)
+    def __init__(self, stream: IO[bytes], layout: Layout) -> None:
+        super().__init__(stream, layout)
         self._header = _csv([[*_COLUMNS, *self._more_names()]])
         stream.write(self._header)
 
-    def write(self, scores: Scores) -> None:
+    def _write(self, scores: Scores) -> None:
         reasons = [""] * len(scores.scores)
         for index, found in scores.reasons.items():
             reasons[index] = to_json(found).decode()
@@ -144,12 +160,12 @@ def _as_text(value: Any) -> str | None:
 class ParquetWriter(ScoreWriter):
     """Typed columns. Kept fields are text, as their type may differ from row to row."""
 
-    def __init__(self, stream: IO[bytes], keep: Sequence[str], context: Context | None) -> None:
-        super().__init__(stream, keep, context)
+    def __init__(self, stream: IO[bytes], layout: Layout) -> None:
+        super().__init__(stream, layout)
         self._arrow = arrow = import_extra("pyarrow", "files")
         self._parquet = import_extra("pyarrow.parquet", "files")
         numbers = [(name, "double") for name in ("value", "expected", "share")]
-        aspect = [("aspect", "string")] if context else []
+        aspect = [("aspect", "string")] if layout.context else []
         self._reason_width = 1 + len(numbers) + len(aspect)
         reasons = arrow.list_(arrow.struct([("feature", "string"), *numbers, *aspect]))
         kinds = ("int64", "string", "double", "double", "bool", "int64", reasons)
@@ -158,7 +174,7 @@ class ParquetWriter(ScoreWriter):
         )
         self._writer = self._parquet.ParquetWriter(stream, self._schema)
 
-    def write(self, scores: Scores) -> None:
+    def _write(self, scores: Scores) -> None:
         reasons: list[Any] = [None] * len(scores.scores)
         for index, found in scores.reasons.items():
             reasons[index] = [astuple(reason)[: self._reason_width] for reason in found]

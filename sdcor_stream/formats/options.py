@@ -7,11 +7,12 @@ FormatName: TypeAlias = Literal[
     "auto", "json", "jsonl", "csv", "tsv", "avro", "json-schema", "parquet", "xlsx", "npy", "npz"
 ]
 DecimalMark: TypeAlias = Literal["point", "comma"]
+EVERY_FIELD = "*"
 
 
 @dataclass(frozen=True, kw_only=True)
 class DataOptions:
-    """How records are read, and which fields matter."""
+    """How records are read, which fields matter, and which deviations raise an alarm."""
 
     features: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
@@ -20,3 +21,7 @@ class DataOptions:
     decimal: DecimalMark | None = None
     encoding: str | None = None
     max_invalid: float = 0.5
+    tolerance: tuple[str, ...] = ()
+    """Each as the user wrote it, such as `temp=10%`."""
+    direction: tuple[str, ...] = ()
+    alarm_share: float | None = None

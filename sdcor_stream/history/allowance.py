@@ -10,7 +10,7 @@ from sdcor_stream.history.group_history import MARKS
 MOST_GROUPS = 20_000
 MOST_OWN_MODELS = 256
 # The part of the allowance that many groups cannot take from the busiest ones' models.
-_OWN_SHARE = 0.22
+_OWN_SHARE = 0.3
 # A group's name, objects and baseline.
 _GROUP_BYTES = 2_500
 # A model has up to two inputs for a field, about eight clusters, and three matrices for each.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdcor_stream.baselines.readings import Readings
-from sdcor_stream.core.arithmetic.arrays import Bools, Floats
+from sdcor_stream.baselines.readings import LAYERS, Aspect, Readings
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.decoder import Decoded
 from sdcor_stream.features.placing import Groups, Placer, times_of
@@ -25,6 +25,14 @@ class Read:
     believed_times: Floats
     """NaN in place of an absurd time."""
     late: Bools
+
+    def without(self, rows: Ints, fields: Bools) -> "Read":
+        """Some rows, with the fields that are marked for each missing, but for their repeats."""
+        readings = self.readings.take(rows)
+        hidden = np.arange(readings.columns.shape[1]) != LAYERS[Aspect.STUCK]
+        readings.columns[fields[:, None] & hidden[:, None]] = np.nan
+        times = self.times[rows], self.believed_times[rows]
+        return Read(self.groups.take(rows), readings, *times, self.late[rows])
 
 
 class ContextReader:

@@ -3,13 +3,12 @@
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Ints
-from sdcor_stream.features.field_rules import not_a_measure_in_any_order
+from sdcor_stream.features.field_rules import ID, LABEL, TIME, not_a_measure_in_any_order
 from sdcor_stream.history.allowance import MOST_GROUPS
 from sdcor_stream.inspection.codes import count, crossed, neighbours, pairs
 from sdcor_stream.inspection.excerpt import Column, Excerpt
-from sdcor_stream.inspection.time_fields import A_TIMESTAMP, holds_dates, is_part_of_time
+from sdcor_stream.inspection.time_fields import holds_dates, is_part_of_time
 
-A_LABEL, AN_ID = "a label", "an id"
 A_DATE, PART_OF_TIME = "a date", "a part of a date or time"
 NOT_A_NAME, SELDOM = "a quantity", "its values recur too seldom for baselines"
 _LEAST_RECORDS_EACH = 20
@@ -21,18 +20,18 @@ _LASTING_GAP = 0.02
 
 def cannot_group(column: Column, reason: str | None, excerpt: Excerpt) -> str | None:
     """Why a field names no groups. `reason` is why it is no measure, if it is numeric."""
-    if not column.texts and reason != AN_ID and not column.is_whole:
+    if not column.texts and reason != ID and not column.is_whole:
         return NOT_A_NAME
     if not column.can_place:
         return "too often missing, or not a name that a flag can take"
-    if reason == A_TIMESTAMP or holds_dates(column):
+    if reason == TIME or holds_dates(column):
         return A_DATE
-    if reason != AN_ID and is_part_of_time(column):
+    if reason != ID and is_part_of_time(column):
         return PART_OF_TIME
     if count(column.codes) < 2:
         return "it has one value"
-    if not_a_measure_in_any_order(column.name, column.codes.astype(float)) == A_LABEL:
-        return A_LABEL
+    if not_a_measure_in_any_order(column.name, column.codes.astype(float)) == LABEL:
+        return LABEL
     if not column.is_text and not reason and not _numbers_things(column):
         return NOT_A_NAME
     if column.is_text and _is_prose(column):

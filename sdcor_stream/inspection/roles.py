@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Ints
-from sdcor_stream.features.choice import LEAST_PRESENT, RARE, numeric_fields
+from sdcor_stream.features.choice import ABSENT, LEAST_PRESENT, RARE, TEXT, numeric_fields
 from sdcor_stream.features.context import KEY, TIMESTAMP
 from sdcor_stream.features.field_counts import FieldCounts
 from sdcor_stream.features.field_rules import (
     COUNTER,
+    ID,
+    LABEL,
+    TIME,
     not_a_measure,
     not_a_measure_in_any_order,
     not_a_measure_in_series,
@@ -17,12 +20,11 @@ from sdcor_stream.features.field_rules import (
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.inspection.codes import count, crossed, neighbours
 from sdcor_stream.inspection.excerpt import Column, Excerpt
-from sdcor_stream.inspection.group_fields import A_DATE, A_LABEL, AN_ID, PART_OF_TIME, SELDOM
+from sdcor_stream.inspection.group_fields import A_DATE, PART_OF_TIME, SELDOM
 from sdcor_stream.inspection.suggestion import Suggestion
-from sdcor_stream.inspection.time_fields import A_TIMESTAMP
 
-_ROLES = {A_LABEL: "label", AN_ID: "id", COUNTER: "counter", RARE: "missing"}
-_ROLES |= {"always missing": "missing", A_TIMESTAMP: "date", A_DATE: "date", PART_OF_TIME: "date"}
+_ROLES = {LABEL: "label", ID: "id", COUNTER: "counter", RARE: "missing"}
+_ROLES |= {ABSENT: "missing", TIME: "date", A_DATE: "date", PART_OF_TIME: "date"}
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def roles_of(
         columns.append(Column(TIMESTAMP, excerpt.timestamps.tolist()))
     roles = []
     for column in (*columns, *excerpt.columns.values()):
-        reason = "text" if column.name == KEY else left_out.get(column.name)
+        reason = TEXT if column.name == KEY else left_out.get(column.name)
         role = _placing(column, found) or _unscored(column, reason, found)
         role = role or _numeric(column, series, found, options)
         roles.append(FieldRole(column.name, *role, _example(column)))
@@ -69,12 +71,12 @@ def _placing(column: Column, found: Suggestion) -> tuple[str, bool, str] | None:
 
 
 def _unscored(column: Column, why: str | None, found: Suggestion) -> tuple[str, bool, str] | None:
-    if why != "text":
+    if why != TEXT:
         return (_ROLES.get(why, "unused"), False, why) if why else None
     why = found.refusals.get(column.name, "it adds nothing to the grouping")
     if why in (A_DATE, PART_OF_TIME):
         return "date", False, f"{why}, but not the time of a series"
-    is_id = why == SELDOM and not_a_measure_in_any_order(column.name, np.zeros(1)) == AN_ID
+    is_id = why == SELDOM and not_a_measure_in_any_order(column.name, np.zeros(1)) == ID
     return "id" if is_id else _ROLES.get(why, "text"), False, f"no group: {why}"
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
-from sdcor_stream.features.choice import refused_by_flags
+from sdcor_stream.features.choice import ABSENT, refused_by_flags
 from sdcor_stream.features.context import TIMESTAMP
 from sdcor_stream.features.field_rules import COUNTER, not_a_measure
 from sdcor_stream.formats.options import DataOptions
@@ -97,7 +97,7 @@ def suggest(excerpt: Excerpt, options: DataOptions, effort: Effort) -> Suggestio
 
 def _not_a_measure(column: Column, excerpt: Excerpt) -> str | None:
     if not len(column.finite):
-        return "always missing"
+        return ABSENT
     partitions = excerpt.partitions[np.isfinite(column.numbers)]
     return not_a_measure(column.name, column.finite, partitions)
 

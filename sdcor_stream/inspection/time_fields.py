@@ -10,14 +10,14 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.field_rules import TIME
 from sdcor_stream.formats.times.gregorian import DAY
 from sdcor_stream.formats.times.joining import read_clocks, read_months
-from sdcor_stream.formats.times.parts import _named as named_part
+from sdcor_stream.formats.times.parts import part_named as named_part
 from sdcor_stream.formats.times.reading import TimeStyle, infer_style, read_times
 from sdcor_stream.formats.times.style import Part
 from sdcor_stream.inspection.excerpt import Column
 
-A_TIMESTAMP = "a timestamp"
 # A table may be sorted by such a date, and then no order can tell it from a record's own time.
 _OTHER_DATE = re.compile(r"birth|(?<![a-z])(dob|born|due)(?![a-z])|expir|deadline", re.IGNORECASE)
 _CLOCK_NAME = re.compile(r"time|clock|hhmm", re.IGNORECASE)
@@ -41,7 +41,7 @@ class Time:
 def find_times(columns: Sequence[Column], reasons: Mapping[str, str | None]) -> list[Time]:
     """`reasons` says why each numeric field is no measure."""
     usable = [c for c in columns if c.can_place and not _OTHER_DATE.search(c.name)]
-    dates = [c for c in usable if reasons.get(c.name) == A_TIMESTAMP or holds_dates(c)]
+    dates = [c for c in usable if reasons.get(c.name) == TIME or holds_dates(c)]
     singles = [time for column in dates[:_MOST_TIMES] for time in _read([column])]
     days = [[c] for c in dates for t in singles if t.fields == (c.name,) and _is_daily(t.times)]
     joined = (each for day in (*days, *_calendar(usable)) for each in _with_clocks(day, usable))

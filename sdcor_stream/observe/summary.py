@@ -1,10 +1,14 @@
 """The summary of an epoch or a file, and the warnings that go with it."""
 
 import logging
+from collections.abc import Sequence
+from textwrap import indent
 
 from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.history.allowance import MOST_GROUPS
+from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.observe.logs import printable
+from sdcor_stream.observe.tables import alarm_table, incident_table
 from sdcor_stream.observe.words import (
     counted,
     describe_group,
@@ -18,7 +22,7 @@ from sdcor_stream.results.tally import ContextTally, Tally
 log = logging.getLogger(__name__)
 
 _MANY_ALARMS, _LEAST_ALARMS = 0.01, 10
-_SHOWN_GROUPS = 3
+_SHOWN_GROUPS, _SHOWN_ALARMS = 3, 8
 # So many groups with no baseline, which send most of the records, are a sign of a wrong field.
 _MANY_NEW_GROUPS = 50
 
@@ -34,7 +38,7 @@ def log_summary(
         and f"{len(tally.new_fields)} ignored: {listed(tally.new_fields)}",
         "model": describe_model(detector.id, detector.cluster_count, detector.threshold),
         **(_in_context(detector, tally) if isinstance(detector, Fleet) else {}),
-        "alarms": _leading_feature(tally),
+        "alarms": "" if detector.context else _leading_feature(tally),
         "skipped": tally.skipped and f"{tally.skipped:,} tombstones, deletes or markers",
         **more,
     }
@@ -46,6 +50,14 @@ def log_summary(
     if isinstance(detector, Fleet) and tally.context:
         _warn_of_groups(detector, tally.context, tally.scored)
         _warn_of_times(tally.context, tally.scored)
+
+
+def log_top(incidents: Sequence[Incident], tally: Tally) -> None:
+    """A file's top incidents, or if it has none, its top outliers."""
+    if incidents:
+        log.info("The top incidents:\n%s", indent(incident_table(incidents), "  "))
+    elif tally.alarms:
+        log.info("The top outliers:\n%s", indent(alarm_table(tally.alarms[:_SHOWN_ALARMS]), "  "))
 
 
 def top_groups(found: ContextTally) -> dict[str, str]:

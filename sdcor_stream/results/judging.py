@@ -43,7 +43,8 @@ def judge(fleet: Fleet, read: Read, offsets: Ints, fields: list[Fields] | None) 
             found = panel.explain(readings.take(flagged), seat_of[rows[flagged]])
             for row, causes in zip(rows[flagged].tolist(), found, strict=True):
                 reasons[row] = [
-                    Reason.of(c.field, c.value, c.expected, c.share, c.aspect.value) for c in causes
+                    Reason(c.field, c.value, c.expected, c.share, c.aspect.value).rounded()
+                    for c in causes
                 ]
     context = fleet.context
     placement = Placement(

@@ -31,15 +31,10 @@ class Reason(msgspec.Struct, gc=False, omit_defaults=True):
     share: float
     aspect: str | None = None
 
-    @classmethod
-    def of(
-        cls, feature: str, value: float, expected: float, share: float, aspect: str | None = None
-    ) -> "Reason":
-        """`expected` is rounded to its `digits`."""
-        reason = cls(feature, value, expected, share, aspect)
-        rounded = float(f"{expected:.{reason.digits}g}")
-        reason.expected = rounded if math.isfinite(rounded) else expected
-        return reason
+    def rounded(self) -> "Reason":
+        """With only the `digits` of `expected` that mean something."""
+        expected = float(f"{self.expected:.{self.digits}g}")
+        return msgspec.structs.replace(self, expected=expected) if math.isfinite(expected) else self
 
     @property
     def digits(self) -> int:
@@ -99,6 +94,12 @@ class Placement:
         names: list[str] = _STANDINGS[self.standings].tolist()
         return names
 
+    def take(self, rows: Ints) -> "Placement":
+        """That of some records."""
+        times = None if self.times is None else self.times[rows]
+        groups = self.groups and self.groups.take(rows)
+        return Placement(groups, times, self.thresholds[rows], self.standings[rows])
+
     def milliseconds(self) -> list[int | None]:
         """Each record's time, as it is written."""
         assert self.times is not None
@@ -139,7 +140,8 @@ class Scores:
         clusters, scores = detector.model.score(matrix)
         outliers = scores > detector.model.threshold
         flagged = np.flatnonzero(outliers)
-        reasons = dict(zip(flagged.tolist(), reasons_for(detector, matrix[flagged]), strict=True))
+        found = zip(flagged.tolist(), reasons_for(detector, matrix[flagged]), strict=True)
+        reasons = {row: [reason.rounded() for reason in each] for row, each in found}
         percentiles = detector.model.percentile(scores).round(2)
         return cls(detector.id, offsets, scores, percentiles, outliers, clusters, reasons, fields)
 
@@ -149,6 +151,21 @@ class Scores:
         if not self.placement:
             return self.scores
         return np.nan_to_num(self.scores / self.placement.thresholds)
+
+    def only_outliers(self) -> "Scores":
+        """Without the other records."""
+        rows, placed = np.flatnonzero(self.outliers), self.placement
+        return Scores(
+            self.model,
+            self.offsets[rows],
+            self.scores[rows],
+            self.percentiles[rows],
+            self.outliers[rows],
+            self.clusters[rows],
+            {place: self.reasons[row] for place, row in enumerate(rows.tolist())},
+            self.fields and [self.fields[row] for row in rows.tolist()],
+            placed and placed.take(rows),
+        )
 
     def topic_values(
         self, topic: str, partition: int, timestamps: Iterable[int | None], epoch: int | None

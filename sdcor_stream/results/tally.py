@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 
 import msgspec
 import numpy as np
@@ -13,6 +14,7 @@ from sdcor_stream.results.scores import Placement, Reason, Scores
 
 SCORE_BOUNDS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 1000.0)
 _MOST_ALARMS = 20
+_MOST_KEPT_FIELDS, _KEPT_TEXT = 12, 80
 _MOST_GROUPS = 200
 _MOST_PERIODS = 96
 
@@ -27,12 +29,19 @@ class Alarm(msgspec.Struct, omit_defaults=True):
     threshold: float | None = None
     group: str | None = None
     time: int | None = None
+    fields: dict[str, str] | None = None
+    """The first that --keep names, as short text."""
 
     @classmethod
     def of(cls, scores: Scores, row: int, partition: int) -> "Alarm":
         """One of a batch's outliers."""
         offset, score = int(scores.offsets[row]), float(scores.scores[row])
         alarm = cls(partition, offset, score, scores.reasons[row])
+        if scores.fields:
+            kept = islice(scores.fields[row].items(), _MOST_KEPT_FIELDS)
+            alarm.fields = {
+                n[:_KEPT_TEXT]: "" if v is None else str(v)[:_KEPT_TEXT] for n, v in kept
+            }
         if placed := scores.placement:
             alarm.threshold = float(placed.thresholds[row])
             alarm.group = placed.groups.name_at(row) if placed.groups else None

@@ -31,6 +31,7 @@ class FleetHead(InContext, kw_only=True):
     left_out: dict[str, str]
     over_limit: bool
     threshold: float | None
+    alarm_share: float | None
     parts: list[str]
     contents: list[msgspec.Raw] = msgspec.field(default_factory=list)
 
@@ -64,6 +65,7 @@ def pack(fleet: Fleet) -> tuple[FleetHead, dict[str, bytes]]:
         left_out=fleet.features.left_out,
         over_limit=fleet.is_over_limit,
         threshold=fleet.fixed_threshold,
+        alarm_share=fleet.alarm_share,
         parts=list(parts),
     )
     return head, parts
@@ -72,7 +74,7 @@ def pack(fleet: Fleet) -> tuple[FleetHead, dict[str, bytes]]:
 def identified(fleet: Fleet) -> Fleet:
     """The fleet with its id, a digest of all that decides a score."""
     head, _ = pack(fleet)
-    deciding = head.context, head.features, head.threshold, head.parts
+    deciding = head.context, head.features, head.parts
     return replace(fleet, id=_digest(msgspec.json.encode(deciding))[:_ID_DIGITS])
 
 
@@ -118,7 +120,15 @@ class Unpacker:
         if not used <= set(head.features):
             raise damaged(origin)
         features = Features(head.features, head.left_out)
-        return Fleet(head.context, features, baselines, head.over_limit, head.id, head.threshold)
+        return Fleet(
+            head.context,
+            features,
+            baselines,
+            head.over_limit,
+            head.id,
+            head.threshold,
+            head.alarm_share,
+        )
 
     def _add(self, digest: str, part: _Part) -> None:
         if part.pattern:

@@ -1,17 +1,17 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.evaluation.labels import LabelledScores
+from sdcor_stream.results.scores import Scores
 
 
 def measured(labels):
     """The measures of scores that rise from row to row, with an alarm on the last."""
     scores, labelled = np.arange(len(labels), dtype=float), LabelledScores("y")
     fields = [{"y": label} for label in labels]
-    labelled.add(SimpleNamespace(fields=fields, scores=scores, outliers=scores == scores[-1]))
+    rows = np.arange(len(labels))
+    labelled.add(Scores("", rows, scores, scores, scores == scores[-1], rows, {}, fields))
     return labelled.measures()
 
 

@@ -51,6 +51,10 @@ class Model:
             nearest[part], scores[part] = nearest_of(squared)
         return nearest, scores
 
+    def score_passed_by(self, share: float) -> float:
+        """The score above which this share of the fitted rows lies."""
+        return float(np.interp(100 * (1 - share), self.percents, self.quantiles))
+
     def percentile(self, scores: Floats) -> Floats:
         """The estimated percent of the fitted rows that score lower."""
         distinct, first = np.unique(self.quantiles, return_index=True)

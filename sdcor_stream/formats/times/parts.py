@@ -32,7 +32,7 @@ def infer_parts(names: Sequence[str], columns: Sequence[Column]) -> tuple[Part, 
     """What each field holds, given its present values. Empty if they are to be read as text."""
     numbers = [_finite(read_months(column)) for column in columns]
     if len(columns) == 1:
-        return ("year",) if _named(names[0], []) == "year" and _are_years(numbers[0]) else ()
+        return ("year",) if part_named(names[0], []) == "year" and _are_years(numbers[0]) else ()
     parts: list[Part | None] = []
     for name, column, values in zip(names, columns, numbers, strict=True):
         if len(values) > len(column) / 2:
@@ -54,7 +54,7 @@ def infer_parts(names: Sequence[str], columns: Sequence[Column]) -> tuple[Part, 
 def _numeric_part(
     name: str, column: Column, values: Floats, taken: list[Part | None]
 ) -> Part | None:
-    part, middle = _named(name, taken), np.median(values)
+    part, middle = part_named(name, taken), np.median(values)
     if len(_finite(read_numbers(column))) < len(values) / 2:
         return "month"
     is_date = middle > 240_000 or (middle >= _LEAST_DATE_NUMBER and not taken)
@@ -74,7 +74,7 @@ def _text_part(column: Column, taken: list[Part | None]) -> Part | None:
     return "clock" if np.isfinite(read_clocks(column).wall).mean() >= 0.5 else None
 
 
-def _named(name: str, taken: list[Part | None]) -> Part | None:
+def part_named(name: str, taken: list[Part | None]) -> Part | None:
     """The first word decides, so that DayOfMonth is a day."""
     for word in _WORD.findall(name.rpartition(".")[2]):
         for part, words in _WORDS.items():

@@ -2,20 +2,26 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import KEY, TIMESTAMP
 from sdcor_stream.features.fleet import AnyDetector
-from sdcor_stream.files.output import ScoreWriter
+from sdcor_stream.files.output import Layout, ScoreWriter
 from sdcor_stream.files.source import FileSource
 from sdcor_stream.files.whole import whole_file
-from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.fields import Fields
+from sdcor_stream.formats.options import EVERY_FIELD, DataOptions
+from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.history import History
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.file.incidents import FileIncidents
 from sdcor_stream.service.passes.bad_rows import MOST_REPORTED, BadRows
 from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_SHARED_EXTENT, Learner
@@ -29,9 +35,17 @@ from sdcor_stream.stored.entries import Picture
 _PARTS_PER_WORKER = 10
 
 
+class Modelled(NamedTuple):
+    """A file's model, its picture for the report, and the summary's hint."""
+
+    detector: AnyDetector
+    picture: Picture | None
+    hint: str
+
+
 def model_file(
     source: FileSource, settings: Settings, workers: Workers, monitor: Monitor
-) -> tuple[AnyDetector, Picture | None]:
+) -> Modelled:
     """Fit a model, or check that the pinned one can read the file."""
     learner: Learner = PlainLearner(settings, workers, monitor)
     if context := settings.context:
@@ -42,8 +56,21 @@ def model_file(
     learner.survey(source)
     if pinned := settings.pinned:
         learner.check_readable_by(pinned)
-        return pinned, learner.view(pinned)
-    return learner.learn(lambda: source)
+        return Modelled(pinned, learner.view(pinned), "")
+    detector, picture = learner.learn(lambda: source)
+    settings.check_excuses(detector, is_first=True)
+    return Modelled(detector, picture, learner.hint())
+
+
+def kept_columns(source: FileSource, detector: AnyDetector, keep: Sequence[str]) -> list[str]:
+    """The paths that --keep names, with `*` as every known field, in the file's order."""
+    if EVERY_FIELD not in keep:
+        return list(keep)
+    first: Fields = {}
+    for batch in islice(source.batches(), 1):
+        with suppress(UnreadableError):
+            first = source.format.fields(batch.payloads[0]) or {}
+    return list(dict.fromkeys([*first, *detector.features.names, *detector.features.left_out]))
 
 
 @dataclass(frozen=True)
@@ -54,6 +81,8 @@ class FileScoring:
     detector: AnyDetector
     options: DataOptions
     bad_rows: BadRows = field(default_factory=BadRows)
+    incidents: FileIncidents | None = None
+    """They need the rows in order, so with them no worker scores."""
 
     def run(self, write: Callable[[Scores], object], monitor: Monitor) -> Tally:
         """Hand each batch's scores to `write`, in this process."""
@@ -65,7 +94,8 @@ class FileScoring:
     ) -> Tally:
         """Workers write their shards to files in `folder`, which are then joined in order."""
         context = self.detector.context
-        share_out = self.source.series_shards if context and context.time else self.source.shards
+        in_order = self.incidents or (context and context.time)
+        share_out = self.source.series_shards if in_order else self.source.shards
         shards = share_out(workers.count * _PARTS_PER_WORKER if workers.count > 1 else 1)
         if len(shards) == 1 or self.source.extent < LEAST_SHARED_EXTENT:
             return self.run(writer.write, monitor)
@@ -74,7 +104,7 @@ class FileScoring:
         with tempfile.TemporaryDirectory(prefix=".sdcor-", dir=folder) as scratch:
             parts = [Path(scratch, str(index)) for index in range(len(shards))]
             jobs = [
-                (FileScoring(shard, self.detector, self.options), type(writer), part)
+                (FileScoring(shard, self.detector, self.options), type(writer), writer.layout, part)
                 for shard, part in zip(shards, parts, strict=True)
             ]
             results = workers.map(_write_part, jobs, monitor)
@@ -99,15 +129,19 @@ class FileScoring:
             for place, error in scored.errors.items():
                 report(batch.where(place), error.reason)
             write(scored.scores)
+            if self.incidents:
+                self.incidents.add(scored.scores)
             tally += scored.tally
             monitor.advance(batch.extent)
+        if self.incidents:
+            self.incidents.finish()
         return tally
 
 
 def _write_part(
-    job: tuple[FileScoring, type[ScoreWriter], Path], monitor: Monitor
+    job: tuple[FileScoring, type[ScoreWriter], Layout, Path], monitor: Monitor
 ) -> tuple[Tally, Sequence[tuple[str, str]]]:
-    scoring, kind, part = job
+    scoring, kind, layout, part = job
     bad: list[tuple[str, str]] = []
 
     def remember(where: str, reason: str) -> None:
@@ -117,7 +151,7 @@ def _write_part(
     if not part.parent.is_dir():
         raise UsageError("A worker cannot see the output's folder. Put it on a shared file system.")
     with whole_file(part, durable=False) as stream:
-        writer = kind(stream, scoring.options.keep, scoring.detector.context)
+        writer = kind(stream, layout)
         tally = scoring._score(writer.write, remember, monitor)
         writer.close()
     return tally, bad

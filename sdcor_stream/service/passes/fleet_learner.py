@@ -81,7 +81,7 @@ class FleetLearner(Learner):
         with self._monitor.metrics.fit_time.time():
             fleet = self._fitting().fit(candidates)
         require_features(fleet.features)
-        return identified(fleet).with_threshold(settings.parameters.threshold), None
+        return settings.alarming(identified(fleet)), None
 
     def view(self, detector: AnyDetector) -> None:
         """There is no one picture of many baselines."""

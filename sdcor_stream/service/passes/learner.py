@@ -75,6 +75,10 @@ class Learner(ABC):
     def follow(self, source: Source) -> None:  # noqa: B027 - not all can
         """Once started, take records that were surveyed later."""
 
+    def hint(self) -> str:
+        """What the summary says of flags that the sample supports, and that were not given."""
+        return ""
+
     @abstractmethod
     def learn(self, everything: Callable[[], Source]) -> tuple[AnyDetector, Picture | None]:
         """The model of all that was surveyed, which `everything` gives again."""

@@ -15,6 +15,7 @@ from sdcor_stream.features.decoder import Decoder
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.formats.source import Source
+from sdcor_stream.inspection.hint import hint
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.observe.words import counted
@@ -25,9 +26,6 @@ log = logging.getLogger(__name__)
 
 # More than the sampling error of two samples.
 _MISLED_SHARE = 0.02
-_KINDS_REMEDY = (
-    "If the records are of several kinds, name the field that tells them with --group-by."
-)
 
 
 @dataclass
@@ -63,6 +61,10 @@ class PlainLearner(Learner):
             log.info("The epoch's head was unlike the rest. Clustering the epoch again.")
             self.start(everything)
         return self._finish()
+
+    def hint(self) -> str:
+        flags = "" if self._settings.pinned else hint(self.sample, self._settings.options)
+        return flags and f"these records have a context: try {flags}"
 
     def view(self, detector: AnyDetector) -> Picture:
         assert isinstance(detector, Detector)
@@ -124,13 +126,16 @@ class PlainLearner(Learner):
                 counted(len(fit.outlier_cluster_shares), "small group"),
                 100 * fit.outlier_cluster_shares[0],
             )
-        detector = Detector(features, fit.model)
+        detector = self._settings.alarming(Detector(features, fit.model))
         return detector, draw_picture(detector, fit.sample, fitting.temporary.initial)
 
     def _features_and_matrix(self) -> tuple[Features, Floats]:
         self._require_records()
         features = choose_features(self.sample, self._settings.options)
-        require_features(features, _KINDS_REMEDY if RARE in features.left_out.values() else "")
+        if not features.names and RARE in features.left_out.values():
+            flags = hint(self.sample, self._settings.options) or "--group-by"
+            require_features(features, f"If the records are of several kinds, try {flags}.")
+        require_features(features)
         matrix, errors = self.matrix(features.names)
         self._require(len(matrix), errors)
         return features, matrix

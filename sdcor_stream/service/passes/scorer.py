@@ -3,17 +3,20 @@
 import logging
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.decoder import Decoder
 from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
-from sdcor_stream.history.reader import ContextReader
+from sdcor_stream.history.reader import ContextReader, Read
 from sdcor_stream.observe.words import listed
+from sdcor_stream.results.excuses import Excuses
 from sdcor_stream.results.judging import judge
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import Tally
@@ -39,6 +42,7 @@ class Scorer:
     def __init__(self, detector: AnyDetector, format_: Format, options: DataOptions) -> None:
         self.detector, self._options = detector, options
         self._decoder = Decoder(format_, detector.features)
+        self._excuses = Excuses.of(options)
         self._has_checked_features = False
         self.series: ContextReader | None = None
         """In context, what follows each partition's series."""
@@ -54,16 +58,17 @@ class Scorer:
     def score(self, batch: Batch, times: Ints | None) -> Scored:
         """`times` places each of the batch's records on the timeline."""
         decoded, keep = self._decoder.decode(batch.payloads), self._options.keep
-        places, errors, detector = decoded.places, decoded.errors, self.detector
+        places, errors = decoded.places, decoded.errors
         refuse_diversion(errors.values(), len(batch.offsets), self._options.max_invalid)
         fields = self._decoder.kept(batch.payloads, places, keep) if keep else None
         read = self.series.read(batch, decoded) if self.series else None
-        if isinstance(detector, Fleet):
-            assert read
-            scores = judge(detector, read, batch.offsets[places], fields)
-        else:
+        if not read:
             self._check_features(decoded.matrix)
-            scores = Scores.of(detector, decoded.matrix, batch.offsets[places], fields)
+        scores = self._excuses.apply(
+            self._scores(decoded.matrix, read, batch.offsets[places], fields),
+            self.detector.features.names,
+            partial(self._rescore, decoded.matrix, read),
+        )
         tally = Tally.of(scores, batch.partition, None if times is None else times[places])
         tally.read = len(batch.offsets)
         tally.skipped = tally.read - tally.scored - len(errors)
@@ -73,6 +78,18 @@ class Scorer:
             tally.context.untimed = int(np.isnan(read.believed_times).sum())
             tally.context.late = int(read.late.sum())
         return Scored(scores, places, errors, tally)
+
+    def _scores(
+        self, matrix: Floats, read: Read | None, offsets: Ints, fields: list[Fields] | None
+    ) -> Scores:
+        if isinstance(self.detector, Fleet):
+            assert read
+            return judge(self.detector, read, offsets, fields)
+        return Scores.of(self.detector, matrix, offsets, fields)
+
+    def _rescore(self, matrix: Floats, read: Read | None, rows: Ints, aside: Bools) -> Scores:
+        without = np.where(aside, np.nan, matrix[rows])
+        return self._scores(without, read and read.without(rows, aside), rows, None)
 
     def _check_features(self, matrix: Floats) -> None:
         if not self._has_checked_features and len(matrix) >= _ROWS_TO_MISS_A_FEATURE:

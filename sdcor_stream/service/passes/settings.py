@@ -1,6 +1,8 @@
 """What the work is told to do."""
 
+import logging
 from dataclasses import dataclass, field, replace
+from typing import TypeVar, cast
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
@@ -10,6 +12,12 @@ from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.formats.fields import is_under
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.unreadable import quoted
+from sdcor_stream.results.excuses import Excuses
+
+log = logging.getLogger(__name__)
+
+Kind = TypeVar("Kind", bound=AnyDetector)
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,32 @@ class Settings:
     context: Context | None = None
     history_seconds: float | None = None
     """How far back normal is learned. A file's history is the file."""
+
+    def __post_init__(self) -> None:
+        Excuses.of(self.options)
+        if self.options.alarm_share is not None and not 0 < self.options.alarm_share < 1:
+            raise UsageError("--alarm-share must be above 0 and below 100%, such as 0.1% or 0.001.")
+        if self.parameters.threshold and self.options.alarm_share:
+            raise UsageError("--threshold and --alarm-share both set the threshold. Give one.")
+
+    def alarming(self, detector: Kind) -> Kind:
+        """A model under the user's --threshold or --alarm-share."""
+        chosen = detector.with_threshold(self.parameters.threshold)
+        return cast("Kind", chosen.with_alarm_share(self.options.alarm_share))
+
+    def check_excuses(self, detector: AnyDetector, *, is_first: bool) -> None:
+        """Refuse a --tolerance or --direction for no feature. Later, a feature may just be away."""
+        for flag, paths in Excuses.of(self.options).paths().items():
+            for path in paths:
+                if any(is_under(name, path) for name in detector.features.names):
+                    continue
+                features = ", ".join(map(quoted, detector.features.names[:20]))
+                problem = (
+                    f"--{flag} names {quoted(path)}, which is no feature. They are {features}."
+                )
+                if is_first:
+                    raise UsageError(problem)
+                log.warning("%s", problem)
 
     def with_model(self, pinned: AnyDetector) -> "Settings":
         """Pin a model, unless these settings contradict it."""
@@ -43,4 +77,6 @@ class Settings:
                 "A --model brings its own --group-by, --time and --timezone, and learns no "
                 "--history. Leave them out, or fit a model with them."
             )
-        return replace(self, pinned=pinned.with_threshold(method.threshold), context=pinned.context)
+        self.check_excuses(pinned, is_first=True)
+        alarming = self.alarming(pinned)
+        return replace(self, pinned=alarming, context=pinned.context)

@@ -1,20 +1,23 @@
-"""The demo: telemetry in, the service once, and the scores read back."""
+"""The demo: a fleet's telemetry in, the service once, and the incidents read back."""
 
 import logging
 import time
 from dataclasses import dataclass
-from typing import Any
 
 import msgspec
 import numpy as np
 
 from sdcor_stream.budget import Budget
-from sdcor_stream.evaluation.measures import measure
-from sdcor_stream.evaluation.telemetry import telemetry
+from sdcor_stream.evaluation.telemetry import CYCLE_DAYS, DAY_STEPS, DEVICES, STEP_MS, Telemetry
+from sdcor_stream.features.context import Context
+from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.series import Ratios
+from sdcor_stream.incidents.tracker import Tracker
 from sdcor_stream.kafka.connection import Connection
 from sdcor_stream.kafka.embedded import embedded_broker
-from sdcor_stream.kafka.producing import ANY_PARTITION, ProducerBatch
+from sdcor_stream.kafka.producing import ProducerBatch
 from sdcor_stream.kafka.publisher import Publisher
 from sdcor_stream.kafka.ranges import InputTopic, TopicRanges
 from sdcor_stream.kafka.session import Session
@@ -27,63 +30,88 @@ from sdcor_stream.service.topic.runner import Runner, RunOptions
 
 log = logging.getLogger(__name__)
 
-# Few enough that the embedded broker keeps them all.
-_RECORDS = 40_000
 _NAMES = Names("telemetry", "telemetry.scores")
+# The devices are dealt evenly, as the embedded broker keeps only so much in a partition.
+_PARTITIONS = 4
+_CONTEXT = Context(group_by=("device",), time=("ts",))
 
 
-class ReadScore(msgspec.Struct):
-    """The parts of a score record that the demo shows."""
-
+class _Score(msgspec.Struct):
+    offset: int
+    time: int
+    group: msgspec.Raw
     score: float
-    outlier: bool
-    fields: dict[str, Any]
+    threshold: float
     reasons: list[Reason] = []
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The alarms, highest first, and each record's planted fault by its id."""
+    """The incidents, and the planted fault at each device and time."""
 
-    alarms: list[ReadScore]
-    faults: list[str]
-    auroc: float
+    incidents: list[Incident]
+    faults: dict[tuple[str, int], str]
+    records: int
 
-    def fault_of(self, score: ReadScore) -> str:
-        """The fault that was planted in a scored record, if any."""
-        return self.faults[int(score.fields["id"])]
+    def fault_of(self, incident: Incident) -> str:
+        """The planted fault that an incident overlaps, if any."""
+        times = range(incident.first.time or 0, (incident.last.time or 0) + 1, STEP_MS)
+        found = (self.faults.get((incident.group["device"], time_), "") for time_ in times)
+        return next(filter(None, found), "")
 
 
 def run_demo(budget: Budget) -> Outcome:
     """The service sees the records alone. The faults are only compared afterwards."""
-    records, faults = telemetry(_RECORDS, 0, int(time.time() * 1000), seed=0)
-    settings, monitor = Settings(DataOptions(keep=("id", "machine")), budget=budget), Monitor()
+    source = Telemetry.since_days_ago(CYCLE_DAYS, time.time())
+    steps = [source.next_step() for _ in range(CYCLE_DAYS * DAY_STEPS)]
+    count, monitor = len(steps) * len(DEVICES), Monitor()
     with (
         embedded_broker() as address,
         Session(Connection(address), _NAMES.group, monitor.heartbeat, budget) as session,
         monitor.progress_bar(),
     ):
-        log.info("Sending %s readings to an embedded broker, such as:", f"{_RECORDS:,}")
-        log.info("%s", to_json(records[0]).decode())
-        session.topics.ensure(_NAMES.input, 4, create=True)
+        log.info("Sending %s readings to an embedded broker, such as:", f"{count:,}")
+        log.info("%s", to_json(steps[0][0][0]).decode())
+        session.topics.ensure(_NAMES.input, _PARTITIONS, create=True)
         publisher = Publisher(session.clients, session.topics.largest_message(_NAMES.input))
-        keys = [b"%d" % record["id"] for record in records]
-        publisher.send(
-            [ProducerBatch(_NAMES.input, ANY_PARTITION, keys, list(map(to_json, records)))]
-        )
+        for place, device in enumerate(DEVICES):
+            values = [to_json(records[place]) for records, _ in steps]
+            publisher.send(
+                [
+                    ProducerBatch(
+                        _NAMES.input, place % _PARTITIONS, [device.encode()] * len(values), values
+                    )
+                ]
+            )
         publisher.flush()
+        log.info("Running the service with --group-by device --time ts.")
+        settings = Settings(budget=budget, context=_CONTEXT)
         Runner(session, _NAMES, settings, RunOptions(once=True), Workers(), monitor).run()
-        scores = sorted(_read_scores(session), key=lambda read: -read.score)
-    measures = measure(
-        np.array([bool(faults[read.fields["id"]]) for read in scores]),
-        np.array([read.score for read in scores]),
-        np.array([read.outlier for read in scores]),
-    )
-    return Outcome([read for read in scores if read.outlier], faults, measures["AUROC"])
+        incidents = _read_incidents(session)
+    faults = {
+        (record["device"], record["ts"]): fault
+        for records, planted in steps
+        for record, fault in zip(records, planted, strict=True)
+        if fault
+    }
+    return Outcome(sorted(incidents, key=lambda each: each.first.time or 0), faults, count)
 
 
-def _read_scores(session: Session) -> list[ReadScore]:
+def _read_incidents(session: Session) -> list[Incident]:
     topic = InputTopic(session, _NAMES.output, session.topics.identity(_NAMES.output), False)
     ranges = {p: (0, end) for p, end in session.topics.ends(topic.name).items()}
-    batches = TopicRanges(topic, ranges, DataOptions()).batches()
-    return [msgspec.json.decode(value, type=ReadScore) for b in batches for value in b.payloads]
+    tracker = Tracker()
+    for batch in TopicRanges(topic, ranges, DataOptions()).batches():
+        if read := [msgspec.json.decode(value, type=_Score) for value in batch.payloads]:
+            names, codes = np.unique([bytes(s.group).decode() for s in read], return_inverse=True)
+            tracker.feed(
+                Ratios(
+                    batch.partition,
+                    np.array([s.offset for s in read]),
+                    np.array([s.score / s.threshold for s in read]),
+                    Groups(names.tolist(), codes),
+                    np.array([float(s.time) for s in read]),
+                    {place: s.reasons for place, s in enumerate(read)},
+                )
+            )
+    return list({incident.id: incident for incident in tracker.settle()}.values())

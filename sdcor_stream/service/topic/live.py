@@ -51,7 +51,7 @@ class _ModelWatcher(threading.Thread):
         self._session = Session(
             session.clients.connection, names.group, self.heartbeat, settings.budget
         )
-        self._names, self._threshold = names, settings.parameters.threshold
+        self._names, self._settings = names, settings
         self.current = _Current(settings.pinned, None, time.time()) if settings.pinned else None
         self._is_pinned = settings.pinned is not None
         self.failure: Exception | None = None
@@ -77,7 +77,8 @@ class _ModelWatcher(threading.Thread):
             )
         epoch = state.newest
         if epoch and (self.current is None or self.current.epoch != epoch.number):
-            detector = state.model(epoch.number).with_threshold(self._threshold)
+            detector = self._settings.alarming(state.model(epoch.number))
+            self._settings.check_excuses(detector, is_first=self.current is None)
             if isinstance(detector, Fleet):
                 _ = detector.panels  # Built here, off the scoring thread.
             self.current = _Current(detector, epoch.number, epoch.model_time)

@@ -90,6 +90,7 @@ class Runner:
         self._detector = self._state.model(newest.number) if newest else None
         self._number = newest.number if newest else 0
         self._kept: KeptHistory | None = None
+        self._is_first_epoch, self._hint = True, ""
 
     def run(self) -> None:
         """Work until stopped, or under --once, up to the end that the topic had at the start."""
@@ -162,6 +163,7 @@ class Runner:
         if closed is None:
             return None
         detector = self._detector = closed.detector
+        settings.check_excuses(detector, is_first=self._is_first_epoch)
         self._started = max(self._started, reader.idle_until)
         reference = settings.pinned or previous
         entries, parts = self._state.model_entries(self._number, detector)
@@ -195,6 +197,8 @@ class Runner:
         )
         self._transactions.commit(self._kept.with_changes(plan) if self._kept else [plan])
         self._show(epoch)
+        self._hint = learner.hint() if self._is_first_epoch else ""
+        self._is_first_epoch = False
         return epoch
 
     def _learner(self, previous: AnyDetector | None) -> Learner:
@@ -235,6 +239,7 @@ class Runner:
         more = {
             "scored by": _ORIGINS[epoch.model_origin],
             "vanished": f"{vanished:,} records, to compaction or retention" if vanished else "",
+            "hint": self._hint,
             "shift": describe_shift(epoch.shift) if epoch.shift else "",
         }
         if isinstance(detector, Detector):

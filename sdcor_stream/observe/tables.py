@@ -1,0 +1,58 @@
+"""Plain tables: never wrapped or styled, so that they also suit grep."""
+
+from collections.abc import Sequence
+
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.observe.logs import printable
+from sdcor_stream.observe.words import describe_group, describe_reasons, describe_time
+from sdcor_stream.results.scores import to_json
+from sdcor_stream.results.tally import Alarm
+
+_KEPT_WIDTH = 60
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Aligned columns."""
+    lines = [[str(cell) for cell in row] for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def incident_table(incidents: Sequence[Incident]) -> str:
+    """`peak` is the highest score over the threshold."""
+    return _filled(
+        [
+            {
+                "peak": f"{each.peak:.1f}",
+                "group": describe_group(to_json(each.group).decode()),
+                "from": "" if each.first.time is None else describe_time(each.first.time),
+                "rows": f"{each.first.row}-{each.last.row}" if each.first.row else "",
+                "outliers": f"{each.records:,}",
+                "reasons": describe_reasons(each.reasons),
+            }
+            for each in incidents
+        ]
+    )
+
+
+def alarm_table(alarms: Sequence[Alarm]) -> str:
+    """A file's outliers."""
+    return _filled(
+        [
+            {
+                "row": str(alarm.offset + 1),
+                "score": f"{alarm.score:.4g}",
+                "threshold": f"{alarm.threshold:.3g}" if alarm.threshold else "",
+                "group": describe_group(alarm.group) if alarm.group else "",
+                "kept": printable(" ".join((alarm.fields or {}).values()))[:_KEPT_WIDTH],
+                "reasons": describe_reasons(alarm.reasons),
+            }
+            for alarm in alarms
+        ]
+    )
+
+
+def _filled(rows: Sequence[dict[str, str]]) -> str:
+    """Without the columns that are empty."""
+    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    return table(headings, [[row[heading] for heading in headings] for row in rows])

@@ -1,0 +1,38 @@
+"""The incidents in a file."""
+
+from collections.abc import Callable
+
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.series import Ratios
+from sdcor_stream.incidents.tracker import Tracker
+from sdcor_stream.results.scores import Scores
+
+TOP_INCIDENTS = 8
+
+
+class FileIncidents:
+    """Hands each to `tell` once: when it closes, or at the file's end if it is still open."""
+
+    def __init__(
+        self, threshold: float, tell: Callable[[Incident], object] = lambda _: None
+    ) -> None:
+        self._threshold, self._tell, self._tracker = threshold, tell, Tracker()
+        self.count = 0
+        self.top: list[Incident] = []
+        """Those with the highest peaks, the highest first."""
+
+    def add(self, scores: Scores) -> None:
+        """Take the next rows' scores."""
+        self._tracker.feed(Ratios.of_file(scores, self._threshold))
+        self._take([each for each in self._tracker.settle() if each.status == "closed"])
+
+    def finish(self) -> None:
+        """The file has ended."""
+        self._take(self._tracker.open_incidents())
+
+    def _take(self, incidents: list[Incident]) -> None:
+        incidents.sort(key=lambda incident: incident.last.row or 0)
+        for incident in incidents:
+            self._tell(incident)
+        self.count += len(incidents)
+        self.top = sorted(self.top + incidents, key=lambda each: -each.peak)[:TOP_INCIDENTS]
