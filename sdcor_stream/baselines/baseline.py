@@ -9,13 +9,13 @@ from sdcor_stream.baselines.inputs import clustered, fields_of, inputs_of, matri
 from sdcor_stream.baselines.outline import Outline, fit_outline
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.baselines.season import Season, fit_season
+from sdcor_stream.baselines.stretches import Tail, past_smooth_tail, tail_of
 from sdcor_stream.baselines.stuck import most_repeats
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.scoring.model import Model
-from sdcor_stream.core.scoring.threshold import gaussian_edge
 
 # The rows that a group's history keeps, with a model of its own and without.
 OWN_ROWS, SHARED_ROWS = 2_048, 64
@@ -24,6 +24,8 @@ LEAST_OWN_ROWS, LEAST_SHARED_ROWS = 50, 30
 _CLIPPED_REACH = 2.5
 # DBSCAN's time grows with the square of its rows. The other rows are absorbed afterwards.
 _BOOTSTRAP_ROWS = 1_000
+# A spread from n rows may be too small by this over √n, and by more where the tail is heavy.
+_SPREAD_DOUBT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class Pattern:
     model: Model
     """SDCOR's clusters of `clustered(inputs)`, with the threshold and percentiles of `score`."""
     outline: Outline | None
-    """Only a series has one."""
+    """A series has one, and so has a shared pattern."""
+    tail: Tail
     is_shared: bool
 
     def usual(self, local: Floats, rows: Floats) -> Scaling:
@@ -48,8 +51,8 @@ class Pattern:
         """Each row's nearest cluster and its score, from what the season leaves of it."""
         clusters, scores = self.model.score(left[:, clustered(self.inputs)])
         if self.outline:
-            scores = self.outline.joined(self.outline.model.score(left)[1], scores)
-        return clusters, scores
+            scores = self.outline.joined(left, scores)
+        return clusters, self.tail.tempered(scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ def fit_own(sample: Readings, parameters: Parameters) -> Baseline:
     inputs = inputs_of(sample)
     matrix = matrix_of(sample, inputs)
     scaling = _scaling(matrix)
-    pattern = _fit_pattern(inputs, scaling.apply(matrix), sample.local, parameters)
+    pattern = _fit_pattern(inputs, scaling.apply(matrix), sample.local, parameters, is_shared=False)
     return Baseline(pattern, scaling, pattern.model.threshold, _most_repeats(sample, inputs))
 
 
@@ -81,31 +84,40 @@ def fit_shared(
         matrix = matrix_of(sample, inputs)
         rows.append(_scaling(matrix).apply(matrix))
         local.append(sample.local)
-    pattern = _fit_pattern(inputs, np.concatenate(rows), np.concatenate(local), parameters)
-    return replace(pattern, is_shared=True)
+    pooled = np.concatenate(rows), np.concatenate(local)
+    return _fit_pattern(inputs, *pooled, parameters, is_shared=True)
 
 
 def fit_member(sample: Readings, shared: Pattern) -> Baseline:
     """A baseline on a shared pattern. The fewer its rows, the more its threshold allows for."""
     matrix = matrix_of(sample, shared.inputs)
-    doubt = gaussian_edge(1, len(sample) / 3, least_rows=3) / gaussian_edge(1, OWN_ROWS)
-    threshold = shared.model.threshold * max(doubt, 1)
+    doubt = _SPREAD_DOUBT / (shared.tail.power * len(sample) ** 0.5)
+    threshold = shared.tail.threshold * (1 + doubt)
     return Baseline(shared, _scaling(matrix), threshold, _most_repeats(sample, shared.inputs))
 
 
 def _fit_pattern(
-    inputs: tuple[Input, ...], rows: Floats, local: Floats, parameters: Parameters
+    inputs: tuple[Input, ...],
+    rows: Floats,
+    local: Floats,
+    parameters: Parameters,
+    *,
+    is_shared: bool,
 ) -> Pattern:
     season, left = fit_season(local, rows)
     is_empty = np.isnan(left).all(axis=1)
     left = left if is_empty.all() else left[~is_empty]
     plain = left[:, clustered(inputs)]
     model = _fit_clusters(plain, parameters)
-    if all(aspect is Aspect.VALUE for _, aspect in inputs):
-        return Pattern(inputs, season, model.at_rest(), None, is_shared=False)
-    outline = fit_outline(left, model.score(plain)[1], model.threshold)
-    model = replace(model, threshold=outline.model.threshold, quantiles=outline.model.quantiles)
-    return Pattern(inputs, season, model.at_rest(), outline, is_shared=False)
+    outline, (_, distances) = None, model.score(plain)
+    if is_shared or any(aspect is not Aspect.VALUE for _, aspect in inputs):
+        outline, tail = fit_outline(left, distances, model.threshold)
+        distances = outline.joined(left, distances)
+    else:
+        tail = tail_of(distances, past_smooth_tail(distances, model.threshold))
+    quantiles = np.percentile(tail.tempered(distances), model.percents)
+    model = replace(model, threshold=tail.threshold, quantiles=quantiles).at_rest()
+    return Pattern(inputs, season, model, outline, tail, is_shared)
 
 
 def _fit_clusters(rows: Floats, parameters: Parameters) -> Model:

@@ -4,12 +4,13 @@ Neighbouring records are alike, so a fault in a series is dense enough to be giv
 own. The outline sees such faults, and the clusters see what lies between a series' normal modes.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sdcor_stream.baselines.stretches import (
     MOST_EPISODE_SHARE,
+    Tail,
     outside_episode,
     stretches_of,
     tail_of,
@@ -20,7 +21,7 @@ from sdcor_stream.core.arithmetic.distance import distances
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.missing import fill_from_neighbours
 from sdcor_stream.core.arithmetic.scaling import Scaling
-from sdcor_stream.core.scoring.model import PERCENTS, Model
+from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.core.scoring.threshold import gaussian_edge
 
 _KEPT_SHARE = 0.95
@@ -30,41 +31,39 @@ _ROUNDING_POWER = 0.8
 # and beyond the sample's usual peak.
 _THRESHOLD_MARGIN, _PEAK_MARGIN = 1.5, 2
 _CALM_SHARE = 0.75
+_ORDINARY_SHARE, _ORDINARY_MARGIN = 0.75, 1.2
 
 
 @dataclass(frozen=True)
 class Outline:
-    """A model of one cluster. Its threshold and percentiles are those of the joined scores."""
+    """A model of one cluster, and the factor that puts a distance to the clusters on its scale."""
 
     model: Model
     cluster_weight: float
-    """Brings a distance to the clusters onto the outline's scale."""
-    power: float
 
-    def joined(self, own: Floats, to_clusters: Floats) -> Floats:
-        """The larger distance. Beyond the threshold it is tempered by the weight of the tail."""
-        scores, threshold = np.maximum(own, self.cluster_weight * to_clusters), self.model.threshold
-        far = scores > threshold
-        scores[far] = threshold * (scores[far] / threshold) ** self.power
-        return scores
+    def joined(self, rows: Floats, to_clusters: Floats) -> Floats:
+        """The larger of the two distances."""
+        return np.maximum(self.model.score(rows)[1], self.cluster_weight * to_clusters)
 
 
-def fit_outline(rows: Floats, to_clusters: Floats, cluster_threshold: float) -> Outline:
+def fit_outline(
+    rows: Floats, to_clusters: Floats, cluster_threshold: float
+) -> tuple[Outline, Tail]:
     """From rows in time order, with their distances to the clusters."""
     scaling = Scaling.of(rows)
     filled = fill_from_neighbours(scaling.apply(rows))
     kept = outside_episode(_ratios_by_calm(filled), MOST_EPISODE_SHARE)
-    model = Model(scaling, [_trimmed(filled[kept])], np.inf, PERCENTS, PERCENTS)
+    model = Model(scaling, [_trimmed(filled[kept])], 0.0, np.zeros(1), np.zeros(1))
     _, own = model.score(rows)
-    # A mode that the clusters know and most stretches hold is normal, however far out it lies.
-    known = usual_quantile(np.where(to_clusters <= cluster_threshold, own, 0), _KEPT_SHARE)
-    threshold, power = tail_of(own[kept], max(gaussian_edge(rows.shape[1], len(kept)), known))
+    # What the clusters find ordinary and most stretches hold is normal, however far out it lies:
+    # a rare mode, or the switch from one mode to another.
+    is_ordinary = to_clusters <= np.quantile(to_clusters, _ORDINARY_SHARE)
+    known = _ORDINARY_MARGIN * usual_quantile(np.where(is_ordinary, own, 0), 1)
+    tail = tail_of(own[kept], max(gaussian_edge(rows.shape[1], len(kept)), known))
     reach = max(
         _THRESHOLD_MARGIN * cluster_threshold, _PEAK_MARGIN * usual_quantile(to_clusters, 1)
     )
-    outline = Outline(replace(model, threshold=threshold), threshold / reach, power)
-    quantiles = np.percentile(outline.joined(own, to_clusters), PERCENTS)
-    return replace(outline, model=replace(outline.model, quantiles=quantiles).at_rest())
+    return Outline(model.at_rest(), tail.threshold / reach), tail
 
 
 def _ratios_by_calm(rows: Floats) -> Floats:
@@ -73,7 +72,7 @@ def _ratios_by_calm(rows: Floats) -> Floats:
     unrest = np.median(distances(rows, _trimmed(rows))[stretches], axis=1)
     calm = stretches[unrest <= np.quantile(unrest, _CALM_SHARE)].ravel()
     away = distances(rows, _trimmed(rows[calm]))
-    return away / tail_of(away, gaussian_edge(rows.shape[1], len(calm)))[0]
+    return away / tail_of(away, gaussian_edge(rows.shape[1], len(calm))).threshold
 
 
 def _trimmed(rows: Floats) -> Gaussian:

@@ -60,14 +60,18 @@ def fit_season(local: Floats, rows: Floats) -> tuple[Season | None, Floats]:
         total: Floats = np.nansum(np.minimum(np.abs(left), most), axis=0)
         return total
 
-    left = _held_out(local, timed, day % _FOLDS, weekends=False)
+    # Runs of days are held out together, as a day says much about the next even with no season.
+    folds = day * _FOLDS // len(days)
+    left = _held_out(local, timed, folds, weekends=False)
     profiles = _profiles(local, timed, weekends=False)
     pays = error(left) < (1 - _DAILY_GAIN) * error(timed)
     if len(days) >= _LEAST_DAYS_FOR_WEEKENDS:
-        by_kind = _held_out(local, timed, day % _FOLDS, weekends=True)
+        by_kind = _held_out(local, timed, folds, weekends=True)
         split = error(by_kind) < (1 - _WEEKEND_GAIN) * np.minimum(error(left), error(timed))
         profiles = np.where(split, _profiles(local, timed, weekends=True), profiles)
         left, pays = np.where(split, by_kind, left), pays | split
+    # A median jumps between two modes, and may guess right by chance. Its wrong guesses show here.
+    pays &= _variances(left, most) <= _variances(timed, most)
     if not pays.any():
         return None, rows
     season = Season(np.flatnonzero(pays), profiles[..., pays], _spreads(local, left[:, pays]))
@@ -93,6 +97,11 @@ def _spreads(local: Floats, left: Floats) -> Floats:
     total, count = weights @ np.nan_to_num(errors), weights @ ~np.isnan(errors)
     spreads: Floats = (1 + (total + _PRIOR_ROWS) / (count + _PRIOR_ROWS)) / 2
     return spreads
+
+
+def _variances(rows: Floats, most: Floats) -> Floats:
+    variances: Floats = np.nan_to_num(np.clip(rows, -most, most)).var(axis=0)
+    return variances
 
 
 def _quantiles(rows: Floats, share: float) -> Floats:

@@ -1,5 +1,7 @@
 """Thresholds from a sample in time order. A fault fills a few stretches of it, and normal all."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
@@ -11,11 +13,25 @@ _LEAST_STRETCH_ROWS = 25
 _DECADE, _TAIL_DECADES = (0.9, 0.99), 1.25
 # Beyond the threshold, a decade of rarity raises a score by this factor at most.
 _DECADE_FACTOR = 1.3
+# A tail is smooth while a band this much farther out holds this share of what lies beyond.
+_BAND, _BAND_SHARE, _MANY_SHARE = 1.5, 0.2, 0.002
 # Fewer outliers in a row are the normal tail, from which the threshold is taken.
 _LEAST_EPISODE_ROWS = 5
 _BRIDGED_ROWS = 3
 # With no earlier baseline to judge by, what fills more of a sample is another normal.
 MOST_EPISODE_SHARE = 1 / 6
+
+
+class Tail(NamedTuple):
+    """Where normal scores end, and how fast they fall off there. A heavy tail has a low power."""
+
+    threshold: float
+    power: float
+
+    def tempered(self, distances: Floats) -> Floats:
+        """Beyond the threshold, a ratio to it is to mean the same rarity in any group."""
+        far = self.threshold * (distances / self.threshold) ** self.power
+        return np.where(distances > self.threshold, far, distances)
 
 
 def stretches_of(rows: int) -> Ints:
@@ -24,11 +40,10 @@ def stretches_of(rows: int) -> Ints:
     return np.arange(rows % count, rows).reshape(count, -1)
 
 
-def tail_of(scores: Floats, edge: float) -> tuple[float, float]:
-    """The threshold, and the power that tempers the scores beyond it.
+def tail_of(scores: Floats, edge: float) -> Tail:
+    """Start at the `edge`, and move out for as long as the median stretch's tail leads further.
 
-    It starts at the `edge` of a Gaussian, and moves out for as long as the tail of the median
-    stretch leads further. Only scores under it count, so outliers beyond a gap cannot raise it.
+    Only scores under the threshold count, so outliers beyond a gap cannot raise it.
     """
     threshold = max(edge, float(np.quantile(scores, 0.25)))
     while True:
@@ -37,8 +52,21 @@ def tail_of(scores: Floats, edge: float) -> tuple[float, float]:
         further = (rare + _TAIL_DECADES * (rare - common)) ** 2
         if further <= threshold:
             factor = max((rare / common) ** 2 if common else 0, _DECADE_FACTOR)
-            return threshold, float(np.log(_DECADE_FACTOR) / np.log(factor))
+            return Tail(threshold, float(np.log(_DECADE_FACTOR) / np.log(factor)))
         threshold = further
+
+
+def past_smooth_tail(scores: Floats, threshold: float) -> float:
+    """Move a threshold out while many scores lie beyond it, thinning out with no gap or rise.
+
+    Patches even out the scores of a skewed measure, so that their quantiles hide its long tail.
+    """
+    while True:
+        beyond = np.count_nonzero(scores > threshold)
+        below, above = np.histogram(scores, threshold * _BAND ** np.arange(-1, 2))[0]
+        if beyond <= _MANY_SHARE * len(scores) or not _BAND_SHARE * beyond <= above <= 2 * below:
+            return threshold
+        threshold *= _BAND**0.5
 
 
 def usual_quantile(scores: Floats, share: float) -> float:

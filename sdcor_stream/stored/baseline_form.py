@@ -7,6 +7,7 @@ from sdcor_stream.baselines.baseline import Baseline, Pattern
 from sdcor_stream.baselines.outline import Outline
 from sdcor_stream.baselines.readings import Aspect, Input
 from sdcor_stream.baselines.season import Season
+from sdcor_stream.baselines.stretches import Tail
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import Model
@@ -54,14 +55,13 @@ class _StoredSeason(msgspec.Struct):
 class _StoredOutline(msgspec.Struct):
     model: _StoredModel
     cluster_weight: float
-    power: float
 
     @classmethod
     def of(cls, outline: Outline) -> "_StoredOutline":
-        return cls(_StoredModel.of(outline.model), float(outline.cluster_weight), outline.power)
+        return cls(_StoredModel.of(outline.model), float(outline.cluster_weight))
 
     def load(self) -> Outline:
-        return Outline(self.model.load(), self.cluster_weight, self.power)
+        return Outline(self.model.load(), self.cluster_weight)
 
 
 class StoredPattern(msgspec.Struct):
@@ -71,20 +71,23 @@ class StoredPattern(msgspec.Struct):
     season: _StoredSeason | None
     model: _StoredModel
     outline: _StoredOutline | None
+    tail: Tail
 
     @classmethod
     def of(cls, pattern: Pattern) -> "StoredPattern":
         """The stored form."""
         season = _StoredSeason.of(pattern.season) if pattern.season else None
         outline = _StoredOutline.of(pattern.outline) if pattern.outline else None
-        return cls(list(pattern.inputs), season, _StoredModel.of(pattern.model), outline)
+        return cls(
+            list(pattern.inputs), season, _StoredModel.of(pattern.model), outline, pattern.tail
+        )
 
     def load(self, *, is_shared: bool) -> Pattern:
         """The pattern."""
         season = self.season.load() if self.season else None
         outline = self.outline.load() if self.outline else None
         inputs = tuple(Input(*pair) for pair in self.inputs)
-        return Pattern(inputs, season, self.model.load(), outline, is_shared)
+        return Pattern(inputs, season, self.model.load(), outline, self.tail, is_shared)
 
 
 class StoredBaseline(msgspec.Struct):
