@@ -1,11 +1,12 @@
-"""`make bench`, or `make bench ONLY="topic memory"`: speed and memory, as ratios within one run."""
+"""`make bench`, or `make bench ONLY="topic memory"`: speed, memory and accuracy on streams."""
 
 import sys
 
-from benchmarks import arrays, live, memory, topic, workers
+from benchmarks import arrays, live, memory, streams, topic, workers
 
 BENCHMARKS = {
-    module.__name__.split(".")[-1]: module for module in (topic, arrays, workers, memory, live)
+    module.__name__.split(".")[-1]: module
+    for module in (topic, arrays, workers, memory, live, streams)
 }
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
