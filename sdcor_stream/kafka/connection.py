@@ -11,7 +11,9 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.kafka.properties import read_properties, translate
 
 _VARIABLE_PREFIX = "SDCOR_X_"
-_SECRET = re.compile(r"password|passphrase|secret|token$|user\.info|key\.pem|oauthbearer\.config")
+_SECRET = re.compile(
+    r"password|passphrase|secret|token$|user\.info|key\.pem|keystore\.key|oauthbearer\.config"
+)
 _REGISTRY = re.compile(r"schema\.registry\.|(?=(basic|bearer)\.auth\.)")
 # The guarantees rest on these. None: sdcor-stream sets the value, and no other will do.
 _GUARDED: dict[str, tuple[str, ...] | None] = {

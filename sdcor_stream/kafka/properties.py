@@ -76,12 +76,7 @@ def translate(given: Mapping[str, str]) -> dict[str, str]:
     if properties.get("ssl.endpoint.identification.algorithm") == "":
         properties["ssl.endpoint.identification.algorithm"] = "none"
     if store := properties.pop("ssl.truststore.location", None):
-        if not _is_pem(store):
-            raise UsageError(
-                "ssl.truststore.location is a Java trust store, which only Java reads. Run "
-                f"keytool -list -rfc -keystore {store} > ca.pem, and set ssl.ca.location=ca.pem."
-            )
-        properties["ssl.ca.location"] = store
+        properties["ssl.ca.location"] = pem_trust_store(store)
     if given.get("ssl.keystore.type") == "PEM" and (store := given.get("ssl.keystore.location")):
         del properties["ssl.keystore.location"]
         properties |= {"ssl.certificate.location": store, "ssl.key.location": store}
@@ -103,8 +98,16 @@ def _credentials(jaas: str) -> dict[str, str]:
     return {"sasl.username": options["username"], "sasl.password": options["password"]}
 
 
-def _is_pem(path: str) -> bool:
+def pem_trust_store(path: str, prefix: str = "") -> str:
+    """The path of a trust store, unless it is in one of Java's own forms."""
+    setting = f"{prefix}ssl.truststore.location"
     try:
-        return b"-----BEGIN" in Path(path).read_bytes()
+        is_pem = b"-----BEGIN" in Path(path).read_bytes()
     except OSError as error:
-        raise UsageError(f"Cannot read ssl.truststore.location {path}: {error.strerror}.") from None
+        raise UsageError(f"Cannot read {setting} {path}: {error.strerror}.") from None
+    if not is_pem:
+        raise UsageError(
+            f"{setting} is a Java trust store, which only Java reads. Run "
+            f"keytool -list -rfc -keystore {path} > ca.pem, and set {prefix}ssl.ca.location=ca.pem."
+        )
+    return path
