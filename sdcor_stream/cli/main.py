@@ -9,7 +9,20 @@ from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, MissingArgumentError, Parameter, config
 
-from sdcor_stream.cli import demo, evaluate, export, inspect, live, load, report, run, score, status
+from sdcor_stream.cli import (
+    demo,
+    evaluate,
+    export,
+    inspect,
+    live,
+    load,
+    notify,
+    report,
+    run,
+    score,
+    status,
+    watch,
+)
 from sdcor_stream.errors import UsageError, WorkError
 from sdcor_stream.observe.logs import configure_logs
 
@@ -30,6 +43,8 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     inspect.inspect,
     run.run,
     live.live,
+    watch.watch,
+    notify.notify,
     score.score,
     load.load,
     status.status,
@@ -81,6 +96,7 @@ def _run() -> None:
         text = str(error).partition(" Available commands")[0]
         raise UsageError(f"{text}{'' if text.endswith(('.', '?')) else '.'} See --help.") from None
     # Unwinding leaves no half-written file. For a service, SIGTERM is the normal way to end.
-    code = 0 if command in (run.run, live.live) else 128 + signal.SIGTERM
+    services = run.run, live.live, watch.watch, notify.notify
+    code = 0 if command in services else 128 + signal.SIGTERM
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(code))
     command(*arguments.args, **arguments.kwargs)

@@ -63,9 +63,10 @@ class Ratios:
 
 
 class Ended(msgspec.Struct):
-    """One partition's part of an incident, and the time at which the rule closed it."""
+    """One partition's part of an incident, and the times at which the rule opened and closed it."""
 
     stretch: Stretch
+    since: int
     until: int
 
 
@@ -76,6 +77,8 @@ class Series(msgspec.Struct, array_like=True):
     held: Stretch | None = None
     heard: float = 0.0
     """When its last record was taken, by the caller's clock."""
+    since: int = 0
+    """The time of the record at which the rule last opened."""
 
     def advance(self, batch: Ratios, rows: Ints) -> list[Ended]:
         """Take the group's rows of a batch."""
@@ -88,13 +91,13 @@ class Series(msgspec.Struct, array_like=True):
             self.held = held.then(new) if held and new else held or new
 
         for change in rule.advance(batch.ratios[rows]):
+            time = batch.place(rows[max(change.at - start, 0)]).time or 0
             if isinstance(change, Opened):
-                first = change.first
+                first, self.since = change.first, time
                 continue
             gather(first, change.last)
             if self.held:
-                closing = batch.place(rows[max(change.at - start, 0)])
-                ended.append(Ended(self.held, max(closing.time or 0, self.held.last.time or 0)))
+                ended.append(Ended(self.held, self.since, max(time, self.held.last.time or 0)))
             self.held = None
         if rule.first < 0:
             self.held = None

@@ -1,7 +1,8 @@
 """From scores to incidents, with no I/O.
 
 The rule runs on each group in each partition, so no order among partitions is needed. Where a group
-lies in several, as a plain topic's one group does, the parts that overlap in time are one incident.
+lies in several, as a plain topic's one group does, the parts open at once are one incident.
+It takes its id from the part that opened first, which no later score can change.
 """
 
 import math
@@ -16,8 +17,9 @@ from sdcor_stream.incidents.series import Ended, Ratios, Series
 
 _FILE = -1
 
-# For each partition, its parts in order. The last may be open, which an `until` of infinity shows.
-_Parts: TypeAlias = dict[int, deque[tuple[Stretch, float]]]
+# For each partition, its parts in order, each with the times at which it opened and closed. The
+# last may still be open, which an `until` of infinity shows.
+_Parts: TypeAlias = dict[int, deque[tuple[Stretch, int, float]]]
 
 
 class Joined(msgspec.Struct, array_like=True):
@@ -73,10 +75,11 @@ class Tracker:
                     del group.series[partition]
                     self.changed.add(name)
                     if series.rule.is_open and series.held:
-                        ended = Ended(series.held, series.held.last.time or 0)
+                        ended = Ended(series.held, series.since, series.held.last.time or 0)
                         self._ended[name].setdefault(partition, []).append(ended)
             if not group.series and name not in self._ended:
                 del self.groups[name]
+                self.changed.add(name)
 
     def settle(self) -> list[Incident]:
         """Each opening and each closing since the last call. A group's are in order."""
@@ -93,9 +96,9 @@ class Tracker:
     def _parts(self, group: GroupState, ended: dict[int, list[Ended]]) -> _Parts:
         parts: _Parts = {}
         for partition, finished in ended.items():
-            parts[partition] = deque((each.stretch, each.until) for each in finished)
+            parts[partition] = deque((each.stretch, each.since, each.until) for each in finished)
             if (series := group.series.get(partition)) and series.rule.is_open and series.held:
-                parts[partition].append((series.held, math.inf))
+                parts[partition].append((series.held, series.since, math.inf))
         return {partition: queue for partition, queue in parts.items() if queue}
 
     def _join(self, name: str, parts: _Parts) -> list[Incident]:
@@ -104,18 +107,13 @@ class Tracker:
             joined = group.joined
             # What the open incident already holds comes first, and then the earliest.
             partition = min(
-                parts,
-                key=lambda p: (
-                    not (joined and p in joined.open),
-                    parts[p][0][0].first.time or 0,
-                    p,
-                ),
+                parts, key=lambda p: (not (joined and p in joined.open), parts[p][0][1], p)
             )
-            stretch, until = parts[partition].popleft()
+            stretch, since, until = parts[partition].popleft()
             if not parts[partition]:
                 del parts[partition]
             is_held = joined and partition in joined.open
-            if joined and not (is_held or joined.reaches(partition, stretch.first.time or 0)):
+            if joined and not (is_held or joined.reaches(partition, since)):
                 told.append(self._close(name))
             if not group.joined:
                 group.joined = Joined(stretch.first)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from importlib.metadata import version
 from itertools import accumulate
-from typing import get_args
+from typing import Literal, TypeAlias, get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -23,6 +23,8 @@ from sdcor_stream.features.fleet import GroupCounts, Standing
 from sdcor_stream.formats.unreadable import Fault
 from sdcor_stream.results.tally import SCORE_BOUNDS, Tally
 from sdcor_stream.stored.entries import Phase, ShiftEntry
+
+DestinationKind: TypeAlias = Literal["alertmanager", "webhook"]
 
 _OTHER_FEATURES = "(other)"
 _MOST_FEATURE_LABELS = 50
@@ -100,6 +102,18 @@ class Metrics:
         self.commit_time = timer("commit", "Time to write a batch's scores.")
         self.live_delay = timer("live_delay", "From a live batch's oldest record to its scores.")
         self.budget = gauge("memory_budget_bytes", "--memory. See process_resident_memory_bytes.")
+        self.repeats = counter("scores_repeated", "Scores that notify had read before.")
+        self.non_scores = counter("scores_unreadable", "Messages among the scores that are none.")
+        self.opened = counter("incidents_opened", "Incidents that opened.")
+        self.open_now = gauge("incidents_open", "Incidents that are open now.")
+        by_kind = "destination"
+        self.delivered = counter("deliveries", "Openings and closings delivered.", by_kind)
+        self.failures = counter("delivery_failures", "Requests that failed.", by_kind)
+        self.dropped = counter("deliveries_dropped", "Openings and closings given up.", by_kind)
+        self.undelivered = gauge("undelivered", "Openings and closings that wait.", by_kind)
+        for metric in (self.delivered, self.failures, self.dropped, self.undelivered):
+            for kind in get_args(DestinationKind):
+                metric.labels(kind)
         self._scores = _ScoreHistogram()
         registry.register(self._scores)
         self._features = {_OTHER_FEATURES}

@@ -13,7 +13,9 @@ class Names:
     output: str
 
     def __post_init__(self) -> None:
-        if self.input in (self.output, self.dead_letters, self.state, self.live):
+        notify_states = self.notify_state(is_live=False), self.notify_state(is_live=True)
+        written = self.output, self.dead_letters, self.state, self.live, self.incidents
+        if self.input in (*written, *notify_states):
             raise UsageError(f"{self.input!r} cannot be read and written. Change --output-topic.")
 
     @property
@@ -27,6 +29,22 @@ class Names:
     @property
     def live(self) -> str:
         return f"{self.output}.live"
+
+    @property
+    def incidents(self) -> str:
+        return f"{self.output}.incidents"
+
+    def scores(self, *, is_live: bool) -> str:
+        """The scores of `live`, or those of `run`."""
+        return self.live if is_live else self.output
+
+    def notify_state(self, *, is_live: bool) -> str:
+        """Each topic of scores has a `notify` of its own."""
+        return f"{self.scores(is_live=is_live)}.notify"
+
+    def notifier(self, *, is_live: bool) -> str:
+        """The transactional id of `notify`."""
+        return f"{self.live_group if is_live else self.group}:notify"
 
     @property
     def group(self) -> str:

@@ -1,0 +1,43 @@
+"""`sdcor-stream watch`."""
+
+from sdcor_stream.cli import flags
+
+
+def watch(
+    *,
+    kafka: flags.KafkaFlags = flags.NO_KAFKA,
+    topic: flags.TopicFlags,
+    live: bool = False,
+    once: bool = False,
+    json: bool = False,
+    process: flags.ProcessFlags = flags.NO_PROCESS,
+) -> None:
+    """Print incidents as they open and close.
+
+    It begins with those that are open now. It only reads, so it is safe beside a running service.
+
+    Example: `sdcor-stream watch --bootstrap-servers localhost:9092 --input-topic sensors`
+
+    Parameters
+    ----------
+    live
+        Read the scores of `live`, in place of those of `run`.
+    once
+        Print every incident in the scores that the topic holds now, then exit.
+    json
+        Print each incident as one line of JSON.
+    """
+    from sdcor_stream.cli import setup, topic_setup
+    from sdcor_stream.kafka.session import Session
+    from sdcor_stream.observe.incident_words import describe_change
+    from sdcor_stream.results.scores import to_json
+    from sdcor_stream.service.alerting.watching import changes
+
+    budget, names = setup.start(process), topic_setup.names_of(topic)
+    connection = topic_setup.connection_of(kafka)
+    with (
+        topic_setup.service_monitor("watch", "off", budget) as monitor,
+        Session(connection, names.group, monitor.heartbeat, budget) as session,
+    ):
+        for incident in changes(session, names, monitor, is_live=live, once=once):
+            print(to_json(incident).decode() if json else describe_change(incident), flush=True)

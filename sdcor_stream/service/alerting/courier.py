@@ -1,0 +1,141 @@
+"""Carrying the incidents topic to one destination, in order and at least once."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from http import HTTPStatus
+from itertools import count
+
+import msgspec
+from msgspec.structs import replace
+
+from sdcor_stream.heartbeat import Heartbeat, Stopped
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.surviving import read_surviving
+from sdcor_stream.observe.metrics import Metrics
+from sdcor_stream.observe.words import counted, listed
+from sdcor_stream.service.alerting.destination import Destination
+from sdcor_stream.service.alerting.endpoint import NoAnswerError
+from sdcor_stream.service.alerting.ledger import SCORES_HEADER, Ledger
+from sdcor_stream.stored.notify_entries import Cursor
+
+log = logging.getLogger(__name__)
+
+_IDLE_SECONDS = 0.05
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 30.0
+_READ_OFFSETS = 2_000
+# These fault the message itself, which would hold up all behind it for ever. Any other status,
+# such as 401 or 404, is mended at the server or in the URL, and is waited out.
+_REFUSALS = (
+    HTTPStatus.BAD_REQUEST,
+    HTTPStatus.CONFLICT,
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+    HTTPStatus.UNPROCESSABLE_ENTITY,
+)
+_MOST_REFUSALS = 3
+
+
+class Courier(threading.Thread):
+    """It has clients of its own, so its destination holds up nothing else.
+
+    The notifier sets `goal` and `stock`, and stores `cursor`.
+    """
+
+    def __init__(
+        self, session: Session, ledger: Ledger, to: Destination, cursor: Cursor, metrics: Metrics
+    ) -> None:
+        super().__init__(daemon=True)
+        self.heartbeat, clients = Heartbeat(), session.clients
+        self._session = Session(clients.connection, session.group, self.heartbeat, clients.budget)
+        self._topic, self._scores = ledger.incidents, ledger.scores.encode()
+        self.destination, self._metrics = to, metrics
+        self.cursor, self.goal = cursor, ledger.end
+        self.stock: tuple[Cursor, list[Incident]] | None = None
+        """The incidents that are open at a place in the topic."""
+        self.is_idle = False
+        self.moved_at = time.monotonic()
+        self.dropped = 0
+        self.trouble = "no answer"
+        self.failure: Exception | None = None
+
+    @property
+    def undelivered(self) -> int:
+        """The openings and closings that wait."""
+        return max(self.goal.count - self.cursor.count, 0)
+
+    def run(self) -> None:
+        try:
+            with self._session, suppress(Stopped):
+                taken = None
+                while True:
+                    # In this order, so that the cursor never passes a stock that it has not seen.
+                    goal, stock = self.goal, self.stock
+                    if stock and stock is not taken:
+                        self._deliver_to(stock[0])
+                        self.destination.take_stock(stock[1])
+                        taken = stock
+                    else:
+                        self._deliver_to(goal)
+                    self.destination.remind(self._post)
+                    self.is_idle = True
+                    self.heartbeat.sleep(_IDLE_SECONDS)
+        except Exception as error:
+            self.failure = error
+
+    def _deliver_to(self, goal: Cursor) -> None:
+        if goal.identity != self.cursor.identity:
+            self.cursor = replace(self.cursor, identity=goal.identity, offset=0)
+        size = self.destination.batch_size
+        while (start := self.cursor.offset) < goal.offset:
+            end = min(start + _READ_OFFSETS, goal.offset)
+            found = list(self._read(start, end))
+            for first in range(0, len(found), size):
+                offsets, changes = zip(*found[first : first + size], strict=True)
+                self.destination.deliver(list(changes), self._post)
+                done = self.cursor.count + len(changes)
+                self.cursor = replace(self.cursor, offset=offsets[-1] + 1, count=done)
+            self.cursor, self.moved_at = replace(self.cursor, offset=end), time.monotonic()
+        if (lost := goal.count - self.cursor.count) > 0:
+            self._drop(lost, f"{counted(lost, 'message')} that {self._topic!r} no longer holds")
+        self.cursor = goal
+
+    def _read(self, start: int, end: int) -> Iterator[tuple[int, Incident]]:
+        for messages in read_surviving(self._session, self._topic, 0, start, end):
+            pairs = zip(messages.offsets(), messages.values(), strict=True)
+            for place, (offset, value) in enumerate(pairs):
+                if messages.header(place, SCORES_HEADER) == self._scores:
+                    with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
+                        yield offset, msgspec.json.decode(value or b"", type=Incident)
+
+    def _post(self, body: Callable[[], bytes], news: list[Incident]) -> None:
+        to, pause, refusals = self.destination, _FIRST_PAUSE_SECONDS, count(1)
+        while True:
+            self.heartbeat.beat()
+            try:
+                status = to.endpoint.post(body())
+            except NoAnswerError as error:
+                status, self.trouble = 0, str(error)
+            else:
+                self.trouble = f"it answers HTTP {status}"
+            if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
+                self._metrics.delivered.labels(to.kind).inc(len(news))
+                break
+            self._metrics.failures.labels(to.kind).inc()
+            if status in _REFUSALS and next(refusals) == _MOST_REFUSALS:
+                what = listed([f"{incident.id} ({incident.status})" for incident in news])
+                self._drop(len(news), f"{what or 'a reminder'}, as {self.trouble}")
+                break
+            self.heartbeat.wait_for(to.title, self.trouble)
+            wake_at, pause = time.monotonic() + pause, min(2 * pause, _LONGEST_PAUSE_SECONDS)
+            while time.monotonic() < wake_at:
+                self.heartbeat.sleep(_IDLE_SECONDS)
+        self.heartbeat.resume(to.title)
+        self.moved_at = time.monotonic()
+
+    def _drop(self, number: int, what: str) -> None:
+        log.error("Not delivered to %s: %s.", self.destination.title, what)
+        self._metrics.dropped.labels(self.destination.kind).inc(number)
+        self.dropped += number

@@ -1,0 +1,126 @@
+"""Following a topic of scores, and telling the incidents in them. It writes nothing."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdcor_stream.errors import UsageError
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.tracker import Tracker
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.surviving import read_surviving
+from sdcor_stream.kafka.topics import Offsets
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.words import counted
+from sdcor_stream.service.alerting.repeats import without_repeats
+from sdcor_stream.service.alerting.rounds import Lull, rounds
+from sdcor_stream.service.alerting.score_rows import NO_ROWS, Rows, ratios_of, rows_of
+from sdcor_stream.service.alerting.thresholds import Thresholds
+from sdcor_stream.service.topic.names import Names
+from sdcor_stream.stored.notify_entries import Mark, Position
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.1
+_SILENT_SECONDS, _FORGET_EVERY_SECONDS = 7 * 86_400, 600
+_WARNING_SECONDS = 10
+# A round has one row for this much of --memory.
+_BUDGET_BYTES_PER_ROW = 8_192
+
+
+def no_scores(names: Names, *, is_live: bool) -> UsageError:
+    """The error for a topic of scores that does not exist."""
+    return UsageError(
+        f"There is no topic {names.scores(is_live=is_live)!r}. Start 'sdcor-stream "
+        f"{'live' if is_live else 'run'}' on {names.input!r}, or give the same --output-topic."
+    )
+
+
+class Follower:
+    """Whenever it yields, the position and the tracker agree, and can be stored."""
+
+    def __init__(
+        self,
+        session: Session,
+        names: Names,
+        monitor: Monitor,
+        position: Position,
+        tracker: Tracker,
+        *,
+        is_live: bool,
+    ) -> None:
+        self._session, self._monitor = session, monitor
+        self._position, self._tracker = position, tracker
+        self._topic = names.scores(is_live=is_live)
+        self._thresholds = Thresholds(session, names, position.lowest_outliers)
+        self._lull = None if is_live else Lull()
+        self._forgot_at = self._warned_at = -math.inf
+        self.has_caught_up = False
+
+    def catch_up(self) -> Iterator[list[Incident]]:
+        """The openings and closings up to the topic's present ends, round by round."""
+        return self._read_to(self._session.topics.ends(self._topic))
+
+    def follow(self) -> Iterator[list[Incident]]:
+        """The same without end. While there is nothing to read, it yields empty lists."""
+        while True:
+            ends = self._session.topics.ends(self._topic)
+            if not self._lull or self._lull.has_come(ends, time.monotonic()):
+                yield from self._read_to(ends)
+            yield []
+            self._monitor.heartbeat.sleep(_POLL_SECONDS)
+
+    def _read_to(self, ends: Offsets) -> Iterator[list[Incident]]:
+        offsets = self._position.offsets
+        if ends != offsets:
+            self._fit_position(ends)
+        size = self._session.clients.budget.total // _BUDGET_BYTES_PER_ROW
+        for rows in rounds(self._read, offsets, ends, size):
+            self._feed(rows)
+            self._monitor.metrics.lag.set(sum(end - offsets[p] for p, end in ends.items()))
+            yield self._tracker.settle()
+        self.has_caught_up = True
+        # Only now, or after a long stop every series would seem to have been silent.
+        if time.monotonic() - self._forgot_at > _FORGET_EVERY_SECONDS:
+            self._forgot_at = time.monotonic()
+            self._tracker.forget(time.time() - _SILENT_SECONDS)
+            yield self._tracker.settle()
+
+    def _fit_position(self, ends: Offsets) -> None:
+        """The topic may have gained partitions, been cut back, or been made anew."""
+        topics, position = self._session.topics, self._position
+        if (identity := topics.identity(self._topic)) != position.identity:
+            if position.identity:
+                log.warning("%r was recreated. Reading it from its start.", self._topic)
+            position.identity = identity
+            position.offsets.clear()
+            position.marks.clear()
+        position.offsets |= topics.starts(self._topic, ends.keys() - position.offsets.keys())
+        position.offsets |= {p: end for p, end in ends.items() if end < position.offsets[p]}
+
+    def _read(self, partition: int, start: int, end: int) -> Rows:
+        found = [NO_ROWS]
+        for messages in read_surviving(self._session, self._topic, partition, start, end):
+            rows, non_scores = rows_of(messages)
+            found.append(rows)
+            self._monitor.metrics.non_scores.inc(len(non_scores))
+            if non_scores and time.monotonic() - self._warned_at > _WARNING_SECONDS:
+                self._warned_at = time.monotonic()
+                log.warning(
+                    "Skipped %s of %r with no score in it, from partition %d, offset %d.",
+                    *(counted(len(non_scores), "message"), self._topic, partition, non_scores[0]),
+                )
+        self._monitor.advance(end - start)
+        return np.concatenate(found)
+
+    def _feed(self, rows: Rows) -> None:
+        self._thresholds.fill(rows)
+        for partition in np.unique(rows["partition"]).tolist():
+            own = rows[rows["partition"] == partition]
+            new = without_repeats(own, self._position.marks.setdefault(partition, Mark()))
+            self._monitor.metrics.repeats.inc(len(own) - len(new))
+            if len(new):
+                self._tracker.feed(ratios_of(new), time.time())

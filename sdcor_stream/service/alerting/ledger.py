@@ -1,0 +1,106 @@
+"""What `notify` keeps in Kafka: the incidents, and the state that they came from."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import msgspec
+from msgspec.structs import replace
+
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.tracker import Tracker
+from sdcor_stream.kafka import state_topic
+from sdcor_stream.kafka.producing import ProducerBatch
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.transactions import Transactions
+from sdcor_stream.service.topic.names import Names
+from sdcor_stream.stored.notify_entries import Cursor, Page, Position, page_key
+from sdcor_stream.stored.versioned import Versioned, decode_versioned
+
+# Names the topic of scores, as a `notify --live` may write beside this one.
+SCORES_HEADER = "sdcor-scores"
+_POSITION, _DELIVERED, _PAGES = "position", "delivered/", "groups/"
+# Pages are rewritten often, and a restart reads all that compaction has not reached.
+_SETTINGS = state_topic.SETTINGS | {"segment.ms": "600000"}
+
+
+class Ledger:
+    """Making one fences any other `notify` on these scores, then reads what that one stored."""
+
+    def __init__(self, session: Session, names: Names, *, is_live: bool, create: bool) -> None:
+        self._topics = topics = session.topics
+        self.scores, self.incidents = names.scores(is_live=is_live), names.incidents
+        self._state = state = state_topic.StateTopic(session, names.notify_state(is_live=is_live))
+        topics.ensure(state.name, 1, create=create, settings=_SETTINGS)
+        state.check()
+        topics.ensure(self.incidents, 1, create=create)
+        largest = min(map(topics.largest_message, (state.name, self.incidents)))
+        self._transactions = Transactions(session, names.notifier(is_live=is_live), largest)
+        self.position, self.tracker = Position(), Tracker()
+        self.cursors: dict[str, Cursor] = {}
+        self._pages: dict[str, set[str]] = defaultdict(set)
+        self._restore()
+        self.end = self._find_end()
+        """The place after the last incident written."""
+
+    def commit(self, told: list[Incident]) -> None:
+        """Write incidents with the state that they leave, so that each is written once."""
+        self.position.written += len(told)
+        keys = [incident.id.encode() for incident in told]
+        headers = {place: [(SCORES_HEADER, self.scores.encode())] for place in range(len(told))}
+        # One partition keeps all in order.
+        batch = ProducerBatch(self.incidents, 0, keys, [*map(msgspec.json.encode, told)], headers)
+        self._store({**self._changed_pages(), _POSITION: self.position}, batch)
+        if told:
+            self.end = self._find_end()
+
+    def commit_cursors(self, cursors: Mapping[str, Cursor]) -> None:
+        """Store how far each destination has come. An instance that is fenced learns it here."""
+        entries = {_DELIVERED + kind: cursor for kind, cursor in cursors.items()}
+        # An empty transaction would never reach the broker.
+        self._store(entries or {_DELIVERED: None})
+        self.cursors |= cursors
+
+    def beginning(self) -> Cursor:
+        """The place before the oldest incident that the topic holds of those written here."""
+        if not self.position.written:
+            return self.end
+        offset = self._topics.starts(self.incidents, [0])[0]
+        # After retention, the count before it is unknown, and none of those is owed.
+        return replace(self.end, offset=offset, count=self.end.count if offset else 0)
+
+    def check_readable(self) -> None:
+        """Show a missing ACL now, and not at some later restart."""
+        end = self._state.end(committed=False)
+        list(self._state.read(max(end - 1, 0), end, lambda _: False))
+
+    def _restore(self) -> None:
+        latest = dict(self._state.read(0, self._state.end(committed=False), lambda _: True))
+        for key, value in latest.items():
+            origin = f"The entry {key[:80]!r} of the topic {self._state.name!r}"
+            if value and key == _POSITION:
+                self.position = decode_versioned(value, Position, origin)
+            elif value and key.startswith(_DELIVERED):
+                self.cursors[key.removeprefix(_DELIVERED)] = decode_versioned(value, Cursor, origin)
+            elif value and key.startswith(_PAGES):
+                groups = decode_versioned(value, Page, origin).groups
+                self.tracker.groups |= groups
+                self._pages[key] = set(groups)
+
+    def _changed_pages(self) -> dict[str, Page | None]:
+        groups, keys = self.tracker.groups, set()
+        for name in self.tracker.changed:
+            keys.add(key := page_key(name))
+            (self._pages[key].add if name in groups else self._pages[key].discard)(name)
+        self.tracker.changed.clear()
+        pages = {key: {name: groups[name] for name in self._pages[key]} for key in keys}
+        return {key: Page(groups=held) if held else None for key, held in pages.items()}
+
+    def _store(self, entries: Mapping[str, Versioned | None], *more: ProducerBatch) -> None:
+        encoded = {key: msgspec.json.encode(e) if e else None for key, e in entries.items()}
+        self._transactions.commit([*more, self._state.producer_batch(encoded)])
+
+    def _find_end(self) -> Cursor:
+        # The last stable offset may not have passed a commit that has just returned.
+        offset = self._topics.ends(self.incidents, committed=False)[0]
+        identity = self._topics.identity(self.incidents)
+        return Cursor(identity=identity, offset=offset, count=self.position.written)

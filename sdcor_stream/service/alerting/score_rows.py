@@ -1,0 +1,144 @@
+"""Score records as the rows of an array, and from there as the tracker's `Ratios`."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from operator import attrgetter
+from typing import Annotated, Any, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.features.placing import Groups
+from sdcor_stream.incidents.series import WHOLE, Ratios
+from sdcor_stream.kafka.messages import THRESHOLD_HEADER
+from sdcor_stream.kafka.surviving import Messages
+from sdcor_stream.results.scores import Reason
+
+Rows: TypeAlias = NDArray[np.void]
+
+_COPIED = {"partition": "i8", "offset": "i8", "score": "f8", "outlier": "?"}
+_COPIED |= {"threshold": "f8", "timestamp": "f8", "time": "f8"}
+# `at` is the offset in the scores topic. Only outliers have `reasons`, as JSON, and only those
+# that came without a threshold have a `model`.
+_ROW = np.dtype([*_COPIED.items(), ("at", "i8"), ("group", "O"), ("reasons", "O"), ("model", "O")])
+NO_ROWS: Rows = np.empty(0, _ROW)
+
+# Of a group's name, and of reasons. More could make an incident too large for its topic.
+_MOST_TEXT_BYTES = 16_384
+# The years 1 to 9999, which is all that can be written as a date.
+_EARLIEST_MS, _LATEST_MS = -62_135_596_800_000, 253_402_300_799_000
+_HIGHEST_RATIO = 1e300
+_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError, TypeError)
+
+
+class _Score(msgspec.Struct, gc=False):
+    partition: Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
+    offset: Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
+    score: float
+    outlier: bool
+    model: Annotated[str, msgspec.Meta(max_length=200)] = ""
+    threshold: float | None = None
+    timestamp: float | None = None
+    time: float | None = None
+    baseline: str | None = None
+    group: msgspec.Raw = msgspec.Raw(WHOLE)
+    reasons: msgspec.Raw = msgspec.Raw(b"[]")
+
+
+_decode = msgspec.json.Decoder(_Score).decode
+
+
+def rows_of(messages: Messages) -> tuple[Rows, list[int]]:
+    """The scores that have a baseline, and the offsets of the messages that are no score."""
+    values = messages.values()
+    try:
+        scores = list(map(_decode, values))
+    except _UNREADABLE:
+        scores = list(map(_decode_or_blank, values))
+    rows = np.empty(len(scores), _ROW)
+    for column in _COPIED:
+        rows[column] = list(map(attrgetter(column), scores))
+    rows["at"] = messages.offsets()
+    rows["group"] = [_group_name(bytes(score.group)) for score in scores]
+    for column in ("timestamp", "time"):
+        rows[column][(rows[column] < _EARLIEST_MS) | (rows[column] > _LATEST_MS)] = np.nan
+    reasons, thresholds, models = rows["reasons"], rows["threshold"], rows["model"]
+    for place in np.flatnonzero(rows["outlier"]).tolist():
+        score = scores[place]
+        reasons[place] = bytes(score.reasons) if len(score.reasons) <= _MOST_TEXT_BYTES else b""
+        if not thresholds[place] > 0:
+            thresholds[place] = _threshold_in(messages.header(place, THRESHOLD_HEADER))
+            models[place] = score.model if math.isnan(thresholds[place]) else None
+    is_score = rows["group"].astype(bool)
+    is_judged = np.array([score.baseline != "none" for score in scores])
+    return rows[is_score & is_judged], rows["at"][~is_score].tolist()
+
+
+def ratios_of(rows: Rows) -> Ratios:
+    """The rows must be of one input partition, and each outlier must have its threshold."""
+    with np.errstate(all="ignore"):
+        ratios = rows["score"] / rows["threshold"]
+    # `outlier` has the last word: rounding may hide one, and --tolerance excuses high scores.
+    high = np.fmin(np.fmax(ratios, np.nextafter(1, 2)), _HIGHEST_RATIO)
+    ratios = np.where(rows["outlier"], high, np.where(ratios <= 1, ratios, 0))
+    groups = rows["group"].tolist()
+    codes = {name: code for code, name in enumerate(dict.fromkeys(groups))}
+    times: Floats = np.where(np.isnan(rows["time"]), rows["timestamp"], rows["time"])
+    return Ratios(
+        int(rows["partition"][0]),
+        rows["offset"],
+        ratios,
+        Groups(list(codes), np.fromiter(map(codes.__getitem__, groups), np.int64, len(groups))),
+        times,
+        _Reasons(rows["reasons"]),
+    )
+
+
+class _Reasons(Mapping[int, list[Reason]]):
+    """Decoded when asked for, as only a peak's are."""
+
+    def __init__(self, texts: NDArray[Any]) -> None:
+        self._texts = texts
+
+    def __getitem__(self, row: int) -> list[Reason]:
+        try:
+            return msgspec.json.decode(self._texts[row], type=list[Reason])
+        except _UNREADABLE:
+            return []
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(range(len(self)))
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+
+def _decode_or_blank(value: Any) -> _Score:
+    try:
+        return _decode(value)
+    except _UNREADABLE:
+        return _Score(0, 0, 0.0, False, group=msgspec.Raw())
+
+
+def _group_name(text: bytes) -> str:
+    """Empty if the text is no group."""
+    return _checked_name(text) if len(text) <= _MOST_TEXT_BYTES else ""
+
+
+@lru_cache(maxsize=16_384)
+def _checked_name(text: bytes) -> str:
+    try:
+        return msgspec.json.encode(msgspec.json.decode(text, type=dict[str, str])).decode()
+    except _UNREADABLE:
+        return ""
+
+
+def _threshold_in(header: Any) -> float:
+    try:
+        threshold = float(header)
+    except (TypeError, ValueError):
+        return math.nan
+    return threshold if 0 < threshold < math.inf else math.nan
