@@ -8,7 +8,7 @@ from itertools import islice
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.source import Block, FileBatch, FileSource, numbered
 from sdcor_stream.files.text import Text
-from sdcor_stream.formats.json_format import JsonFormat, parse_json
+from sdcor_stream.formats.json.format import JsonFormat, parse_json
 from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES, UnreadableError, quoted
 
 _BETWEEN = re.compile(r"[\s,]*")

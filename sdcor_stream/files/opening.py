@@ -13,12 +13,12 @@ from typing import IO
 from sdcor_stream.budget import Budget
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.arrays import ArrayFile
-from sdcor_stream.files.delimited import DelimitedFile
 from sdcor_stream.files.json_files import JsonFile
 from sdcor_stream.files.parquet import ParquetFile
 from sdcor_stream.files.source import FileSource
+from sdcor_stream.files.tables.delimited import DelimitedFile
+from sdcor_stream.files.tables.workbook import Workbook
 from sdcor_stream.files.text import Text, open_bytes
-from sdcor_stream.files.workbook import Workbook
 from sdcor_stream.formats.options import DataOptions
 
 _MAGIC = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"PK\x03\x04": "zip", b"\xd0\xcf\x11": "xlsx"}

@@ -7,10 +7,10 @@ from functools import partial
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
 from sdcor_stream.formats.fields import Fields, flatten
-from sdcor_stream.formats.framed import FRAME_LENGTHS, FramedFormat, SchemaLookup
-from sdcor_stream.formats.json_format import JsonFormat
+from sdcor_stream.formats.json.format import JsonFormat
 from sdcor_stream.formats.numbers import is_doubtful, proven_mark, to_number
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.registry.framed import FRAME_LENGTHS, FramedFormat, SchemaLookup
 from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
 from sdcor_stream.formats.tabular import DELIMITERS, cell_value, plain_lines, split_line
 from sdcor_stream.formats.unreadable import MOST_FIELDS, Fault, UnreadableError, quoted

@@ -6,7 +6,7 @@ from http import HTTPStatus
 from typing import Any
 
 from sdcor_stream.errors import UsageError, import_extra
-from sdcor_stream.formats.framed import Schema
+from sdcor_stream.formats.registry.framed import Schema
 from sdcor_stream.heartbeat import Heartbeat
 
 _REGISTRY = "the schema registry"

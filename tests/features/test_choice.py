@@ -6,7 +6,7 @@ import pytest
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choice import MOST_FEATURES, Features
 from sdcor_stream.features.decoder import Decoder
-from sdcor_stream.formats.json_format import JsonFormat
+from sdcor_stream.formats.json.format import JsonFormat
 from tests.support.clean import MATRIX, NAMES, RECORDS, with_gap
 from tests.support.reading import assert_reads_as, read_values
 

@@ -17,8 +17,8 @@ import pytest
 from sdcor_stream.budget import Budget
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files import text as text_module
-from sdcor_stream.files import workbook
 from sdcor_stream.files.opening import open_file
+from sdcor_stream.files.tables import workbook
 from sdcor_stream.formats.options import DataOptions
 from tests.files.forms import npy, npz, parquet, xlsx
 from tests.support.clean import MATRIX, NAMES, NUMBERED, RECORDS, ROWS, german, text, with_gap

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from sdcor_stream.features.choice import Features
 from sdcor_stream.features.decoder import Decoder, feature_row
 from sdcor_stream.formats.columns import ColumnFormat, Columns
-from sdcor_stream.formats.framed import Schema
-from sdcor_stream.formats.json_format import JsonFormat
+from sdcor_stream.formats.json.format import JsonFormat
 from sdcor_stream.formats.message_format import message_format
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.registry.framed import Schema
 from sdcor_stream.formats.tabular import DELIMITERS, Table
 from sdcor_stream.formats.unreadable import UnreadableError
 from tests.support.reading import read_values, seeded

@@ -9,7 +9,7 @@ from sdcor_stream.features.candidates import check_leaves
 from sdcor_stream.features.context import Context, group_of
 from sdcor_stream.features.placing import Placer
 from sdcor_stream.files.source import FileBatch, FileSource
-from sdcor_stream.formats.json_format import JsonFormat, parse_json
+from sdcor_stream.formats.json.format import JsonFormat, parse_json
 from sdcor_stream.formats.source import Format
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 from sdcor_stream.kafka.messages import MARKER_HEADER

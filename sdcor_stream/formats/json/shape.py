@@ -11,8 +11,8 @@ import msgspec
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
-from sdcor_stream.formats.envelopes import may_wrap
 from sdcor_stream.formats.fields import children, flatten
+from sdcor_stream.formats.json.envelopes import may_wrap
 from sdcor_stream.formats.unreadable import MOST_FIELDS, MOST_RECORD_BYTES, UnreadableError
 
 # Object keys or array indexes, each leading to a further shape, or to None for a plain value.

@@ -10,8 +10,8 @@ from typing import Any
 
 from sdcor_stream.budget import MIB, Budget, batch_rows
 from sdcor_stream.errors import UsageError, import_extra
-from sdcor_stream.files.layout import HEAD_ROWS, Layout
 from sdcor_stream.files.source import Block, FileBatch, FileSource
+from sdcor_stream.files.tables.layout import HEAD_ROWS, Layout
 from sdcor_stream.formats.options import DataOptions
 
 log = logging.getLogger(__name__)

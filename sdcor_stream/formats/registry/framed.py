@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from sdcor_stream.errors import import_extra
-from sdcor_stream.formats.envelopes import row_fields
 from sdcor_stream.formats.fields import Fields
-from sdcor_stream.formats.json_format import parse_json
+from sdcor_stream.formats.json.envelopes import row_fields
+from sdcor_stream.formats.json.format import parse_json
 from sdcor_stream.formats.source import Format, check_size
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 
-from sdcor_stream.formats.envelopes import TELLTALE_KEYS, may_wrap
-from sdcor_stream.formats.json_shape import MISFITS
+from sdcor_stream.formats.json.envelopes import TELLTALE_KEYS, may_wrap
+from sdcor_stream.formats.json.shape import MISFITS
 
 _PLAIN = str | int | float | bool | None
 

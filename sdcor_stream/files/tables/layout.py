@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import Any
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.files.header import Rows, find_header, is_number, usual_width
 from sdcor_stream.files.source import Block, FileBatch, numbered
+from sdcor_stream.files.tables.header import Rows, find_header, is_number, usual_width
 from sdcor_stream.formats.numbers import is_doubtful, proven_mark, styled_number
 from sdcor_stream.formats.options import DecimalMark
 from sdcor_stream.formats.tabular import Table

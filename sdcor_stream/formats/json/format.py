@@ -7,10 +7,10 @@ from typing import Any
 
 import msgspec
 
-from sdcor_stream.formats.envelopes import row_fields
 from sdcor_stream.formats.fields import Fields, too_deep
-from sdcor_stream.formats.json_picker import JsonPicker
-from sdcor_stream.formats.json_shape import ShapedDecoder
+from sdcor_stream.formats.json.envelopes import row_fields
+from sdcor_stream.formats.json.picker import JsonPicker
+from sdcor_stream.formats.json.shape import ShapedDecoder
 from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 

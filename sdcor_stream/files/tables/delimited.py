@@ -7,10 +7,10 @@ from contextlib import suppress
 from itertools import islice
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.files.header import is_number
-from sdcor_stream.files.layout import HEAD_ROWS, Layout
-from sdcor_stream.files.rows import read_rows
 from sdcor_stream.files.source import FileBatch, FileSource
+from sdcor_stream.files.tables.header import is_number
+from sdcor_stream.files.tables.layout import HEAD_ROWS, Layout
+from sdcor_stream.files.tables.rows import read_rows
 from sdcor_stream.files.text import Text
 from sdcor_stream.formats.options import DataOptions, DecimalMark
 from sdcor_stream.formats.tabular import DELIMITERS, split_line

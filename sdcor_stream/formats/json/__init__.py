@@ -1,0 +1,1 @@
+"""JSON records, their envelopes, and the quick ways through them."""

@@ -1,0 +1,1 @@
+"""Records that are read with a schema from Schema Registry."""
