@@ -23,5 +23,6 @@ def import_extra(module: str, extra: str) -> Any:
     except ImportError as error:
         raise UsageError(
             f"This needs the '{extra}' extra ({error}). "
-            f"In a clone of sdcor-stream, run: pip install -e '.[{extra}]'"
+            f"Install sdcor-stream again with it: pip install 'PATH[{extra}]', where PATH is its "
+            "wheel or its clone."
         ) from error

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.fields import Fields, flatten
 from sdcor_stream.formats.source import FastPath, Format, Picker
+from sdcor_stream.formats.wrapped import with_wrapped
 
 
 class Columns(Sequence[Any]):
@@ -45,7 +46,7 @@ class ColumnFormat(Format):
     """Reads payloads that are `Columns`."""
 
     def fields(self, payload: dict[str, Any]) -> Fields:
-        return flatten(payload)
+        return with_wrapped(flatten(payload))
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
         return partial(_numeric_columns, features=features)

@@ -9,14 +9,16 @@ Fields: TypeAlias = dict[str, Any]
 
 BARE_VALUE = "value"
 _LONGEST_NAME = 1_000
+_NESTED = (dict, list)
 
 
-def flatten(document: Any) -> Fields:
+def flatten(document: Any, under: str | None = None) -> Fields:
     """`{"motor": {"rpm": 1}, "vib": [2]}` gives `{"motor.rpm": 1, "vib.0": 2}`."""
-    if not isinstance(document, dict | list):
+    if not isinstance(document, _NESTED):
         return {BARE_VALUE: document}
     fields: Fields = {}
-    _descend(document, "", 1, fields)
+    prefix = "" if under is None else f"{under}."
+    _descend(document, prefix, 1 + prefix.count("."), fields)
     return fields
 
 
@@ -34,17 +36,17 @@ def _descend(node: dict[Any, Any] | list[Any], prefix: str, depth: int, fields: 
     if depth > MOST_DEPTH:
         raise too_deep()
     if len(node) > MOST_FIELDS or len(fields) > MOST_FIELDS:
-        raise _too_wide()
+        raise too_wide()
     for key, value in children(node):
         name = f"{prefix}{key}"
         if len(name) > _LONGEST_NAME:
             raise UnreadableError(Fault.LIMIT, f"a field's name is over {_LONGEST_NAME:,} long")
-        if isinstance(value, dict | list):
+        if isinstance(value, _NESTED):
             _descend(value, name + ".", depth + 1, fields)
         else:
             fields[name] = value
     if len(fields) > MOST_FIELDS:
-        raise _too_wide()
+        raise too_wide()
 
 
 def too_deep() -> UnreadableError:
@@ -52,5 +54,6 @@ def too_deep() -> UnreadableError:
     return UnreadableError(Fault.LIMIT, f"nested more than {MOST_DEPTH} deep")
 
 
-def _too_wide() -> UnreadableError:
+def too_wide() -> UnreadableError:
+    """The error for a record past the limit on fields."""
     return UnreadableError(Fault.LIMIT, f"more than {MOST_FIELDS:,} fields")

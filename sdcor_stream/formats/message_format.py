@@ -2,20 +2,28 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
+from sdcor_stream.formats.binary import binary_error
 from sdcor_stream.formats.fields import Fields, flatten
+from sdcor_stream.formats.influx import InfluxFormat, starts_as_point
+from sdcor_stream.formats.json.envelopes import row_fields
 from sdcor_stream.formats.json.format import JsonFormat
+from sdcor_stream.formats.json.parsing import wrapped_json
 from sdcor_stream.formats.numbers import is_doubtful, proven_mark, to_number
-from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.options import REGISTRY_FORMATS, DataOptions
 from sdcor_stream.formats.registry.framed import FRAME_LENGTHS, FramedFormat, SchemaLookup
 from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
 from sdcor_stream.formats.tabular import DELIMITERS, cell_value, plain_lines, split_line
 from sdcor_stream.formats.unreadable import MOST_FIELDS, Fault, UnreadableError, quoted
+from sdcor_stream.formats.wrapped import with_wrapped
 
 _JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*[\[{]")
+_QUOTED_JSON = re.compile(rb'\s*"\[?\{\s*\\"(?:[^"\\]|\\.)*+"?\s*')
+_ENDS_AS_POINT = re.compile(rb"=[^\s=]++ \d{19}\s*$")
 _BINARY = re.compile("[\x00-\x08\x0e-\x1f\ufffd]")
 _COLUMN = re.compile("0|[1-9][0-9]{0,3}")
 _QUOTED = re.compile(r'"[^"]*"')
@@ -30,9 +38,11 @@ def message_format(options: DataOptions, lookup: SchemaLookup | None) -> Format:
             return JsonFormat()
         case "csv" | "tsv":
             return _LineFormat(options)
-        case "avro" | "json-schema" if lookup is None:
+        case "influx":
+            return InfluxFormat()
+        case name if name in REGISTRY_FORMATS and lookup is None:
             raise UsageError(f"--format {options.format} needs --schema-registry URL.")
-        case "avro" | "json-schema":
+        case name if name in REGISTRY_FORMATS:
             return FramedFormat(lookup)
     raise UsageError(f"--format {options.format} is for files. Leave it out for a topic.")
 
@@ -52,8 +62,8 @@ class _LineFormat(Format):
         if not line:
             raise UnreadableError(Fault.SYNTAX, "an empty value")
         if _BINARY.search(line):
-            reason = "binary data with no Schema Registry framing (Protobuf is not supported)"
-            raise UnreadableError(Fault.FORMAT, reason)
+            reason = "binary data, and Avro and Protobuf are read only in Schema Registry's framing"
+            raise binary_error(payload, reason)
         if "\n" in _QUOTED.sub("", line):
             raise UnreadableError(Fault.SYNTAX, "several lines in one value")
         delimiter = self._delimiter(line)
@@ -62,10 +72,12 @@ class _LineFormat(Format):
         if decimal is None:
             _refuse_doubtful_commas(cells)
         values = [cell_value(cell, decimal) for cell in cells]
-        if all(to_number(value) is None for value in values):
+        fields = flatten(values if len(values) > 1 else values[0])
+        fields = with_wrapped(fields, units=decimal != "comma")
+        if all(to_number(value) is None for value in fields.values()):
             reason = f"neither JSON nor a line of numbers: {quoted(line)}"
             raise UnreadableError(Fault.SYNTAX, reason)
-        return flatten(values if len(values) > 1 else values[0])
+        return fields
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
         if self._decimal == "comma" or not all(map(_COLUMN.fullmatch, features)):
@@ -76,7 +88,7 @@ class _LineFormat(Format):
         """Lines that are cut like the first, if the batch holds no other kind of value."""
         lines = list(map(_text, payloads))
         delimiter, everything = self._delimiter(lines[0]), "".join(lines)
-        rivals = self._delimiters.replace(" ", "") + ",[{"
+        rivals = self._delimiters.replace(" ", "") + ",[{="
         width = lines[0].count(delimiter) + 1
         if (
             not 1 < width <= MOST_FIELDS
@@ -105,10 +117,30 @@ def _refuse_doubtful_commas(cells: list[str]) -> None:
 class _AnyFormat(Format):
     def __init__(self, options: DataOptions, lookup: SchemaLookup | None) -> None:
         self._json, self._line = JsonFormat(), _LineFormat(options)
-        self._framed = FramedFormat(lookup)
+        self._framed, self._influx = FramedFormat(lookup), InfluxFormat()
 
     def fields(self, payload: bytes) -> Fields | None:
-        return self._format_of(payload).fields(payload)
+        format_ = self._format_of(payload)
+        return self._text_fields(payload) if format_ is self._line else format_.fields(payload)
+
+    def _text_fields(self, payload: bytes) -> Fields | None:
+        """Wrapped JSON and line protocol come first, as a line of cells can be made of anything."""
+        check_size(payload)
+        if (document := wrapped_json(payload)) is not None:
+            return row_fields(document)
+        if _QUOTED_JSON.fullmatch(payload):
+            raise UnreadableError(Fault.SYNTAX, "not valid JSON inside a string")
+        if not starts_as_point(_text(payload)):
+            return self._line.fields(payload)
+        try:
+            return self._influx.fields(payload)
+        except UnreadableError:
+            # Its last cell would be the time, which must not be scored.
+            if _ENDS_AS_POINT.search(payload):
+                raise
+            with suppress(UnreadableError):
+                return self._line.fields(payload)
+            raise
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
         formats: list[Format] = [self._json, self._line, self._framed]

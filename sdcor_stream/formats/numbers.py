@@ -31,12 +31,18 @@ def _style(mark: str, separators: str) -> tuple[re.Pattern[str], dict[int, int |
 _STYLES = {"point": _style(".", "," + _SPACES), "comma": _style(",", "." + _SPACES)}
 
 
+class Verbatim(str):
+    """Text whose reader knows its worth: a tag such as 12 is no number, and `12 kg` is one."""
+
+    number: float | None = None
+
+
 def to_number(value: object) -> float | None:
     """A field's value as a number: NaN if it is missing, None if it is text."""
     if type(value) is float:
         return value
     if isinstance(value, str):
-        return _plain(_tidy(value))
+        return value.number if type(value) is Verbatim else _plain(_tidy(value))
     if value is None:
         return math.nan
     if isinstance(value, int | Real | Decimal):

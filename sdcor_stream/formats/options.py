@@ -4,8 +4,21 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 FormatName: TypeAlias = Literal[
-    "auto", "json", "jsonl", "csv", "tsv", "avro", "json-schema", "parquet", "xlsx", "npy", "npz"
+    "auto",
+    "json",
+    "jsonl",
+    "csv",
+    "tsv",
+    "influx",
+    "avro",
+    "json-schema",
+    "protobuf",
+    "parquet",
+    "xlsx",
+    "npy",
+    "npz",
 ]
+REGISTRY_FORMATS = ("avro", "json-schema", "protobuf")
 DecimalMark: TypeAlias = Literal["point", "comma"]
 EVERY_FIELD = "*"
 

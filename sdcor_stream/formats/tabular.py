@@ -4,8 +4,8 @@ import csv
 import math
 import re
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -13,10 +13,12 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.fields import Fields
-from sdcor_stream.formats.numbers import is_doubtful, styled_number, to_number
+from sdcor_stream.formats.numbers import Verbatim, is_doubtful, styled_number, to_number
 from sdcor_stream.formats.options import DecimalMark
 from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
+from sdcor_stream.formats.units import measure
 from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES, Fault, UnreadableError
+from sdcor_stream.formats.wrapped import with_wrapped
 
 # In order of preference: a comma or a space is the likeliest to be part of a value.
 DELIMITERS = "\t;|, "
@@ -68,6 +70,10 @@ class Table(Format):
     names: Sequence[str]
     decimals: Sequence[DecimalMark | None]
     delimiter: str | None
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit that a column's cells carry, by the column's name."""
+    saved_width: int = 0
+    """The cells in a row together with its margin, where a spreadsheet has padded them all."""
 
     def cells(self, payload: Any) -> Sequence[Any]:
         """A row's cells as they stand."""
@@ -75,12 +81,22 @@ class Table(Format):
 
     def fields(self, payload: Any) -> Fields:
         cells, width = self.cells(payload), len(self.names)
-        if len(cells) < width or any(str(cell).strip() for cell in cells[width:]):
+        if len(cells) < width or (len(cells) > width and not self._ends_in_margin(cells)):
             raise UnreadableError(Fault.SYNTAX, f"{len(cells)} cells where {width} are expected")
-        return dict(zip(self.names, map(cell_value, cells, self.decimals), strict=True))
+        fields = dict(zip(self.names, map(cell_value, cells, self.decimals), strict=True))
+        for name, unit in self.units.items():
+            fields[name] = _in_unit(fields[name], unit, self.decimals[self.names.index(name)])
+        return with_wrapped(fields, units=False)
+
+    def _ends_in_margin(self, cells: Sequence[Any]) -> bool:
+        """Whether the cells past the last column are empty or notes, and no shifted values."""
+        margin = [str(cell).strip() for cell in cells[len(self.names) :]]
+        return not any(margin) or (
+            len(cells) == self.saved_width and (self.delimiter is None or not margin[0])
+        )
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
-        if self.delimiter is None or not set(features) <= set(self.names):
+        if self.delimiter is None or not set(features) <= set(self.names) - self.units.keys():
             return super().fast_path(features)
         columns = [self.names.index(name) for name in features]
         if any(self.decimals[column] == "comma" for column in columns):
@@ -103,6 +119,14 @@ class Table(Format):
             values = {cell: cell_value(cell, self.decimals[column]) for cell in set(cells)}
             picked.append(list(map(values.__getitem__, cells)))
         return picked
+
+
+def _in_unit(value: Any, unit: str, decimal: DecimalMark | None) -> Any:
+    """It stays text as well, for --keep and --group-by."""
+    if isinstance(value, str) and (found := measure(value, decimal)) and found[1] == unit:
+        value = Verbatim(value)
+        value.number = found[0]
+    return value
 
 
 def plain_lines(

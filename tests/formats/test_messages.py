@@ -99,7 +99,7 @@ BAD_VALUES = {
     "an empty value": b"",
     "neither JSON nor a line of numbers": b"hello world",
     "several lines in one value": b"1 2\n3 4",
-    "Protobuf is not supported": b"\x08\x96\x01",
+    "Protobuf are read only in Schema Registry's framing": b"\x08\x96\x01",
     "no --schema-registry": b"\x00\x00\x00\x00\x01\x02",
     "larger than 4 MiB": b'{"rpm": 1}'.ljust(MOST_RECORD_BYTES + 1),
     "nested more than 32 deep": nested(MOST_DEPTH + 1),

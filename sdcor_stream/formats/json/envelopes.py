@@ -6,10 +6,13 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from sdcor_stream.formats.fields import Fields, flatten, too_deep
+from sdcor_stream.formats.json.parsing import wrapped_json
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
+from sdcor_stream.formats.wrapped import with_wrapped
 
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
-_VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
+VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
+OUT_OF_RANGE = "out of range"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECONDS = {
     "org.apache.kafka.connect.data.Date": 86_400_000_000,
@@ -37,9 +40,10 @@ def may_wrap(keys: Collection[Any]) -> bool:
 
 def row_fields(document: Any) -> Fields | None:
     """The fields of the row in any envelopes, or None for a delete."""
+    document = _unwrapped(document)
     if _is_connect(document):
         try:
-            document = _typed(document["payload"], document["schema"] or {})
+            document = _unwrapped(_typed(document["payload"], document["schema"] or {}))
         except RecursionError:
             raise too_deep() from None
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
@@ -47,10 +51,14 @@ def row_fields(document: Any) -> Fields | None:
         if document is None:
             return None
     if _is_change(document):
-        document = document.get("after")
+        document = _unwrapped(document.get("after"))
         if document is None:
             return None
-    return flatten(document)
+    return with_wrapped(flatten(document))
+
+
+def _unwrapped(document: Any) -> Any:
+    return document if type(document) is dict else wrapped_json(document) or document
 
 
 def _is_connect(document: Any) -> bool:
@@ -77,7 +85,7 @@ def _typed(value: Any, schema: dict[str, Any]) -> Any:
         return None
     if name == _DECIMAL and isinstance(value, str):
         return _decimal(value, schema["parameters"]["scale"])
-    if name == _VARIABLE_DECIMAL:
+    if name == VARIABLE_DECIMAL:
         return _decimal(value["value"], value["scale"])
     if name in _MICROSECONDS:
         return _moment(value, name)
@@ -92,8 +100,12 @@ def _typed(value: Any, schema: dict[str, Any]) -> Any:
 
 
 def _decimal(encoded: str, scale: str | int) -> float:
-    unscaled = int.from_bytes(base64.b64decode(encoded, validate=True), signed=True)
-    return float(f"{unscaled}e{-int(scale)}")
+    return scaled(base64.b64decode(encoded, validate=True), scale)
+
+
+def scaled(unscaled: bytes, scale: str | int) -> float:
+    """A decimal as Java holds it: a signed big-endian integer, and the digits after the point."""
+    return float(f"{int.from_bytes(unscaled, signed=True)}e{-int(scale)}")
 
 
 def _moment(count: int, name: str) -> str:
@@ -101,7 +113,7 @@ def _moment(count: int, name: str) -> str:
         moment = _EPOCH + timedelta(microseconds=count * _MICROSECONDS[name])
     except OverflowError:
         # PostgreSQL's endless dates.
-        return "out of range"
+        return OUT_OF_RANGE
     if name.endswith("Timestamp"):
         return moment.isoformat()
     return (moment.date() if name.endswith("Date") else moment.time()).isoformat()

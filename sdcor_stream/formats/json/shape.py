@@ -28,6 +28,7 @@ class ShapedDecoder:
     def __init__(self, features: Sequence[str]) -> None:
         self._features = list(features)
         self._columns = {name: column for column, name in enumerate(features)}
+        self._holders = {n[:at] for n in features for at, mark in enumerate(n) if mark == "."}
         self._has_nulls = False
         self._shape: Shape = {}
         self._decoder: msgspec.json.Decoder[Any] | None = None
@@ -97,7 +98,7 @@ class ShapedDecoder:
             with suppress(ValueError, UnreadableError, _ConflictError):
                 flatten(shape)
                 paths: dict[str, str] = {}
-                kind = _struct(shape, set(self._features), "", "", paths)
+                kind = _struct(shape, set(self._features), self._holders, "", "", paths)
                 if paths:
                     self._decoder = msgspec.json.Decoder(kind, strict=False)
                     self._shape, self._paths = shape, paths
@@ -119,19 +120,24 @@ def _merged(shape: Shape, node: dict[str, Any] | list[Any]) -> Shape:
     return merged
 
 
-def _struct(shape: Shape, features: set[str], name: str, path: str, paths: dict[str, str]) -> Any:
+def _struct(
+    shape: Shape, features: set[str], holders: set[str], name: str, path: str, paths: dict[str, str]
+) -> Any:
     """Build the type, and note in `paths` the attribute path that leads to each feature."""
     fields: list[tuple[str, Any, Any]] = []
     for index, (key, inner) in enumerate(shape.items()):
         field, full_name = f"f{index}", f"{name}{key}"
         if inner is not None:
-            nested = _struct(inner, features, f"{full_name}.", f"{path}{field}.", paths)
+            nested = _struct(inner, features, holders, f"{full_name}.", f"{path}{field}.", paths)
             fields.append((field, nested, nested()))
         elif full_name in paths:
             raise _ConflictError
         elif full_name in features:
             paths[full_name] = path + field
             fields.append((field, float | bool | None, np.nan))
+        elif full_name in holders:
+            # Text here may hold that feature, so its record must be read by itself.
+            fields.append((field, None, None))
         else:
             fields.append((field, str | float | bool | None, None))
     is_array = any(isinstance(key, int) for key in shape)

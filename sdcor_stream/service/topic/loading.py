@@ -9,7 +9,9 @@ from sdcor_stream.features.candidates import check_leaves
 from sdcor_stream.features.context import Context, group_of
 from sdcor_stream.features.placing import Placer
 from sdcor_stream.files.source import FileBatch, FileSource
-from sdcor_stream.formats.json.format import JsonFormat, parse_json
+from sdcor_stream.formats.influx import InfluxFormat
+from sdcor_stream.formats.json.format import JsonFormat, parse_record
+from sdcor_stream.formats.numbers import Verbatim
 from sdcor_stream.formats.source import Format
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 from sdcor_stream.kafka.messages import MARKER_HEADER
@@ -24,7 +26,7 @@ _ROWS_CHECKED_FOR_KEY = 1_000
 
 
 class Loader:
-    """Writes JSON values, keyed by the `key` fields, or with none, by row number."""
+    """Writes JSON, or line protocol as it is, keyed by the `key` fields or by row number."""
 
     def __init__(self, session: Session, topic: str, key: tuple[str, ...]) -> None:
         self._session, self._topic, self._key = session, topic, key
@@ -80,8 +82,12 @@ class Loader:
 
     def _value(self, payload: Any, format_: Format) -> bytes:
         if isinstance(format_, JsonFormat):
-            parse_json(payload)
+            parse_record(payload)
             value: bytes = payload.strip().encode()
+        elif isinstance(format_, InfluxFormat):
+            # As JSON, a tag such as rack=12 would become a measure.
+            format_.fields(payload)
+            value = payload.strip().encode()
         else:
             fields = format_.fields(payload) or {}
             value = to_json({name: _json_value(cell) for name, cell in fields.items()})
@@ -92,4 +98,6 @@ class Loader:
 
 def _json_value(cell: Any) -> Any:
     """JSON has no infinity, and the null written in its place would mean missing."""
+    if isinstance(cell, Verbatim):
+        return cell.number
     return str(cell) if isinstance(cell, float) and math.isinf(cell) else cell

@@ -1,0 +1,60 @@
+"""InfluxDB's line protocol, which is Telegraf's default."""
+
+import re
+
+from line_protocol_parser import LineFormatError, parse_line
+
+from sdcor_stream.formats.fields import Fields, flatten
+from sdcor_stream.formats.numbers import Verbatim
+from sdcor_stream.formats.source import Format, check_size
+from sdcor_stream.formats.unreadable import Fault, UnreadableError
+from sdcor_stream.formats.wrapped import with_wrapped
+
+_MEASUREMENT, _TIME = "measurement", "time"
+# A line of cells may end in `mode=1` too, so the measurement is no number and holds no delimiter.
+_START = re.compile(
+    r"\s*+(?![-+.\d]++[ ,])(?:[^\s\\,;|]|\\.)++(?:,(?:[^\s\\]|\\.)++)?"
+    r' ++(?:[^\s\\,=]|\\.)++=[-\d."tTfF]'
+)
+
+
+class InfluxFormat(Format):
+    """One point. Only its fields can be features: the tags and the time are no measures."""
+
+    def fields(self, payload: bytes | str) -> Fields | None:
+        check_size(payload)
+        line = payload.decode(errors="replace") if isinstance(payload, bytes) else payload
+        line = line.strip("\ufeff\r\n\t ")
+        try:
+            point = parse_line(line)
+        except (LineFormatError, ValueError) as error:
+            reason = f"not valid line protocol ({str(error).rstrip('.')})"
+            several = "several lines in one value, which must be split into one message each"
+            raise UnreadableError(Fault.SYNTAX, several if "\n" in line else reason) from None
+        if point is None:
+            return None
+        measures = {
+            f"{name}_field" if name in (_MEASUREMENT, _TIME) else name: value
+            for name, value in point["fields"].items()
+        }
+        fields: Fields = {_MEASUREMENT: Verbatim(point["measurement"])}
+        for name, value in point["tags"].items():
+            is_taken = name in measures or name in (_MEASUREMENT, _TIME)
+            fields[f"{name}_tag" if is_taken else name] = Verbatim(value)
+        fields |= measures
+        if point["time"] is not None:
+            fields[_TIME] = Verbatim(point["time"])
+        return with_wrapped(flatten(fields))
+
+
+def starts_as_point(line: str) -> bool:
+    """Whether a line starts with a series, a space and `name=value`."""
+    return "=" in line and bool(_START.match(line))
+
+
+def is_point(line: str) -> bool:
+    """Whether a line is valid line protocol, and no comment."""
+    try:
+        return starts_as_point(line) and InfluxFormat().fields(line) is not None
+    except UnreadableError:
+        return False

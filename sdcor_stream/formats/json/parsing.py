@@ -1,0 +1,57 @@
+"""JSON text, as it stands or in the layers that bridges and connectors wrap it in."""
+
+import base64
+import json
+import re
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from sdcor_stream.formats.fields import too_deep
+from sdcor_stream.formats.source import check_size
+from sdcor_stream.formats.unreadable import Fault, UnreadableError
+
+_SURROGATE = re.compile("[\ud800-\udfff]")
+# In base64, an object starts with ew or ey, an array with W, and a quoted text with I.
+_LAYER = re.compile(
+    r'\ufeff?\s*+(?:(?P<json>[\[{"])|(?:e[wy]|W[wyz1-3]|I[lmn]|77u[/_])[-\w+/\r\n]{4,}+={0,2}\s*+$)',
+    re.ASCII,
+)
+_MOST_LAYERS = 4
+
+
+def parse_json(payload: bytes | str) -> Any:
+    """Parse JSON, with the NaN, Infinity and byte-order mark that many writers emit."""
+    check_size(payload)
+    try:
+        try:
+            return msgspec.json.decode(payload)
+        except (msgspec.DecodeError, UnicodeError):
+            # Half of a surrogate pair could not be written out again.
+            text = json.dumps(json.loads(payload), ensure_ascii=False)
+            return json.loads(_SURROGATE.sub("\ufffd", text))
+    except RecursionError:
+        raise too_deep() from None
+    except ValueError as error:
+        raise UnreadableError(Fault.SYNTAX, f"not valid JSON ({error})") from None
+
+
+def wrapped_json(value: Any) -> dict[str, Any] | list[Any] | None:
+    """The object or array that a text or bytes hold whole, as JSON or in base64, if they do."""
+    for _ in range(_MOST_LAYERS):
+        text = value.decode(errors="replace") if isinstance(value, bytes) else value
+        if not isinstance(text, str) or not (layer := _LAYER.match(text)):
+            break
+        value = None
+        with suppress(UnreadableError, ValueError):
+            check_size(text)
+            text = text.strip().removeprefix("\ufeff")
+            value = parse_json(text) if layer["json"] else _from_base64(text)
+        if isinstance(value, dict | list):
+            return value
+    return None
+
+
+def _from_base64(text: str) -> str:
+    return base64.urlsafe_b64decode(text + "==").decode()

@@ -1,0 +1,84 @@
+"""Avro records, read with the schema that they were written with."""
+
+import io
+import json
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any
+
+from sdcor_stream.errors import import_extra
+from sdcor_stream.formats.json.envelopes import OUT_OF_RANGE, VARIABLE_DECIMAL, scaled
+from sdcor_stream.formats.unreadable import Fault, UnreadableError
+
+# fastavro has one table of logical types for the whole process, so ours get names of their own.
+_OURS = "sdcor-"
+_DECIMAL_RECORD = _OURS + "variable-decimal"
+
+
+def avro_reader(texts: Sequence[str]) -> Callable[[bytes], Any]:
+    """A reader for the last schema, which may refer to those before it."""
+    fastavro = _fastavro()
+    named: dict[str, Any] = {}
+    try:
+        *referred, schema = (_for_reading(json.loads(text), "") for text in texts)
+        for each in referred:
+            fastavro.parse_schema(each, named)
+        # Only a record carries the types that it refers to. The bytes are the same.
+        whole = {
+            "type": "record",
+            "name": "sdcor.Whole",
+            "fields": [{"name": "it", "type": schema}],
+        }
+        parsed = fastavro.parse_schema(whole, named)
+    except Exception as error:
+        raise UnreadableError(Fault.FORMAT, f"its Avro schema is not valid ({error})") from None
+
+    def read(body: bytes) -> Any:
+        stream = io.BytesIO(body)
+        # Damaged bytes raise errors of many types.
+        with suppress(Exception):
+            document = fastavro.schemaless_reader(stream, parsed)["it"]
+            # Avro has no tags, so bytes left over may be the only sign of a wrong schema.
+            if stream.tell() == len(body):
+                return document
+        raise UnreadableError(Fault.SYNTAX, "the bytes do not fit their Avro schema")
+
+    return read
+
+
+def _for_reading(schema: Any, namespace: str) -> Any:
+    """With our logical types, and without the defaults, which old writers never checked."""
+    if isinstance(schema, list):
+        return [_for_reading(branch, namespace) for branch in schema]
+    if not isinstance(schema, dict):
+        return schema
+    schema = {key: value for key, value in schema.items() if key != "default"}
+    if schema.get("logicalType", "decimal") != "decimal":
+        schema["logicalType"] = f"{_OURS}{schema['logicalType']}"
+    if "fields" in schema:
+        inner, _, name = schema["name"].rpartition(".")
+        namespace = inner or schema.get("namespace", namespace)
+        if VARIABLE_DECIMAL in (f"{namespace}.{name}", schema.get("connect.name")):
+            schema["logicalType"] = _DECIMAL_RECORD
+    for key in schema.keys() & {"type", "fields", "items", "values"}:
+        schema[key] = _for_reading(schema[key], namespace)
+    return schema
+
+
+@cache
+def _fastavro() -> Any:
+    fastavro = import_extra("fastavro", "registry")
+    readers = fastavro.read.LOGICAL_READERS
+    for key, reader in list(readers.items()):
+        readers[key.replace("-", f"-{_OURS}", 1)] = partial(_or_text, reader)
+    readers[f"record-{_DECIMAL_RECORD}"] = lambda held, *_: scaled(held["value"], held["scale"])
+    return fastavro
+
+
+def _or_text(reader: Callable[..., Any], value: Any, *schemas: Any) -> Any:
+    """An endless date, 24:00 or an empty UUID must not cost the record its other fields."""
+    try:
+        return reader(value, *schemas)
+    except (ValueError, OverflowError):
+        return value if isinstance(value, str) else OUT_OF_RANGE
