@@ -1,18 +1,18 @@
-"""JSON Lines, and JSON that is spread over lines: one array, or indented objects."""
+"""JSON that is not a record on each line: one array, or indented objects."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
+from sdcor_stream.budget import MIB
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.source import Block, FileBatch, FileSource, numbered
 from sdcor_stream.files.text import Text
-from sdcor_stream.formats.json.format import JsonFormat, parse_json
+from sdcor_stream.formats.json.format import JsonFormat, parse_record
 from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES, UnreadableError, quoted
 
 _BETWEEN = re.compile(r"[\s,]*")
-_LINES_TRIED = 20
 _WRAPPED_ARRAY = re.compile(r'"([^"]*)"\s*:\s*\[\s*\{')
 _MOST_OBJECTS_IN_A_RECORD = 50
 
@@ -20,16 +20,14 @@ _MOST_OBJECTS_IN_A_RECORD = 50
 class JsonFile(FileSource):
     """Each record's text goes down the same path as a message's value."""
 
-    def __init__(self, text: Text, *, by_line: bool) -> None:
+    def __init__(self, text: Text) -> None:
         self._text = text
-        self._by_line = by_line or _has_a_record_per_line(text)
         self.format = JsonFormat()
         self.extent = text.path.stat().st_size
-        if not self._by_line:
-            self._refuse_wrapped_array()
+        self._refuse_wrapped_array()
 
     def batches(self) -> Iterator[FileBatch]:
-        return numbered(self._lines() if self._by_line else self._elements())
+        return numbered(self._elements())
 
     def _refuse_wrapped_array(self) -> None:
         """`{"data": [...]}` is valid as one huge record, which nobody means."""
@@ -40,13 +38,6 @@ class JsonFile(FileSource):
                 f"{self._text.path.name} is one object, with its records inside "
                 f"{quoted(wrapped[1])}. Save just that array, for example with jq."
             )
-
-    def _lines(self) -> Iterator[Block]:
-        number = 1
-        for lines, position in self._text.lines():
-            filled = [index for index, line in enumerate(lines) if line and not line.isspace()]
-            yield Block([lines[i] for i in filled], [number + i for i in filled], position)
-            number += len(lines)
 
     def _elements(self) -> Iterator[Block]:
         scan = json.JSONDecoder().raw_decode
@@ -80,8 +71,9 @@ class JsonFile(FileSource):
 
     def _broken(self, line: int, reason: str) -> UsageError:
         return UsageError(
-            f"{self._text.path.name}, line {line}: not valid JSON, or too large for one record "
-            f"({reason}). Mend it, or save the file as JSON Lines, where a bad line is skipped."
+            f"{self._text.path.name}, line {line}: not valid JSON, or past the limit of "
+            f"{MOST_RECORD_BYTES // MIB} MiB for one record ({reason}). "
+            "Mend it, or save the file as JSON Lines, where a bad line is skipped."
         )
 
 
@@ -95,15 +87,15 @@ def _with_end(blocks: Iterator[tuple[str, int]], size: int) -> Iterator[tuple[st
     yield "", size
 
 
-def _has_a_record_per_line(text: Text) -> bool:
-    filled = (line for lines, _ in text.lines() for line in lines if line.strip())
-    whole = [_is_whole(line) for line in islice(filled, _LINES_TRIED)]
+def has_a_record_per_line(lines: Sequence[str]) -> bool:
+    """Whether these first lines are those of JSON Lines."""
+    whole = list(map(_is_whole, lines))
     return len(whole) > 1 and sum(whole) > len(whole) / 2
 
 
 def _is_whole(line: str) -> bool:
     try:
-        parse_json(line)
+        parse_record(line)
     except UnreadableError:
         return False
     return True

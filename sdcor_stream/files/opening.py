@@ -5,25 +5,34 @@ import shutil
 import sys
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from sdcor_stream.budget import Budget
+from sdcor_stream.budget import MIB, Budget
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.arrays import ArrayFile
-from sdcor_stream.files.json_files import JsonFile
-from sdcor_stream.files.parquet import ParquetFile
+from sdcor_stream.files.json_files import JsonFile, has_a_record_per_line
+from sdcor_stream.files.lines import LinesFile
+from sdcor_stream.files.parquet.file import ParquetFile
 from sdcor_stream.files.source import FileSource
 from sdcor_stream.files.tables.delimited import DelimitedFile
 from sdcor_stream.files.tables.workbook import Workbook
 from sdcor_stream.files.text import Text, open_bytes
-from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.influx import InfluxFormat, is_point
+from sdcor_stream.formats.json.format import JsonFormat
+from sdcor_stream.formats.json.parsing import wrapped_json
+from sdcor_stream.formats.options import REGISTRY_FORMATS, DataOptions
+from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES
 
 _MAGIC = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"PK\x03\x04": "zip", b"\xd0\xcf\x11": "xlsx"}
 _JSON_START = re.compile(r'\{|\[\s*(?:[-\d\[\]{"]|null|NaN|true|false|$)')
-_TAKEN = "CSV, TSV, JSON, JSON Lines, Parquet, xlsx, .npy or .npz, plain or gzipped"
+_TAKEN = "CSV, TSV, JSON, JSON Lines, line protocol, Parquet, xlsx, .npy or .npz, plain or gzipped"
+_LINES_TRIED = 20
+# Exports of line protocol start with a page of comments.
+_MOST_COMMENTS = 200
+_COMMENT = "#"
 
 
 @contextmanager
@@ -50,7 +59,7 @@ def _copied(stream: IO[bytes], path: Path) -> Path:
 
 
 def _source(path: Path, options: DataOptions, budget: Budget, scratch: Path) -> FileSource:
-    if options.format in ("avro", "json-schema"):
+    if options.format in REGISTRY_FORMATS:
         raise UsageError(f"--format {options.format} is for topics. A file may be {_TAKEN}.")
     with open_bytes(path) as (content, raw):
         head = content.read(8)
@@ -91,9 +100,35 @@ def _text_source(text: Text, options: DataOptions) -> FileSource:
         raise UsageError(f"{text.path.name} is empty.")
     if head.count("\0") > len(head) / 1000 and "\0" in head.rstrip("\0"):
         raise UsageError(f"{text.path.name} is of a kind that is not read. Give {_TAKEN}.")
-    if options.format in ("json", "jsonl") or (options.format == "auto" and _is_json(head)):
-        return JsonFile(text, by_line=options.format == "jsonl")
+    lines = text.first_lines(_LINES_TRIED)
+    kind = _text_kind(text, head, lines) if options.format == "auto" else options.format
+    if kind == "json" and not has_a_record_per_line(lines):
+        return JsonFile(text)
+    if lines and min(map(len, lines)) > MOST_RECORD_BYTES:
+        raise UsageError(
+            f"{text.path.name} starts with a line that is past the limit of "
+            f"{MOST_RECORD_BYTES // MIB} MiB for one record. Save one record on each line."
+        )
+    if kind in ("json", "jsonl"):
+        return LinesFile(text, JsonFormat())
+    if kind == "influx":
+        return LinesFile(text, InfluxFormat(), _COMMENT)
     return DelimitedFile(text, options)
+
+
+def _text_kind(text: Text, head: str, lines: Sequence[str]) -> str:
+    if _is_json(head):
+        return "json"
+    if _mostly(wrapped_json, lines):
+        return "jsonl"
+    points = [
+        line for line in text.first_lines(_MOST_COMMENTS) if not line.lstrip().startswith(_COMMENT)
+    ]
+    return "influx" if _mostly(is_point, points[:_LINES_TRIED]) else "csv"
+
+
+def _mostly(is_so: Callable[[str], object], lines: Sequence[str]) -> bool:
+    return sum(bool(is_so(line)) for line in lines) > len(lines) / 2
 
 
 def _is_json(head: str) -> bool:

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,6 +22,8 @@ log = logging.getLogger(__name__)
 GZIP_MAGIC = b"\x1f\x8b"
 _HEAD_BYTES = 2**18
 _BLOCK_CHARACTERS = 2**20
+_MOST_HEAD_CHARACTERS = 4 * MOST_RECORD_BYTES
+_MOST_HEAD_BLOCKS = 64
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -83,10 +86,21 @@ class Text:
             except UnicodeError as error:
                 raise UsageError(f"{self.path.name}: {error}. Check --encoding.") from None
 
-    def lines(self) -> Iterator[tuple[list[str], int]]:
+    def first_lines(self, count: int) -> list[str]:
+        """Some lines that are not blank, from the file's start alone."""
+        found, size = list[str](), 0
+        for lines, _ in self.lines(_MOST_HEAD_BLOCKS):
+            for line in filter(str.strip, lines):
+                found.append(line)
+                size += len(line)
+                if len(found) == count or size > _MOST_HEAD_CHARACTERS:
+                    return found
+        return found
+
+    def lines(self, most_blocks: int | None = None) -> Iterator[tuple[list[str], int]]:
         """Lists of lines. One past the size limit is cut just beyond it, and so still refused."""
         rest, position = "", 0
-        for block, position in self.blocks():
+        for block, position in islice(self.blocks(), most_blocks):
             *lines, rest = (rest + block).split("\n")
             rest = rest[: MOST_RECORD_BYTES + 1]
             yield lines, position

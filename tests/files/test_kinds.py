@@ -18,7 +18,7 @@ from sdcor_stream.budget import Budget
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files import text as text_module
 from sdcor_stream.files.opening import open_file
-from sdcor_stream.files.tables import workbook
+from sdcor_stream.files.tables import sheets
 from sdcor_stream.formats.options import DataOptions
 from tests.files.forms import npy, npz, parquet, xlsx
 from tests.support.clean import MATRIX, NAMES, NUMBERED, RECORDS, ROWS, german, text, with_gap
@@ -136,7 +136,7 @@ def test_reading_parquet_does_not_import_pandas(tmp_path):
 
 
 def test_a_workbook_too_large_for_the_budget_is_refused(read, monkeypatch):
-    monkeypatch.setattr(workbook, "_BUDGET_PER_XML_BYTE", 10**6)
+    monkeypatch.setattr(sheets, "_BUDGET_PER_XML_BYTE", 10**6)
     with pytest.raises(UsageError, match=r"Save it as CSV.* --memory \d+MiB"):
         read(NAMED["xlsx"])
 

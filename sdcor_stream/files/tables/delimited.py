@@ -14,6 +14,7 @@ from sdcor_stream.files.tables.rows import read_rows
 from sdcor_stream.files.text import Text
 from sdcor_stream.formats.options import DataOptions, DecimalMark
 from sdcor_stream.formats.tabular import DELIMITERS, split_line
+from sdcor_stream.formats.units import split_unit
 from sdcor_stream.formats.unreadable import UnreadableError, quoted
 
 _DECLARED = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
@@ -79,7 +80,7 @@ def _likeliest_delimiter(lines: Sequence[str]) -> str:
 
 def _characters_in_numbers(lines: Sequence[str], delimiter: str) -> int:
     cells = (cell for line in lines[-_LINES_WEIGHED:] for cell in _cells(line, delimiter))
-    return sum(len(cell.strip()) for cell in cells if is_number(cell))
+    return sum(len(cell.strip()) for cell in cells if is_number(cell) or split_unit(cell))
 
 
 def _agreement(lines: Sequence[str], delimiter: str) -> float:

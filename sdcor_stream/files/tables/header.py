@@ -5,20 +5,24 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from sdcor_stream.errors import UsageError
 from sdcor_stream.formats.numbers import styled_number, to_number
-from sdcor_stream.formats.unreadable import MOST_FIELDS
+from sdcor_stream.formats.units import is_unit
 
 Rows: TypeAlias = Sequence[Sequence[str]]
 
 _ROWS_THAT_TELL_TYPES = 50
+# A column with less in it holds notes in the margin, or nothing.
+_LEAST_FILLED = 0.1
 
 
 def find_header(rows: Rows, *, may_lack_first_name: bool) -> tuple[list[str] | None, int]:
     """The columns' names, if a row gives them, and the index of the first row of data."""
     width = usual_width(rows)
-    first = _first_data_row(rows, width)
-    header = _header_above(rows[:first], width)
+    numeric = _numeric_columns(rows, width)
+    first = _first_data_row(rows, numeric)
+    header = _header_above(rows[:first], width, numeric)
+    if header is None and (found := _beside_a_margin(rows, first, width, numeric)):
+        return found
     if header is None and _counts_the_columns(rows[first:]):
         header = first
     if header is None:
@@ -27,46 +31,89 @@ def find_header(rows: Rows, *, may_lack_first_name: bool) -> tuple[list[str] | N
     cells = _without_empty_end(rows[header], body)
     if may_lack_first_name and body and all(len(r) == len(cells) + 1 and r[-1] for r in body):
         cells.insert(0, "")
-    return _unique(cells), header + 1
+    return _unique(cells), _below_units(rows, header, numeric)
 
 
 def usual_width(rows: Rows) -> int:
     """The number of cells in most rows, well below any titles."""
     [(width, _)] = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)
-    if width > MOST_FIELDS:
-        raise UsageError(
-            f"The file has {width:,} columns, and at most {MOST_FIELDS:,} are read. Save fewer."
-        )
     return width
 
 
-def _first_data_row(rows: Rows, width: int) -> int:
-    """The first row with numbers, and no text, in the columns that are numeric further down."""
+def _numeric_columns(rows: Rows, width: int) -> list[int]:
     body = [row for row in rows[len(rows) // 2 :] if len(row) == width][:_ROWS_THAT_TELL_TYPES]
-    numeric = [
+    return [
         column
         for column, cells in enumerate(zip(*body, strict=True))
-        if sum(map(is_number, cells)) > sum(map(_is_text, cells))
+        if any(cells) and sum(map(is_number, cells)) > sum(map(is_text, cells))
     ]
+
+
+def _first_data_row(rows: Rows, numeric: Sequence[int]) -> int:
+    """The first row with numbers, and no text, in the columns that are numeric further down."""
     for index, row in enumerate(rows):
         if numeric and len(row) > numeric[-1]:
             cells = [row[column] for column in numeric]
-            if any(map(is_number, cells)) and not any(map(_is_text, cells)):
+            if any(map(is_number, cells)) and not any(map(is_text, cells)):
                 return index
     return 1
 
 
-def _header_above(rows: Rows, width: int) -> int | None:
+def _header_above(rows: Rows, width: int, numeric: Sequence[int]) -> int | None:
     """Of the rows above the data, the wordiest that spans the table. Titles are shorter."""
     words = {
-        index: sum(map(_is_text, row))
+        index: sum(map(is_text, row))
         for index, row in enumerate(rows)
-        if any(map(_is_text, row)) and _spans(row, width)
+        if any(map(is_text, row)) and _spans(row, width)
+    }
+    words = {
+        i: n for i, n in words.items() if i - 1 not in words or not _gives_units(rows, i, numeric)
     }
     if not words:
         return None
     # With one column, a title looks just like a header, and stands above it.
     return max(words) if width == 1 else max(words, key=words.__getitem__)
+
+
+def _gives_units(rows: Rows, index: int, numeric: Sequence[int]) -> bool:
+    """Whether a row has mostly units over the numeric columns, which the row above it names."""
+    if (
+        not numeric
+        or index >= len(rows)
+        or min(len(rows[index - 1]), len(rows[index])) <= numeric[-1]
+    ):
+        return False
+    names = {rows[index - 1][column] for column in numeric} - {""}
+    cells = [cell for column in numeric if (cell := rows[index][column])]
+    return (
+        len(names) >= len(numeric) - (numeric[0] == 0)
+        and any(map(is_text, cells))
+        and sum(map(is_unit, cells)) >= len(cells) / 2
+        and not any(is_number(cell) and not is_unit(cell) for cell in cells)
+        and len(names) > sum(map(is_unit, names))
+    )
+
+
+def _below_units(rows: Rows, header: int, numeric: Sequence[int]) -> int:
+    return header + 1 + _gives_units(rows, header + 1, numeric)
+
+
+def _beside_a_margin(
+    rows: Rows, first: int, width: int, numeric: Sequence[int]
+) -> tuple[list[str], int] | None:
+    """One far cell makes every row wide, so that the header looks as short as a title."""
+    body = rows[first:]
+    filled = Counter(column for row in body for column, cell in enumerate(row) if cell)
+    busy = sorted(c for c, count in filled.items() if count > max(1, _LEAST_FILLED * len(body)))
+    if not 0 < len(busy) < width:
+        return None
+    above = [[row[c] if c < len(row) else "" for c in busy] for row in rows[:first]]
+    header = _header_above(above, len(busy), [busy.index(c) for c in numeric if c in busy])
+    if header is None:
+        return None
+    cells = [*rows[header], *[""] * (busy[-1] + 2)]
+    names = cells[: cells.index("", busy[-1] + 1)]
+    return _unique(names), _below_units(rows, header, [c for c in numeric if c in busy])
 
 
 def _spans(row: Sequence[str], width: int) -> bool:
@@ -111,7 +158,8 @@ def _number(cell: str) -> float | None:
     return number
 
 
-def _is_text(cell: str) -> bool:
+def is_text(cell: str) -> bool:
+    """Whether the cell is neither a number nor missing."""
     return _number(cell) is None
 
 

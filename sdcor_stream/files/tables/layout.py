@@ -1,24 +1,25 @@
 """How a table lies in a text file or a sheet: its names, its decimal marks, and its data rows."""
 
 import logging
-import re
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.source import Block, FileBatch, numbered
+from sdcor_stream.files.tables.column_units import column_units, single_unit, without_units
 from sdcor_stream.files.tables.header import Rows, find_header, is_number, usual_width
+from sdcor_stream.files.tables.summaries import MOST_FOOT_ROWS, ordinary_labels, summary_rows
 from sdcor_stream.formats.numbers import is_doubtful, proven_mark, styled_number
 from sdcor_stream.formats.options import DecimalMark
 from sdcor_stream.formats.tabular import Table
-from sdcor_stream.formats.unreadable import UnreadableError, quoted
+from sdcor_stream.formats.units import split_unit
+from sdcor_stream.formats.unreadable import MOST_FIELDS, UnreadableError, quoted
 
 log = logging.getLogger(__name__)
 
 HEAD_ROWS = 1_000
-_TOTALS = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 class Layout:
@@ -29,8 +30,9 @@ class Layout:
     ) -> None:
         if not rows:
             raise UsageError("The file has no rows.")
+        bare = without_units(rows, column_units(rows[len(rows) // 2 :]))
         # R leaves out the name of its row labels. Among commas, an extra cell may be a decimal.
-        names, first = find_header(rows, may_lack_first_name=delimiter != ",")
+        names, first = find_header(bare, may_lack_first_name=delimiter != ",")
         self._first_line = lines[first - 1] + 1 if first else lines[0]
         if names is None:
             log.info(
@@ -40,41 +42,85 @@ class Layout:
             names = list(map(str, range(usual_width(rows))))
         elif any(map(is_number, names)):
             log.warning("Took line %d for the header, though it holds numbers.", lines[first - 1])
-        body = rows[first:]
+        if len(names) > MOST_FIELDS:
+            raise UsageError(
+                f"The file has {len(names):,} columns, and at most {MOST_FIELDS:,} are read. "
+                "Save fewer."
+            )
+        body: Rows = [row[: len(names)] for row in rows[first:]]
+        units = column_units(body)
+        body = without_units(body, units)
         columns = [[row[c] if c < len(row) else "" for row in body] for c in range(len(names))]
         marks = [decimal] * len(names) if decimal else _marks(columns, lines[first:], delimiter)
-        self.table = Table(names, marks, delimiter)
-        # Where ordinary rows are labelled so too, the last one is no summary.
-        self._may_have_totals = not any(map(_is_totals, body[:-1]))
-        self._has_told_of_totals = False
+        self.table = Table(names, marks, delimiter, _settled(units, names), usual_width(rows))
+        self._ordinary = ordinary_labels([row for row in body if any(row)])
+        self._has_told_of_summaries = False
 
     def batches(self, blocks: Iterable[Block]) -> Iterator[FileBatch]:
-        """The data among all the rows: below the header, and above a last row of totals."""
+        """The data among all the rows: below the header, and above any rows of totals."""
         return numbered(self._data(blocks), len(self.table.names))
 
     def _data(self, blocks: Iterable[Block]) -> Iterator[Block]:
         held = Block([], [], 0)
-        for payloads, lines, position in blocks:
-            if (start := bisect_left(lines, self._first_line)) < len(lines):
+        for block in map(self._within_table, blocks):
+            if len(block.lines) >= MOST_FOOT_ROWS:
                 yield held
-                held = Block(payloads[start:], lines[start:], position)
-        if held.payloads and self._is_summary(held.payloads[-1], held.lines[-1]):
-            held = Block(held.payloads[:-1], held.lines[:-1], held.position)
-        yield held
+                held = block
+            elif block.lines:
+                # The summaries may straddle two blocks.
+                kept = max(0, len(held.lines) - MOST_FOOT_ROWS)
+                yield Block(held.payloads[:kept], held.lines[:kept], held.position)
+                payloads = [*held.payloads[kept:], *block.payloads]
+                held = Block(payloads, [*held.lines[kept:], *block.lines], block.position)
+        yield self._without_summaries(held)
 
-    def _is_summary(self, payload: Any, line: int) -> bool:
-        with suppress(UnreadableError):
-            if self._may_have_totals and _is_totals(self.table.cells(payload)):
-                if not self._has_told_of_totals:
-                    log.warning("Left out line %d, which holds totals.", line)
-                self._has_told_of_totals = True
-                return True
-        return False
+    def _within_table(self, block: Block) -> Block:
+        """Without the rows above the data, and those that have only a note in the margin."""
+        start = bisect_left(block.lines, self._first_line)
+        block = Block(block.payloads[start:], block.lines[start:], block.position)
+        width, delimiter = len(self.table.names), self.table.delimiter
+        if self.table.saved_width <= width:
+            return block
+        blank = [""] * width if delimiter is None else delimiter * width
+        return _without(block, {i for i, row in enumerate(block.payloads) if row[:width] == blank})
+
+    def _without_summaries(self, block: Block) -> Block:
+        start = max(0, len(block.lines) - MOST_FOOT_ROWS)
+        foot = list(map(self._bare_cells, block.payloads[start:]))
+        found = [start + index for index in summary_rows(foot, self._ordinary)]
+        if not self._has_told_of_summaries:
+            for index in found:
+                log.warning("Left out line %d, which holds totals or the like.", block.lines[index])
+        self._has_told_of_summaries = True
+        return _without(block, found)
+
+    def _bare_cells(self, payload: Any) -> list[str]:
+        try:
+            cells = [str(cell) for cell in self.table.cells(payload)[: len(self.table.names)]]
+        except UnreadableError:
+            return []
+        return [parts[0] if (parts := split_unit(cell)) else cell for cell in cells]
 
 
-def _is_totals(cells: Sequence[Any]) -> bool:
-    label = next(filter(None, (str(cell).strip() for cell in cells)), "")
-    return bool(_TOTALS.fullmatch(label))
+def _without(block: Block, indexes: Collection[int]) -> Block:
+    if not indexes:
+        return block
+    kept = [index for index in range(len(block.lines)) if index not in indexes]
+    return Block([block.payloads[i] for i in kept], [block.lines[i] for i in kept], block.position)
+
+
+def _settled(units: dict[int, Counter[str]], names: Sequence[str]) -> dict[str, str]:
+    settled = {}
+    for column, found in units.items():
+        if unit := single_unit(found):
+            settled[names[column]] = unit
+        else:
+            log.warning(
+                "%s mixes the units %s, so it stays text. To score it, save it in one unit.",
+                quoted(names[column]),
+                ", ".join(found),
+            )
+    return settled
 
 
 def _marks(

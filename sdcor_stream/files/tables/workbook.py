@@ -1,78 +1,92 @@
-"""Excel workbooks. The library holds a whole sheet in memory, so a large one is refused."""
+"""Excel workbooks. A sheet is held in memory, so a large one is refused."""
 
 import logging
-import zipfile
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from sdcor_stream.budget import MIB, Budget, batch_rows
-from sdcor_stream.errors import UsageError, import_extra
+from sdcor_stream.budget import Budget, batch_rows
+from sdcor_stream.errors import UsageError
 from sdcor_stream.files.source import Block, FileBatch, FileSource
 from sdcor_stream.files.tables.layout import HEAD_ROWS, Layout
+from sdcor_stream.files.tables.sheets import Sheet, visible_sheets
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.unreadable import MOST_FIELDS
 
 log = logging.getLogger(__name__)
 
-# Loading takes about three times the size of the unzipped XML, and the method needs the rest.
-_BUDGET_PER_XML_BYTE = 5
+
+class _Measured(NamedTuple):
+    """A sheet, and where its cells lie."""
+
+    name: str
+    sheet: Sheet
+    filled_rows: int
+    last_line: int
+    columns: range
 
 
 class Workbook(FileSource):
-    """The sheet with the most rows."""
+    """The visible sheet with the most rows."""
 
     def __init__(self, path: Path, options: DataOptions, budget: Budget) -> None:
-        self._sheet = _longest_sheet(path, budget)
-        head = dict(islice(self._rows(), min(HEAD_ROWS, batch_rows(self._sheet.width))))
+        self._chosen = _longest_sheet(path, budget)
+        self._step = batch_rows(len(self._chosen.columns))
+        head = dict(islice(self._rows(), min(HEAD_ROWS, self._step)))
         rows = [list(map(_as_text, row)) for row in head.values()]
         self._layout = Layout(rows, list(head), None, options.decimal)
-        self.format, self.extent = self._layout.table, self._sheet.end[0] + 1
+        self.format, self.extent = self._layout.table, self._chosen.last_line
 
     def batches(self) -> Iterator[FileBatch]:
         return self._layout.batches(self._blocks())
 
     def _blocks(self) -> Iterator[Block]:
         rows = self._rows()
-        while block := dict(islice(rows, batch_rows(self._sheet.width))):
+        while block := dict(islice(rows, self._step)):
             yield Block(list(block.values()), list(block), max(block))
 
     def _rows(self) -> Iterator[tuple[int, list[Any]]]:
-        """Each row that is not empty, with its number in the sheet."""
-        if self._sheet.start is not None:
-            for line, row in enumerate(self._sheet.iter_rows(), 1):
-                if any(cell != "" for cell in row):
-                    yield line, row[-self._sheet.width :]
+        columns = self._chosen.columns
+        for line, row in self._chosen.sheet():
+            cells = row[columns.start : columns.stop]
+            if cells.count("") < len(cells):
+                yield line, cells + [""] * (len(columns) - len(cells))
 
 
-def _longest_sheet(path: Path, budget: Budget) -> Any:
-    calamine = import_extra("python_calamine", "files")
-    if (needed := _BUDGET_PER_XML_BYTE * _unzipped_size(path)) > budget.total:
-        raise UsageError(
-            f"{path.name} has to be held in memory. Save it as CSV, which is streamed, "
-            f"or give --memory {needed // MIB + 1}MiB."
-        )
+def _longest_sheet(path: Path, budget: Budget) -> _Measured:
+    longest, count = None, 0
     try:
-        with path.open("rb") as file:
-            book = calamine.CalamineWorkbook.from_filelike(file)
-            sheet = max(map(book.get_sheet_by_name, book.sheet_names), key=lambda s: s.height)
-    except (calamine.CalamineError, ValueError) as error:
+        for name, sheet in visible_sheets(path, budget):
+            measured, count = _measure(name, sheet), count + 1
+            if longest is None or measured.filled_rows > longest.filled_rows:
+                longest = measured
+            del sheet, measured
+        if longest is None:
+            raise ValueError("it has no sheets")
+    except (UsageError, MemoryError):
+        raise
+    # A damaged workbook raises errors of many types.
+    except Exception as error:
         raise UsageError(
             f"{path.name} cannot be read as a workbook ({error}). Save it again, or as CSV."
         ) from None
-    if len(book.sheet_names) > 1:
-        log.info("Reading the longest sheet, %r.", sheet.name)
-    return sheet
+    if count > 1:
+        log.info("Reading the longest visible sheet, %r.", longest.name)
+    return longest
 
 
-def _unzipped_size(path: Path) -> int:
-    with (
-        suppress(zipfile.BadZipFile, NotImplementedError, ValueError),
-        zipfile.ZipFile(path) as zipped,
-    ):
-        return sum(member.file_size for member in zipped.infolist())
-    return path.stat().st_size
+def _measure(name: str, sheet: Sheet) -> _Measured:
+    rows, last_line, used = 0, 0, set[int]()
+    for line, row in sheet():
+        rows, last_line = rows + 1, line
+        if not used.issuperset(range(len(row))):
+            used.update(column for column, cell in enumerate(row) if cell != "")
+    first = min(used, default=0)
+    if len(used) <= MOST_FIELDS:
+        # No table has a gap so wide.
+        used = {column for column in used if column < first + MOST_FIELDS}
+    return _Measured(name, sheet, rows, last_line, range(first, max(used, default=0) + 1))
 
 
 def _as_text(cell: Any) -> str:

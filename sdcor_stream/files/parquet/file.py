@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from sdcor_stream.budget import MIB, batch_rows
+from sdcor_stream.budget import MIB
 from sdcor_stream.errors import UsageError, import_extra
+from sdcor_stream.files.parquet.batches import BatchReader
 from sdcor_stream.files.source import FileBatch, FileSource
 from sdcor_stream.formats.columns import ColumnFormat, Columns
 
@@ -18,22 +19,20 @@ class ParquetFile(FileSource):
     """Some or all of a file's row groups."""
 
     def __init__(self, path: Path, batch_bytes: int) -> None:
-        self._path = path.resolve()
+        self._path, self._batch_bytes = path.resolve(), batch_bytes
         self.format = ColumnFormat()
         with self._open() as file:
             groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
-            widest = max((g.total_byte_size // max(g.num_rows, 1) for g in groups), default=1)
-            by_cells = batch_rows(file.metadata.num_columns)
-        self._batch_rows = max(1, min(by_cells, batch_bytes // max(widest, 1)))
         self._starts: list[int] = np.cumsum([0] + [group.num_rows for group in groups]).tolist()
         self._groups = range(len(groups))
         self.extent = self._starts[-1]
 
     def batches(self) -> Iterator[FileBatch]:
         with self._open() as file:
+            reader = BatchReader(file, self._open, self._batch_bytes)
             for group in self._groups:
                 row = self._starts[group]
-                for batch in file.iter_batches(self._batch_rows, [group], use_threads=False):
+                for batch in reader.read(group):
                     offsets = np.arange(row, row + len(batch))
                     yield FileBatch(offsets=offsets, payloads=_columns(batch), extent=len(batch))
                     row += len(batch)
@@ -49,13 +48,15 @@ class ParquetFile(FileSource):
         return shards
 
     @contextmanager
-    def _open(self) -> Iterator[Any]:
+    def _open(self, **settings: Any) -> Iterator[Any]:
         arrow = import_extra("pyarrow", "files")
         parquet = import_extra("pyarrow.parquet", "files")
         # Arrow's own allocator holds on to freed memory, and by default a whole row group is read.
         arrow.set_memory_pool(arrow.system_memory_pool())
         try:
-            with parquet.ParquetFile(self._path, buffer_size=MIB // 16, pre_buffer=False) as file:
+            with parquet.ParquetFile(
+                self._path, buffer_size=MIB // 16, pre_buffer=False, **settings
+            ) as file:
                 yield file
         except (arrow.ArrowException, OSError, ValueError, OverflowError) as error:
             raise UsageError(
@@ -85,11 +86,36 @@ def _add(arrays: dict[str, Any], name: str, array: Any) -> None:
         arrays[name] = _numbers(doubles, np.dtype(np.float64))
     else:
         plain = array.cast("string") if types.is_temporal(kind) else array
-        values = (
-            plain.to_pylist(maps_as_pydicts="lossy") if types.is_map(kind) else plain.to_pylist()
-        )
+        values = _objects(plain)
         is_flag = types.is_boolean(kind) and not array.null_count
         arrays[name] = np.fromiter(values, bool if is_flag else object, len(array))
+
+
+def _objects(array: Any) -> list[Any]:
+    """Python has no date past 9999, so a row that holds one gets its dates as text."""
+    try:
+        return _as_python(array)
+    except (OverflowError, ValueError):
+        if len(array) == 1:
+            return _as_python(array.cast(_dates_as_text(array.type)))
+    return _objects(array[: len(array) // 2]) + _objects(array[len(array) // 2 :])
+
+
+def _as_python(array: Any) -> list[Any]:
+    is_map = import_extra("pyarrow.types", "files").is_map(array.type)
+    values: list[Any] = array.to_pylist(maps_as_pydicts="lossy") if is_map else array.to_pylist()
+    return values
+
+
+def _dates_as_text(kind: Any) -> Any:
+    arrow, types = import_extra("pyarrow", "files"), import_extra("pyarrow.types", "files")
+    if types.is_struct(kind):
+        return arrow.struct([field.with_type(_dates_as_text(field.type)) for field in kind])
+    if types.is_map(kind):
+        return arrow.map_(_dates_as_text(kind.key_type), _dates_as_text(kind.item_type))
+    if types.is_nested(kind):
+        return arrow.large_list(_dates_as_text(kind.value_type))
+    return arrow.string() if types.is_temporal(kind) else kind
 
 
 def _numbers(array: Any, kind: np.dtype[Any]) -> Any:
