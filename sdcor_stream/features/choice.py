@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.batches import warn_of_batches
 from sdcor_stream.features.field_counts import FieldCounts
 from sdcor_stream.features.field_rules import not_a_measure
 from sdcor_stream.features.sample import Sample
-from sdcor_stream.formats.fields import is_under
+from sdcor_stream.formats.fields import in_its_case, is_under
 from sdcor_stream.formats.options import EVERY_FIELD, DataOptions
 from sdcor_stream.formats.unreadable import MOST_FIELDS, quoted
 
@@ -66,12 +67,15 @@ def numeric_fields(counts: FieldCounts, options: DataOptions, least: float) -> F
             left_out[name] = reason
         elif numeric[name] <= text[name]:
             left_out[name] = TEXT if text[name] else ABSENT
-            if name in options.features:
+            if name in options.features and not any(
+                n != name and is_under(n, name) for n in numeric
+            ):
                 raise UsageError(f"--features names {quoted(name)}, which is {left_out[name]}.")
         elif not options.features and numeric[name] < least:
             left_out[name] = RARE
         else:
             names.append(name)
+    warn_of_batches(names)
     return Features(names, left_out)
 
 
@@ -87,7 +91,7 @@ def refused_by_flags(name: str, options: DataOptions) -> str | None:
 def check_flags(options: DataOptions, seen: Collection[str]) -> None:
     """Refuse flags that name a field wrongly."""
     check_paths("features", options.features, seen)
-    keep = [path for path in options.keep if path != EVERY_FIELD]
+    keep = [in_its_case(path, seen) for path in options.keep if path != EVERY_FIELD]
     for flag, paths in (("ignore", options.ignore), ("keep", keep)):
         check_paths(flag, paths, seen, only_near_misses=True)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.choice import Features
-from sdcor_stream.formats.fields import Fields, is_under
+from sdcor_stream.formats.fields import Fields, in_its_case, is_under
 from sdcor_stream.formats.numbers import to_number
 from sdcor_stream.formats.options import EVERY_FIELD
 from sdcor_stream.formats.source import Format
@@ -82,7 +82,9 @@ def _select(fields: Fields, keep: Sequence[str]) -> Fields:
         elif path == EVERY_FIELD:
             chosen |= fields
         else:
-            chosen |= {n: v for n, v in fields.items() if is_under(n, path)} or {path: None}
+            found = in_its_case(path, fields)
+            under = {path + n[len(found) :]: v for n, v in fields.items() if is_under(n, found)}
+            chosen |= under or {path: None}
     return chosen
 
 

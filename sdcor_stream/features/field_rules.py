@@ -13,6 +13,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _LABEL_WORDS = {"label", "labels", "class", "target", "outlier", "anomaly", "anomalous", "fraud"}
 _LABEL_WORDS |= {"truth"}
 _MOST_CLASSES = 32
+_PANDAS_INDEX = "__index_level_"
 _ID_WORDS = {"id", "uid", "uuid", "guid", "pk"}
 _COUNTER_WORDS = {"seq", "sequence", "index", "idx", "row", "offset", "serial", "key", "counter"}
 _COUNTER_WORDS |= {"unnamed", "no", "nr", "number", "lsn", "step", "tick"}
@@ -45,7 +46,7 @@ def not_a_measure(name: str, values: Floats, partitions: Ints) -> str | None:
         or (name.lower() in ("y", "y_true") and distinct <= 2)
     ):
         return LABEL
-    if whole and (words[-1] in _ID_WORDS or words[0] == "id"):
+    if name.startswith(_PANDAS_INDEX) or (whole and (words[-1] in _ID_WORDS or words[0] == "id")):
         return ID
     timely = not _TIME_WORDS.isdisjoint(words) or words == ["t"] or words[-1] == "at"
     if _is_recent_time(values) and (timely or (never_falls and distinct > _MOST_CLASSES)):

@@ -1,6 +1,6 @@
 """A parsed record as flat fields, named by dotted path."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, TypeAlias
 
 from sdcor_stream.formats.unreadable import MOST_DEPTH, MOST_FIELDS, Fault, UnreadableError
@@ -30,6 +30,13 @@ def children(node: dict[Any, Any] | list[Any]) -> Iterable[tuple[Any, Any]]:
 def is_under(name: str, path: str) -> bool:
     """Whether a user's `path` names this field, or an object or array that holds it."""
     return name == path or name.startswith(path + ".")
+
+
+def in_its_case(path: str, names: Collection[str]) -> str:
+    """The path as the fields spell it, if only its case differs and in only one way."""
+    lower, length = path.lower(), len(path)
+    spellings = {name[:length] for name in names if is_under(name.lower(), lower)}
+    return spellings.pop() if len(spellings) == 1 else path
 
 
 def _descend(node: dict[Any, Any] | list[Any], prefix: str, depth: int, fields: Fields) -> None:

@@ -4,6 +4,7 @@ The text stays a field beside them, so a flag or a model that names it still fin
 """
 
 import logging
+import re
 from functools import cache
 from typing import Any
 
@@ -17,6 +18,8 @@ log = logging.getLogger(__name__)
 # One look-up rules out most values, which keeps plain records quick.
 _JSON_STARTS = frozenset('{["eWI7 \t\r\n\ufeff')
 _NUMBER_STARTS = frozenset("0123456789-+.\u2212")
+# Text that surely holds no field.
+PLAIN_TEXT = f"^(?![{re.escape(''.join(sorted(_JSON_STARTS | _NUMBER_STARTS)))}])"
 
 
 def with_wrapped(fields: Fields, *, units: bool = True) -> Fields:

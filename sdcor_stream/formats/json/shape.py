@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import chain, starmap
 from operator import attrgetter
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import msgspec
 import numpy as np
@@ -14,12 +14,14 @@ from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.fields import children, flatten
 from sdcor_stream.formats.json.envelopes import may_wrap
 from sdcor_stream.formats.unreadable import MOST_FIELDS, MOST_RECORD_BYTES, UnreadableError
+from sdcor_stream.formats.wrapped import PLAIN_TEXT
 
 # Object keys or array indexes, each leading to a further shape, or to None for a plain value.
 Shape: TypeAlias = dict[Any, "Shape | None"]
 
 MISFITS = (msgspec.DecodeError, UnicodeError, RecursionError)
 _LESSONS_PER_BATCH = 8
+_HOLDS_NO_FIELD = Annotated[str, msgspec.Meta(pattern=PLAIN_TEXT)] | float | bool | None
 
 
 class ShapedDecoder:
@@ -136,8 +138,8 @@ def _struct(
             paths[full_name] = path + field
             fields.append((field, float | bool | None, np.nan))
         elif full_name in holders:
-            # Text here may hold that feature, so its record must be read by itself.
-            fields.append((field, None, None))
+            # Text here may hold that feature, and then its record is read by itself.
+            fields.append((field, _HOLDS_NO_FIELD, None))
         else:
             fields.append((field, str | float | bool | None, None))
     is_array = any(isinstance(key, int) for key in shape)
