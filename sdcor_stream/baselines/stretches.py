@@ -14,7 +14,7 @@ _DECADE, _TAIL_DECADES = (0.9, 0.99), 1.25
 # Beyond the threshold, a decade of rarity raises a score by this factor at most.
 _DECADE_FACTOR = 1.3
 # A tail is smooth while a band this much farther out holds this share of what lies beyond.
-_BAND, _BAND_SHARE, _MANY_SHARE = 1.5, 0.2, 0.002
+_BAND, _BAND_SHARE, _MANY_SHARE = 1.5, 0.1, 0.002
 # Fewer outliers in a row are the normal tail, from which the threshold is taken.
 _LEAST_EPISODE_ROWS = 5
 _BRIDGED_ROWS = 3
