@@ -23,6 +23,13 @@ class Fault(StrEnum):
     NO_FEATURES = "no_features"
 
 
+FAULT_WORDS = {
+    Fault.SYNTAX: "Cannot be parsed",
+    Fault.FORMAT: "In a format that is not read",
+    Fault.LIMIT: "Past a limit on size",
+    Fault.NOT_A_NUMBER: "Text in a feature",
+    Fault.NO_FEATURES: "No feature has a value",
+}
 _REMEDIES = {
     Fault.SYNTAX: "Check --format",
     Fault.FORMAT: "Check --format and --schema-registry",
