@@ -2,12 +2,16 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from sdcor_stream.budget import Budget
 from sdcor_stream.cli import flags
 from sdcor_stream.errors import UsageError, import_extra
+
+if TYPE_CHECKING:
+    from sdcor_stream.service.passes.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +33,7 @@ def report(
 ) -> None:
     """Write one HTML page on a file, or on an epoch of a topic.
 
-    The Data and Model flags are for a file: an epoch is shown as it was scored.
+    The Context, Data, Alarms and Model flags are for a file: an epoch is shown as it was scored.
 
     Example: `sdcor-stream report readings.csv --output report.html`
 
@@ -45,38 +49,61 @@ def report(
         One of the last ten epochs. By default the newest.
     """
     from sdcor_stream.cli import setup
-    from sdcor_stream.files.opening import open_file
     from sdcor_stream.files.whole import whole_file
-    from sdcor_stream.observe.monitor import Monitor
-    from sdcor_stream.service.file.scoring import FileScoring, model_file
-    from sdcor_stream.service.passes.workers import Workers
 
     budget = setup.start(process)
     setup.refuse_overwriting([file, model], [output])
-    pages = import_extra("sdcor_stream.observe.report", "report")
+    import_extra("sdcor_stream.observe.report", "report")
     with whole_file(output) as stream:
         if file:
-            settings, monitor = setup.settings_of(data, context, method, model, budget), Monitor()
-            with open_file(file, settings.options, budget) as source, monitor.progress_bar():
-                detector, picture, _ = model_file(source, settings, Workers(), monitor)
-                tally = FileScoring(source, detector, settings.options).run(lambda _: None, monitor)
-            page = pages.render_report(file.name, detector, picture, tally, None)
+            page = _file_page(file, setup.settings_of(data, context, method, model, budget))
         elif input_topic and model:
             raise UsageError("An epoch is shown with its own model. --model is for a FILE.")
         elif input_topic:
-            from sdcor_stream.cli import topic_setup
-            from sdcor_stream.service.topic.status import tally_of
-
-            names = topic_setup.names_of(
-                flags.TopicFlags(input_topic=input_topic, output_topic=output_topic)
-            )
-            with topic_setup.stored_state(kafka, names, budget) as state:
-                chosen = state.epoch(epoch)
-                detector, picture = state.model(chosen.number), state.picture(chosen.number)
-                page = pages.render_report(
-                    input_topic, detector, picture, tally_of(state, chosen), chosen
-                )
+            topic = flags.TopicFlags(input_topic=input_topic, output_topic=output_topic)
+            page = _epoch_page(kafka, topic, epoch, budget)
         else:
             raise UsageError("Give a FILE, or --bootstrap-servers and --input-topic.")
         stream.write(page.encode(errors="replace"))
     log.info("Wrote %s.", output)
+
+
+def _file_page(file: Path, settings: "Settings") -> str:
+    from sdcor_stream.features.fleet import Fleet
+    from sdcor_stream.files.opening import open_file
+    from sdcor_stream.observe.monitor import Monitor
+    from sdcor_stream.observe.report import render_report
+    from sdcor_stream.service.file.incidents import FileIncidents
+    from sdcor_stream.service.file.scoring import FileScoring, model_file
+    from sdcor_stream.service.passes.views import view_incidents
+    from sdcor_stream.service.passes.workers import Workers
+
+    monitor, views = Monitor(), []
+    with open_file(file, settings.options, settings.budget) as source, monitor.progress_bar():
+        detector, picture, _ = model_file(source, settings, Workers(), monitor)
+        found = FileIncidents(detector.threshold)
+        scoring = FileScoring(source, detector, settings.options, incidents=found)
+        tally = scoring.run(lambda _: None, monitor)
+        if isinstance(detector, Fleet) and detector.context.time:
+            views = view_incidents(source, detector, found.top, monitor)
+    return render_report(file.name, detector, picture, tally, None, views)
+
+
+def _epoch_page(
+    kafka: flags.KafkaFlags, topic: flags.TopicFlags, number: int | None, budget: Budget
+) -> str:
+    from sdcor_stream.cli import topic_setup
+    from sdcor_stream.features.fleet import Fleet
+    from sdcor_stream.observe.monitor import Monitor
+    from sdcor_stream.observe.report import render_report
+    from sdcor_stream.service.topic.epoch_views import view_epoch
+    from sdcor_stream.service.topic.status import tally_of
+
+    with topic_setup.stored_state(kafka, topic_setup.names_of(topic), budget) as state:
+        epoch, views = state.epoch(number), []
+        detector, picture = state.model(epoch.number), state.picture(epoch.number)
+        if isinstance(detector, Fleet) and detector.context.time:
+            views = view_epoch(state.input_topic(), epoch, detector, Monitor())
+        return render_report(
+            topic.input_topic, detector, picture, tally_of(state, epoch), epoch, views
+        )

@@ -83,22 +83,27 @@ def draw_clusters(axes: Axes, picture: Picture, threshold: float, features: int)
             x, y = shown[chosen].T
             axes.scatter(x, y, size, colour, marker=marker, alpha=alpha, linewidths=0, label=label)
     axes.plot([], [], label="threshold", **_DASHED)
-    axes.set(xlabel=_label(picture.axes[0]), ylabel=_label(picture.axes[1]))
+    axes.set(xlabel=label_of(picture.axes[0]), ylabel=label_of(picture.axes[1]))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0)
 
 
-def draw_scores(axes: Axes, tally: Tally, threshold: float) -> None:
-    """The tally's bands. The count of outliers splits the band that holds the threshold."""
+def draw_scores(axes: Axes, tally: Tally, threshold: float, *, is_median: bool = False) -> None:
+    """The tally's bands. The count of outliers splits the band that holds the one threshold."""
     counts = (tally.score_counts.get(bound, 0) for bound in SCORE_BOUNDS)
     up_to: dict[float, int] = dict(zip(SCORE_BOUNDS, accumulate(counts), strict=True))
-    up_to |= {0: 0, threshold: tally.scored - tally.outliers, math.inf: tally.scored}
+    up_to |= {0: 0, math.inf: tally.scored}
+    label = f"{'median ' * is_median}threshold {threshold:.3g}"
+    if is_median:
+        threshold = min(SCORE_BOUNDS, key=lambda bound: abs(bound - threshold))
+    else:
+        up_to[threshold] = tally.scored - tally.outliers
     edges = sorted(up_to)
     heights, split = np.diff([up_to[edge] for edge in edges]), edges.index(threshold)
     filled = np.flatnonzero(heights)
     colours = [NORMAL if band < split else OUTLIER for band in filled]
     bars = axes.bar(filled + 0.5, heights[filled], 0.92, color=colours, log=True)
     axes.bar_label(bars, [_short(count) for count in heights[filled]], fontsize=7, color=INK)
-    axes.axvline(split, label=f"threshold {threshold:.3g}", **_DASHED)
+    axes.axvline(split, label=label, **_DASHED)
     axes.set_xticks(range(len(edges)), [_short(e) if e in SCORE_BOUNDS else "" for e in edges])
     axes.set_xlim(min(filled[0], split - 1) - 0.1, max(filled[-1], split) + 1.1)
     axes.set(xlabel="score", ylabel="records", ylim=(0.6, heights.max() * 8))
@@ -121,7 +126,11 @@ def draw_timeline(axes: Axes, timeline: Timeline, *, in_rows: bool) -> None:
     behind.yaxis.set_major_formatter(FuncFormatter(lambda count, _: _short(count)))
     behind.grid(visible=False)
     axes.grid(visible=False)
-    first, span = starts.min(), np.ptp(starts) + timeline.width
+    time_axis(axes, starts.min(), np.ptp(starts) + timeline.width, in_rows=in_rows)
+
+
+def time_axis(axes: Axes, first: float, span: float, *, in_rows: bool = False) -> None:
+    """Mark the x axis with rows, or with times that are given in milliseconds."""
     axes.set_xlim(first, first + span)
     if in_rows or first < 0 or first + span > _LAST_MILLISECOND:
         axes.set_xlabel("row" if in_rows else "timestamp")
@@ -166,7 +175,7 @@ def _view(bulk: Floats, points: Floats) -> tuple[Floats, Floats]:
     return np.maximum(every.min(axis=0), low - room), np.minimum(every.max(axis=0), high + room)
 
 
-def _label(name: str) -> str:
+def label_of(name: str) -> str:
     """Short, and free of the characters that XML refuses."""
     label = "".join(letter if letter.isprintable() else "\ufffd" for letter in name)
     return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"

@@ -1,5 +1,6 @@
 """One HTML page on an epoch or a file. It holds no script and fetches nothing."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
@@ -8,17 +9,27 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.formats.unreadable import FAULT_WORDS
+from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.logs import printable
+from sdcor_stream.observe.series_chart import draw_series
 from sdcor_stream.observe.words import describe_group, describe_time
+from sdcor_stream.results.scores import to_json
 from sdcor_stream.results.tally import Tally
+from sdcor_stream.results.views import SeriesView
 from sdcor_stream.stored.entries import Epoch, Picture
 
 _LARGE, _SMALL, _WIDE = (6.6, 5.7), (4.9, 2.7), (5.7, 2.6)
 
 
 def render_report(
-    title: str, detector: AnyDetector, picture: Picture | None, tally: Tally, epoch: Epoch | None
+    title: str,
+    detector: AnyDetector,
+    picture: Picture | None,
+    tally: Tally,
+    epoch: Epoch | None,
+    views: Sequence[tuple[Incident, SeriesView | None]] = (),
 ) -> str:
     """`epoch` is None for a file, whose timeline is in rows and not in milliseconds."""
     environment = Environment(
@@ -31,6 +42,8 @@ def render_report(
         "expected": lambda reason: f"{reason.expected:.{reason.digits}g}",
         "group": describe_group,
         "moment": describe_time,
+        "fields": lambda group: describe_group(to_json(group).decode()),
+        "fault": lambda fault: FAULT_WORDS.get(fault, fault),
         "percent": lambda share: f"{100 * share:.3g}%",
         "time": lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC",
     }
@@ -44,9 +57,16 @@ def render_report(
         features=sorted(_features(detector, tally), key=lambda feature: -feature[-1]),
         groups=detector.group_counts if isinstance(detector, Fleet) else None,
         charts=_charts(detector, picture, tally, in_rows=epoch is None),
+        incidents=[(each, view and _series_chart(each, view)) for each, view in views],
+        kept=list(dict.fromkeys(name for alarm in tally.alarms for name in alarm.fields or ())),
         colours={"normal": charts.NORMAL, "outlier": charts.OUTLIER, "ink": charts.INK},
         version=version("sdcor-stream"),
     )
+
+
+def _series_chart(incident: Incident, view: SeriesView) -> str:
+    span = incident.first.time, incident.last.time
+    return charts.chart(partial(draw_series, view=view, span=span), *_WIDE)
 
 
 def _features(detector: AnyDetector, tally: Tally) -> list[tuple[str, list[float], int]]:
@@ -70,7 +90,12 @@ def _charts(
         draw = partial(charts.draw_clusters, picture=picture, threshold=threshold, features=width)
         drawn["clusters"] = charts.chart(draw, *_LARGE)
     if tally.scored:
-        scores = partial(charts.draw_scores, tally=tally, threshold=threshold)
+        scores = partial(
+            charts.draw_scores,
+            tally=tally,
+            threshold=threshold,
+            is_median=isinstance(detector, Fleet),
+        )
         drawn["scores"] = charts.chart(scores, *_SMALL)
     if tally.timeline.periods:
         timeline = partial(charts.draw_timeline, timeline=tally.timeline, in_rows=in_rows)

@@ -15,6 +15,7 @@ from sdcor_stream.results.scores import Placement, Reason, Scores
 SCORE_BOUNDS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 1000.0)
 _MOST_ALARMS = 20
 _MOST_KEPT_FIELDS, _KEPT_TEXT = 12, 80
+MOST_BAD_RECORDS = 10
 _MOST_GROUPS = 200
 _MOST_PERIODS = 96
 
@@ -53,6 +54,14 @@ class Alarm(msgspec.Struct, omit_defaults=True):
     def height(self) -> float:
         """What alarms are ranked by. In context, only this can be compared between groups."""
         return self.score / (self.threshold or 1)
+
+
+class BadRecord(msgspec.Struct, order=True):
+    """One of the first records that could not be read."""
+
+    partition: int
+    offset: int
+    reason: str
 
 
 class GroupTally(msgspec.Struct, array_like=True):
@@ -154,6 +163,7 @@ class Tally(msgspec.Struct, kw_only=True):
     score_sum: float = 0.0
     alarms: list[Alarm] = []
     timeline: Timeline = msgspec.field(default_factory=Timeline)
+    bad_records: list[BadRecord] = []
     context: ContextTally | None = None
 
     @classmethod
@@ -196,6 +206,7 @@ class Tally(msgspec.Struct, kw_only=True):
             score_sum=self.score_sum + other.score_sum,
             alarms=sorted(self.alarms + other.alarms, key=lambda a: -a.height)[:_MOST_ALARMS],
             timeline=self.timeline + other.timeline,
+            bad_records=sorted(self.bad_records + other.bad_records)[:MOST_BAD_RECORDS],
             context=self.context + other.context
             if self.context and other.context
             else self.context or other.context,

@@ -19,6 +19,7 @@ from sdcor_stream.results.scores import Reason
 from sdcor_stream.results.tally import Alarm, Tally, Timeline
 from sdcor_stream.stored.entries import Ellipse, Picture
 from tests.support.commands import sdcor
+from tests.support.fleets import IN_CONTEXT, fleet
 from tests.support.topics import readings
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -70,6 +71,25 @@ def test_a_file(tmp_path):
     assert "share of the score 42 " in page.text
     for chart, words in zip(page.charts, ("outlier", "threshold", "row", "Eps"), strict=True):
         assert words in chart
+
+
+def test_incidents_kept_fields_and_bad_rows_in_context(tmp_path):
+    frame = fleet(2, 600).astype({"load": object}).assign(note="<script>x</script>")
+    frame.loc[range(601, 661, 2), "temp"] += 40
+    frame.loc[76, "load"] = "hot"
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    sdcor("report", tmp_path / "in.csv", *IN_CONTEXT, "--keep", "note", "--output", tmp_path / "r")
+    page = Page((tmp_path / "r").read_text())
+    for words in (
+        "device=d1 from",
+        "in rows 602 to",
+        "Text in a feature 1",
+        "Row 77: 'load' is not",
+    ):
+        assert words in page.text
+    assert "<script>x</script>" in page.text
+    assert "script" not in page.tags
+    assert {"expected", "incident", "temp"} <= set(page.charts[0].split())
 
 
 def test_an_epoch_and_its_shift(topic, tmp_path):

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 
 from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.ranking import top_incidents
 from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.incidents.tracker import Tracker
 from sdcor_stream.results.scores import Scores
-
-TOP_INCIDENTS = 8
 
 
 class FileIncidents:
@@ -19,7 +18,6 @@ class FileIncidents:
         self._threshold, self._tell, self._tracker = threshold, tell, Tracker()
         self.count = 0
         self.top: list[Incident] = []
-        """Those with the highest peaks, the highest first."""
 
     def add(self, scores: Scores) -> None:
         """Take the next rows' scores."""
@@ -35,4 +33,4 @@ class FileIncidents:
         for incident in incidents:
             self._tell(incident)
         self.count += len(incidents)
-        self.top = sorted(self.top + incidents, key=lambda each: -each.peak)[:TOP_INCIDENTS]
+        self.top = top_incidents(self.top + incidents)

@@ -19,7 +19,7 @@ from sdcor_stream.observe.words import listed
 from sdcor_stream.results.excuses import Excuses
 from sdcor_stream.results.judging import judge
 from sdcor_stream.results.scores import Scores
-from sdcor_stream.results.tally import Tally
+from sdcor_stream.results.tally import MOST_BAD_RECORDS, BadRecord, Tally
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +73,10 @@ class Scorer:
         tally.read = len(batch.offsets)
         tally.skipped = tally.read - tally.scored - len(errors)
         tally.unreadable = Counter(error.fault.value for error in errors.values())
+        tally.bad_records = [
+            BadRecord(batch.partition, int(batch.offsets[place]), errors[place].reason)
+            for place in sorted(errors)[:MOST_BAD_RECORDS]
+        ]
         tally.new_fields = sorted(self._decoder.new_fields)
         if tally.context and read and read.readings.is_series:
             tally.context.untimed = int(np.isnan(read.believed_times).sum())

@@ -9,6 +9,7 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.kafka.producing import ProducerBatch
+from sdcor_stream.kafka.ranges import InputTopic
 from sdcor_stream.kafka.reader import Reader
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.state_topic import StateTopic
@@ -85,6 +86,11 @@ class State:
             else start
             for p, (start, _) in epoch.ranges.items()
         }
+
+    def input_topic(self) -> InputTopic:
+        """The input, for a reader that can do without what retention has deleted."""
+        assert self.binding
+        return InputTopic(self._session, self._names.input, self.binding.identity, True)
 
     def lag(self) -> int:
         """The input offsets that are yet to be scored."""

@@ -1,0 +1,94 @@
+"""A pass that gathers each top incident's series, with what came before and after it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.baselines.inputs import fields_of
+from sdcor_stream.baselines.readings import Aspect, Input, Readings
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.features.decoder import Decoder
+from sdcor_stream.features.fleet import Fleet
+from sdcor_stream.formats.source import Source
+from sdcor_stream.history.reader import ContextReader, Read
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.results.band import band_of
+from sdcor_stream.results.scores import to_json
+from sdcor_stream.results.views import SeriesView
+
+_ROWS_BEFORE, _ROWS_AFTER, _MOST_ROWS_WITHIN = 300, 100, 400
+
+
+@dataclass
+class _Gathering:
+    """`rows` has each record's offset, time and local time, then the leading field's aspects."""
+
+    incident: Incident
+    rows: Floats
+
+    @property
+    def name(self) -> str:
+        return to_json(self.incident.group).decode()
+
+    @property
+    def field(self) -> str:
+        return self.incident.reasons[0].feature
+
+    def add(self, read: Read, offsets: Ints) -> None:
+        if self.name not in read.groups.names:
+            return
+        own = (read.groups.codes == read.groups.names.index(self.name)) & ~np.isnan(
+            read.believed_times
+        )
+        aspects = read.readings.columns[own, :, read.readings.fields.index(self.field)]
+        new = np.column_stack([offsets[own], read.times[own], read.readings.local[own], aspects])
+        rows, first, last = (
+            np.concatenate([self.rows, new]),
+            self.incident.first,
+            self.incident.last,
+        )
+        before = rows[:, 0] < ((first.row or 0) - 1 if first.offset is None else first.offset)
+        after = rows[:, 0] >= last.row if last.row else ~before & (rows[:, 1] > (last.time or 0))
+        within = rows[~before & ~after]
+        within = within[:: 1 + len(within) // _MOST_ROWS_WITHIN]
+        self.rows = np.concatenate(
+            [rows[before][-_ROWS_BEFORE:], within, rows[after][:_ROWS_AFTER]]
+        )
+
+    def view(self, fleet: Fleet) -> SeriesView | None:
+        if not len(self.rows):
+            return None
+        rows = self.rows[np.argsort(self.rows[:, 1], kind="stable")]
+        readings = Readings((self.field,), rows[:, 3:, None], rows[:, 2])
+        panels, seats = fleet.panels
+        panel, seat = panels[seats[self.name][0]], seats[self.name][1]
+        shown = Input(self.field, Aspect(self.incident.reasons[0].aspect or Aspect.VALUE))
+        if shown not in panel.pattern.inputs:
+            shown = next(each for each in panel.pattern.inputs if each.field == self.field)
+        low, high = band_of(panel, seat, readings.under(fields_of(panel.pattern.inputs)), shown)
+        values, plain = readings.of([shown, Input(self.field, Aspect.VALUE)]).T
+        beside = plain if shown.aspect is Aspect.RECENT else None
+        return SeriesView(shown, rows[:, 1], values, low, high, beside)
+
+
+def view_incidents(
+    source: Source, fleet: Fleet, incidents: Sequence[Incident], monitor: Monitor
+) -> list[tuple[Incident, SeriesView | None]]:
+    """Each incident with its series, from the partition in which it began."""
+    if not incidents:
+        return []
+    gatherings = [_Gathering(each, np.empty((0, 3 + len(Aspect)))) for each in incidents]
+    decoder = Decoder(source.format, fleet.features)
+    names = {gathering.name for gathering in gatherings}
+    reader = ContextReader(source.format, fleet.context, tuple(fleet.features.names), names)
+    monitor.begin("scoring", source.extent)
+    for batch in source.batches():
+        decoded = decoder.decode(batch.payloads)
+        read = reader.read(batch, decoded)
+        for gathering in gatherings if len(decoded.places) else ():
+            if batch.partition == (gathering.incident.first.partition or 0):
+                gathering.add(read, batch.offsets[decoded.places])
+        monitor.advance(batch.extent)
+    return [(gathering.incident, gathering.view(fleet)) for gathering in gatherings]
