@@ -96,7 +96,7 @@ class KafkaFlags:
     ] = ()
     """A client property. Each also has a variable, such as SDCOR_X_SASL_PASSWORD."""
     schema_registry: Annotated[str | None, Parameter(metavar="URL")] = None
-    """Schema Registry's address, for Avro and JSON Schema."""
+    """Schema Registry's address, for Avro, Protobuf and JSON Schema."""
 
 
 @Parameter(name="*", group=KAFKA)
