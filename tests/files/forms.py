@@ -26,12 +26,17 @@ def npz(**arrays):
     return stream.getvalue()
 
 
-def xlsx(*sheets):
+def xlsx(*sheets, hidden=(), cells=None):
+    """`hidden` has indexes of sheets, and `cells` more values for the first, by address."""
     book, stream = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)
     for rows in sheets:
         sheet = book.create_sheet()
         for row in rows:
             sheet.append(row)
+    for index in hidden:
+        book.worksheets[index].sheet_state = "hidden"
+    for address, value in (cells or {}).items():
+        book.worksheets[0][address] = value
     book.save(stream)
     return stream.getvalue()

@@ -6,6 +6,7 @@ import json
 import threading
 import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote
 
 import fastavro
 
@@ -30,11 +31,16 @@ def guid_frame(number):
 
 
 class StandInRegistry(ThreadingHTTPServer):
-    """Set `login` to demand one, and `trouble` to a (status, body) to give, or to "hang up"."""
+    """Set `login` to demand one, and `trouble` to a (status, body) to give, or to "hang up".
 
-    def __init__(self):
+    The paths in `deleted` are soft-deleted. Protobuf comes as descriptors only on request.
+    """
+
+    def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
+        self.socket = tls.wrap_socket(self.socket, server_side=True) if tls else self.socket
+        self.deleted = set()
         self.login, self.trouble, self.answers, self._count = None, None, {}, 0
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
@@ -49,23 +55,45 @@ class StandInRegistry(ThreadingHTTPServer):
         self.answers.setdefault(f"/subjects/{subject}/versions/1", answer | version)
         return self._count
 
-    def answer(self, path, authorization):
+    def take(self, subject, posted):
+        """Register what a serializer posts, or find it again."""
+        path = f"/subjects/{subject}/versions/1"
+        if path not in self.answers:
+            number = self.register(posted["schema"], posted.get("schemaType"), subject)
+            for answer in (self.answers[path], self.answers[f"/schemas/ids/{number}"]):
+                answer["references"] = posted.get("references", [])
+            self.answers[path]["guid"] = str(uuid.UUID(int=number))
+        return self.answers[path]
+
+    def answer(self, path, query, authorization):
         if (
             self.login
             and authorization != "Basic " + base64.b64encode(self.login.encode()).decode()
         ):
             return 401, json.dumps({"error_code": 401, "message": "Unauthorized"})
-        if path not in self.answers:
+        if path not in self.answers or (path in self.deleted and "deleted=true" not in query):
             return 404, json.dumps({"error_code": 40403, "message": "Schema not found"})
-        return 200, json.dumps(self.answers[path])
+        answer = self.answers[path]
+        if answer.get("schemaType") == "PROTOBUF" and "format=serialized" not in query:
+            answer = answer | {"schema": 'syntax = "proto3";'}
+        return 200, json.dumps(answer)
 
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         if (trouble := self.server.trouble) == "hang up":
             return
-        path, login = self.path.partition("?")[0], self.headers["Authorization"]
-        status, body = trouble or self.server.answer(path, login)
+        path, _, query = unquote(self.path).partition("?")
+        self._send(
+            *trouble or self.server.answer(path, query.lower(), self.headers["Authorization"])
+        )
+
+    def do_POST(self):
+        posted = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        subject = unquote(self.path.partition("?")[0].split("/")[2])
+        self._send(200, json.dumps(self.server.take(subject, posted)))
+
+    def _send(self, status, body):
         self.send_response(status)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()

@@ -10,7 +10,6 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.registry import Registry
 from tests.formats.stand_in_registry import (
-    StandInRegistry,
     avro_bytes,
     avro_record,
     guid_frame,
@@ -25,13 +24,6 @@ from tests.support.topics import Topic
 FIRST = avro_record(load="double", rpm="int", temp="double")
 EVOLVED = avro_record(temp=["null", "double"], site="string", rpm="long", load="double")
 PASSWORD = "correct-horse"
-
-
-@pytest.fixture
-def registry():
-    with StandInRegistry() as server:
-        yield server
-        server.shutdown()
 
 
 def lookup(registry, heartbeat=None):
@@ -61,11 +53,76 @@ def test_a_change_event_whose_schema_refers_to_another(registry):
     assert_reads_as(read_values(values, lookup(registry)), NAMES, MATRIX)
 
 
+@pytest.mark.parametrize("name", ["in full", "by namespace"])
+def test_debeziums_decimal_of_any_scale(registry, name):
+    decimal = avro_record("io.debezium.data.VariableScaleDecimal", scale="int", value="bytes")
+    if name == "by namespace":
+        decimal |= {"name": "VariableScaleDecimal", "namespace": "io.debezium.data"}
+    schema = avro_record(price=["null", decimal], fee="io.debezium.data.VariableScaleDecimal")
+    price = {"scale": 2, "value": (99_999_999).to_bytes(4)}
+    fee = {"scale": 3, "value": (-1_250).to_bytes(2, signed=True)}
+    values = framed(registry, schema, [{"price": price, "fee": fee}])
+    assert_reads_as(read_values(values, lookup(registry)), ["fee", "price"], [[-1.25, 999_999.99]])
+
+
+def test_a_union_of_references_of_which_one_is_soft_deleted(registry):
+    pump = EVOLVED | {"name": "Pump"}
+    registry.register(FIRST, subject="Motor")
+    registry.register(pump, subject="Pump")
+    registry.deleted.add("/subjects/Pump/versions/1")
+    frame = id_frame(registry.register(["Motor", "Pump"], references=["Motor", "Pump"]))
+    events = [("Pump", r | {"site": "A"}) if r["rpm"] % 2 else ("Motor", r) for r in RECORDS]
+    values = [frame + avro_bytes([FIRST, pump], event) for event in events]
+    assert_reads_as(read_values(values, lookup(registry)), NAMES, MATRIX)
+
+
+def test_a_default_that_does_not_fit_its_type(registry):
+    schema = avro_record(load="double", rpm="int", temp="double", site="string")
+    bodies = [avro_bytes(schema, record | {"site": "A"}) for record in RECORDS]
+    schema["fields"][-1]["default"] = None
+    frame = id_frame(registry.register(schema))
+    assert_reads_as(read_values([frame + b for b in bodies], lookup(registry)), NAMES, MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("kind", "logical", "odd", "kept"),
+    [
+        ("long", "timestamp-micros", 2**63 - 1, "out of range"),
+        ("long", "timestamp-millis", 1_000, "1970-01-01T00:00:01Z"),
+        ("long", "time-micros", 86_400_000_000, "out of range"),
+        ("int", "date", -(2**31), "out of range"),
+        ("string", "uuid", "", ""),
+    ],
+)
+def test_an_odd_logical_value_costs_no_other_field(registry, kind, logical, odd, kept):
+    schema = avro_record(temp="double", odd={"type": kind, "logicalType": logical})
+    body = avro_bytes(avro_record(temp="double", odd=kind), {"temp": 1.5, "odd": odd})
+    values = [id_frame(registry.register(schema)) + body]
+    reading = read_values(values, lookup(registry), keep=("odd",))
+    assert_reads_as(reading, ["temp"], [[1.5]])
+    assert reading.kept == [{"odd": kept}]
+
+
+def test_json_in_avro_bytes(registry):
+    records = [{"body": json.dumps(record).encode()} for record in RECORDS]
+    reading = read_values(framed(registry, avro_record(body="bytes"), records), lookup(registry))
+    assert_reads_as(reading, [f"body.{name}" for name in NAMES], MATRIX)
+
+
+@pytest.mark.parametrize("has_registry", [False, True])
+@pytest.mark.parametrize("number", [21, -21, 1_790_000_000_000])
+def test_a_binary_number_is_not_blamed_on_the_registry(registry, has_registry, number):
+    value = number.to_bytes(8, signed=True)
+    [reason] = read_values([value], lookup(registry) if has_registry else None).errors.values()
+    assert "LongSerializer" in reason
+    assert "registry" not in reason.lower()
+
+
 def test_bad_frames_are_named(registry):
     good = framed(registry, FIRST)
-    protobuf = id_frame(registry.register('syntax = "proto3";', "PROTOBUF")) + b"\0\x08\x01"
+    protobuf = id_frame(registry.register('syntax = "proto3";', "PROTOBUF")) + b"\0\x08\x96\x01"
     broken = id_frame(registry.register("{")) + b"\0"
-    bad = [good[0][:-1], good[0] + b"\0", id_frame(99), guid_frame(99), b"\0\0", protobuf, broken]
+    bad = [good[0][:-1], good[0] + b"\0", id_frame(99), guid_frame(99), b"\0\0\0", protobuf, broken]
     reading = read_values(bad + good, lookup(registry))
     assert [reason[:44] for reason in reading.errors.values()] == [
         "the bytes do not fit their Avro schema",
@@ -73,7 +130,7 @@ def test_bad_frames_are_named(registry):
         "the registry has no schema 99",
         "the registry has no schema 00000000-0000-000",
         "not in Schema Registry's framing",
-        "Protobuf is not supported, only Avro and JSO",
+        "the registry gives Protobuf schemas only as ",
         "its Avro schema is not valid (Expecting prop",
     ]
     assert reading.matrix.tolist() == MATRIX.tolist()
@@ -145,8 +202,8 @@ def test_framed_bytes_ask_for_a_registry(registry, topic):
     assert "no --schema-registry is given" in sdcor("run", *topic.flags, "--once", code=2).stderr
 
 
-def test_protobuf_is_named(registry, topic):
+def test_a_registry_with_no_protobuf_descriptors_is_named(registry, topic):
     frame = id_frame(registry.register('syntax = "proto3";', "PROTOBUF"))
     topic.send([frame + b"\0\x08\x01"] * 60)
     done = sdcor("run", *topic.flags, "--once", "--schema-registry", registry.url, code=2)
-    assert "Protobuf is not supported" in done.stderr
+    assert "only as text, not with format=serialized" in done.stderr

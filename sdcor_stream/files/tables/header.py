@@ -83,10 +83,11 @@ def _gives_units(rows: Rows, index: int, numeric: Sequence[int]) -> bool:
         or min(len(rows[index - 1]), len(rows[index])) <= numeric[-1]
     ):
         return False
-    names = {rows[index - 1][column] for column in numeric} - {""}
+    # pandas leaves the name of its index empty.
+    names = [rows[index - 1][c] or ("" if c else "index") for c in numeric]
     cells = [cell for column in numeric if (cell := rows[index][column])]
     return (
-        len(names) >= len(numeric) - (numeric[0] == 0)
+        len(set(names) - {""}) == len(numeric)
         and any(map(is_text, cells))
         and sum(map(is_unit, cells)) >= len(cells) / 2
         and not any(is_number(cell) and not is_unit(cell) for cell in cells)

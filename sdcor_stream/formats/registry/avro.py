@@ -27,7 +27,7 @@ def avro_reader(texts: Sequence[str]) -> Callable[[bytes], Any]:
         # Only a record carries the types that it refers to. The bytes are the same.
         whole = {
             "type": "record",
-            "name": "sdcor.Whole",
+            "name": "_SdcorWhole",
             "fields": [{"name": "it", "type": schema}],
         }
         parsed = fastavro.parse_schema(whole, named)
