@@ -3,6 +3,7 @@
 SDCOR_STREAMS names their folder. SEED picks the seed, and REFRESH=1 runs the forest again.
 """
 
+import logging
 import os
 from pathlib import Path
 
@@ -65,6 +66,8 @@ def main():
     if not (folder := os.environ.get("SDCOR_STREAMS")):
         print("Skipped: set SDCOR_STREAMS to the folder that docs/accuracy.md describes.")
         return
+    # Rows with no value are expected here, and count as quiet.
+    logging.disable(logging.WARNING)
     print("Cells are AUPRC / event F1 / normal records inside incidents.")
     print_head("Stream", *MODES)
     table, nab = [], []

@@ -59,7 +59,8 @@ def fit_outline(
     # a rare mode, or the switch from one mode to another.
     is_ordinary = to_clusters <= np.quantile(to_clusters, _ORDINARY_SHARE)
     known = _ORDINARY_MARGIN * usual_quantile(np.where(is_ordinary, own, 0), 1)
-    tail = tail_of(own[kept], max(gaussian_edge(rows.shape[1], len(kept)), known))
+    tail = tail_of(own[kept], gaussian_edge(rows.shape[1], len(kept)))
+    tail = tail._replace(threshold=max(tail.threshold, known))
     reach = max(
         _THRESHOLD_MARGIN * cluster_threshold, _PEAK_MARGIN * usual_quantile(to_clusters, 1)
     )

@@ -30,6 +30,8 @@ _HABIT_STEP, _MOST_HABIT_STEP = 0.01, 0.5
 _HEIGHT_POWER = 4
 # However low they are beside those peaks, about ten outliers in a row open an incident.
 _LEAST_EVIDENCE = 0.11
+# However calm the group has been, it takes three that are just over the threshold.
+_MOST_RARITY = 0.45
 _HIGHEST_RATIO = 1e6
 
 
@@ -114,7 +116,7 @@ class Rule(msgspec.Struct, array_like=True, gc=False):
 
     def _evidence_of(self, height: float) -> float:
         records = _PRIOR_RECORDS - _LONG_MEMORY * math.expm1(-self.seen / _LONG_MEMORY)
-        rarity = math.log(_BURST_SHARE * records / self.runs) / _SURPRISE
+        rarity = min(math.log(_BURST_SHARE * records / self.runs) / _SURPRISE, _MOST_RARITY)
         above = height - max(self.peak, self.habit)
         return max(rarity * math.exp(_HEIGHT_POWER * above), min(rarity, _LEAST_EVIDENCE))
 

@@ -21,6 +21,7 @@ def background(share, rows=1_000_000):
 
 def test_a_lone_record_opens_an_incident_only_if_it_is_far_out():
     assert spans_of(ratios_with([(1_000, 1.15)])) == []
+    assert spans_of(ratios_with([(999_000, 1.15)], 1_000_000)) == []
     assert spans_of(ratios_with([(0, 2), (3_000, np.inf)])) == [(0, 0, 0), (3_000, 3_000, 3_000)]
 
 
