@@ -17,7 +17,8 @@ x-sdcor: &sdcor
 x-settings: &settings
   SDCOR_BOOTSTRAP_SERVERS: kafka:19092
   SDCOR_INPUT_TOPIC: telemetry
-  SDCOR_KEEP: id,machine
+  SDCOR_GROUP_BY: device
+  SDCOR_TIME: ts
   SDCOR_MEMORY: 512MiB
 
 services:
@@ -81,6 +82,30 @@ services:
       replicas: 2
     depends_on:
       telemetry: {condition: service_healthy}
+
+  sdcor-notify:
+    <<: *sdcor
+    command: [notify]
+    environment:
+      <<: *settings
+      SDCOR_ALERTMANAGER: http://alertmanager:9093
+      # So that the faults in the backlog show too.
+      SDCOR_START: earliest
+      # Taken from the shell, if it is set there.
+      SDCOR_WEBHOOK:
+    depends_on:
+      sdcor-run: {condition: service_started}
+      alertmanager: {condition: service_started}
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      # There is only one, so it looks for no peers.
+      - --cluster.listen-address=
+    ports: ["127.0.0.1:9093:9093"]
+    volumes: ["./deploy/alertmanager:/etc/alertmanager:ro"]
 
   # The next two start with: SDCOR_DASK=tcp://dask-scheduler:8786 docker compose --profile dask up
   # A scheduler runs any code that it is sent, so its port is not published.

@@ -16,6 +16,7 @@ files: $(TOOLS)/hadolint
 	kubectl kustomize kubernetes > $(CACHE)/kustomized.yaml
 	$(TOOLS)/kubernetes-validate --strict $(CACHE)/kustomized.yaml kubernetes/once.yaml kubernetes/dask.yaml
 	promtool check config prometheus/prometheus.yml
+	amtool check-config alertmanager/alertmanager.yml
 	promtool test rules checks/alerts_test.yml
 
 running: image

@@ -162,3 +162,63 @@ tests:
       - expr: *firing
         eval_time: 80m
         exp_samples: []
+
+  - name: a lone failed delivery is no outage, and an outage has one alert
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_delivery_failures_total{job="sdcor-notify", destination="webhook"}', values: 0 0 1x10 2+2x15}
+      - {series: 'sdcor_ready{job="sdcor-notify"}', values: 1x12 0x15}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 8m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 25m
+        exp_samples:
+          - {labels: '{alertname="SdcorDeliveriesFailing", job="sdcor-notify"}', value: 1}
+
+  - name: one dropped delivery is told
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_deliveries_dropped_total{job="sdcor-notify", destination="webhook"}', values: 0x5 1x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 4m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 8m
+        exp_samples:
+          - {labels: '{alertname="SdcorDeliveriesDropped", job="sdcor-notify"}', value: 1}
+      - expr: *firing
+        eval_time: 30m
+        exp_samples: []
+
+  - name: groups over the limit are told once, by run
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_groups_over_limit{job="sdcor-run"}', values: 0x5 1x30}
+      - {series: 'sdcor_groups_over_limit{job="sdcor-live"}', values: 0x5 1x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 15m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 25m
+        exp_samples:
+          - {labels: '{alertname="SdcorGroupsOverLimit", job="sdcor-run"}', value: 1}
+
+  - name: groups that soon have a baseline are healthy, and those that never do are not
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_records_scored_total{job="sdcor-run"}', values: 0+100x90}
+      - {series: 'sdcor_records_unjudged_total{job="sdcor-run"}', values: 0+90x90}
+      - {series: 'sdcor_records_scored_total{job="sdcor-live"}', values: 0+100x90}
+      - {series: 'sdcor_records_unjudged_total{job="sdcor-live"}', values: 0+100x20 2000+5x69}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 50m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 80m
+        exp_samples:
+          - {labels: '{alertname="SdcorMostlyUnjudged", job="sdcor-run"}', value: 1}

@@ -11,6 +11,7 @@ import pytest
 from deploy.checks.container import end, first_process
 from deploy.checks.prometheus import Prometheus
 from tests.deploy.files import COMPOSE, QUERIES
+from tests.service.alerting.servers import Alertmanager
 from tests.support.checker import check_exactly_once
 from tests.support.commands import wait_until
 from tests.support.topics import Topic, readings
@@ -43,12 +44,15 @@ def test_the_stack_fills_the_dashboard(kafka, container, start, services, tmp_pa
     wait_until(lambda: container.is_healthy("telemetry", {}), lambda: producer.log, pause=1)
     replicas = COMPOSE["sdcor-live"]["deploy"]["replicas"]
     targets = {"sdcor-run": [loopback()], "sdcor-live": [loopback() for _ in range(replicas)]}
+    targets["sdcor-notify"] = [loopback()]
+    alertmanager = Alertmanager(services, tmp_path)
+    moved = at_kafka | {"SDCOR_ALERTMANAGER": alertmanager.url}
     scorers = [
-        start(container.service(name, at_kafka | {"SDCOR_LISTEN": address}))
+        start(container.service(name, moved | {"SDCOR_LISTEN": address}))
         for name, addresses in targets.items()
         for address in addresses
     ]
-    prometheus = Prometheus(services, tmp_path, targets)
+    prometheus = Prometheus(services, tmp_path, targets, alertmanager.address)
 
     def empty():
         return [query for query in QUERIES if not prometheus.values(query)]
@@ -56,9 +60,10 @@ def test_the_stack_fills_the_dashboard(kafka, container, start, services, tmp_pa
     wait_until(lambda: not empty(), lambda: f"data for {empty()}\n{scorers[0].log}", pause=1)
     print(f"\nAll {len(QUERIES)} queries had data {time.time() - began:.0f} s after the start.")
     for query, count in (
-        ("sdcor_ready == 1", 1 + replicas),
+        ("sdcor_ready == 1", 2 + replicas),
         ("sdcor_outliers_total > 0", 1 + replicas),
         ("sdcor_epochs_total > 1", 1),
+        ('sdcor_deliveries_total{destination="alertmanager"} > 0', 1),
     ):
         wait_until(lambda q=query, n=count: len(prometheus.values(q)) == n, query, pause=1)
     assert not prometheus.values('ALERTS{alertstate="firing"}')
@@ -79,7 +84,7 @@ def test_the_stack_fills_the_dashboard(kafka, container, start, services, tmp_pa
     topic = Topic(kafka, COMPOSE["sdcor-run"]["environment"]["SDCOR_INPUT_TOPIC"])
     scores, letters = check_exactly_once(topic)
     assert not letters
-    assert scores[0]["fields"].keys() == topic.scores("scores.live")[0]["fields"].keys()
+    assert scores[0]["group"].keys() == topic.scores("scores.live")[0]["group"].keys()
     assert json.loads(command("status", "--json"))["lag"] == 0
     command("report", "--output", "report.html")
     changed = container.files_changed_since(began)

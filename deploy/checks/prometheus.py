@@ -13,10 +13,11 @@ from tools.local_kafka import free_port
 
 
 class Prometheus:
-    def __init__(self, services, folder, targets):
+    def __init__(self, services, folder, targets, alertmanager):
         """`targets` are each job's addresses, in place of the names that compose resolves."""
         config = load(DEPLOY / "prometheus/prometheus.yml")
         config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
+        config["alerting"]["alertmanagers"] = [{"static_configs": [{"targets": [alertmanager]}]}]
         for job in config["scrape_configs"]:
             job.pop("dns_sd_configs", None)
             job["static_configs"] = [{"targets": targets[job["job_name"]]}]

@@ -5,6 +5,7 @@ kind: Kustomization
 resources:
   - run.yaml # or once.yaml
   - live.yaml
+  - notify.yaml
   # - dask.yaml
 
 images:
@@ -19,6 +20,8 @@ configMapGenerator:
       - SDCOR_BOOTSTRAP_SERVERS=kafka:9092
       - SDCOR_INPUT_TOPIC=telemetry
       - SDCOR_LOG_FORMAT=json
+      # Your own Alertmanager's Service, here as the Prometheus Operator names it. For notify.
+      - SDCOR_ALERTMANAGER=http://alertmanager-operated.monitoring.svc:9093
       # With dask.yaml:
       # - SDCOR_DASK=tcp://sdcor-dask-scheduler:8786
       # - SDCOR_WORKERS=2

@@ -5,7 +5,7 @@ groups:
       - alert: SdcorDown
         # Looking back also catches a job whose replicas have all left service discovery.
         expr: |
-          group by (job) (last_over_time(up{job=~"sdcor-(run|live)"}[1d]))
+          group by (job) (last_over_time(up{job=~"sdcor-(run|live|notify)"}[1d]))
           unless on (job) up == 1
         for: 2m
         labels: {severity: critical}
@@ -22,11 +22,12 @@ groups:
           runbook: docs/operations.md#sdcorstalled
 
       - alert: SdcorNotReady
-        expr: sdcor_ready == 0
+        # A destination that is down has its own alert.
+        expr: sdcor_ready == 0 unless on (job, instance) increase(sdcor_delivery_failures_total[3m]) > 0
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.job }} is waiting for Kafka, Schema Registry or a first model."
+          summary: "{{ $labels.job }} is waiting for Kafka, Schema Registry, a first model or scores."
           runbook: docs/operations.md#sdcornotready
 
       - alert: SdcorLagGrowing
@@ -85,3 +86,39 @@ groups:
         annotations:
           summary: "{{ $labels.job }} has had no new model for an hour."
           runbook: docs/operations.md#sdcormodelstale
+
+      - alert: SdcorDeliveriesFailing
+        # A failed request is tried again at least every 40 seconds.
+        expr: sum by (job, destination) (increase(sdcor_delivery_failures_total[3m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Incidents are not reaching the {{ $labels.destination }}."
+          runbook: docs/operations.md#sdcordeliveriesfailing
+
+      - alert: SdcorDeliveriesDropped
+        expr: sum by (job, destination) (increase(sdcor_deliveries_dropped_total[15m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Some incidents will never reach the {{ $labels.destination }}."
+          runbook: docs/operations.md#sdcordeliveriesdropped
+
+      - alert: SdcorGroupsOverLimit
+        # live only repeats what run found.
+        expr: sdcor_groups_over_limit{job="sdcor-run"} == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: There are more groups than can be followed, and the rest raise no alarm.
+          runbook: docs/operations.md#sdcorgroupsoverlimit
+
+      - alert: SdcorMostlyUnjudged
+        # New groups need some records before they have a baseline, so this waits an hour.
+        expr: |
+          sum by (job) (increase(sdcor_records_unjudged_total[30m]))
+          > 0.5 * sum by (job) (increase(sdcor_records_scored_total[30m]))
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} has no baseline for most records."
+          runbook: docs/operations.md#sdcormostlyunjudged

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable
@@ -94,6 +95,8 @@ def _run() -> None:
         raise UsageError(f"{name} is missing, or has no value. See --help.") from None
     except (CycloptsError, ValueError) as error:
         text = str(error).partition(" Available commands")[0]
+        # A misplaced URL may hold a secret.
+        text = re.sub(r"""(?i)(https?://)\S*[^\s'"\].,]""", r"\1...", text)
         raise UsageError(f"{text}{'' if text.endswith(('.', '?')) else '.'} See --help.") from None
     # Unwinding leaves no half-written file. For a service, SIGTERM is the normal way to end.
     services = run.run, live.live, watch.watch, notify.notify

@@ -48,10 +48,9 @@ def test_each_alert_has_advice_and_a_test(rule):
     assert f'alertname="{rule["alert"]}"' in (DEPLOY / "checks/alerts_test.yml").read_text()
 
 
-def test_every_variable_is_a_flag_of_run():
-    flags = {
-        name for argument in app["run"].assemble_argument_collection() for name in argument.names
-    }
+def test_every_variable_is_a_flag_of_run_or_notify():
+    arguments = [a for name in ("run", "notify") for a in app[name].assemble_argument_collection()]
+    flags = {name for argument in arguments for name in argument.names}
     variables = {"SDCOR_" + flag[2:].upper().replace("-", "_") for flag in flags}
     for path in (ROOT / "docker-compose.yml", DEPLOY / "Dockerfile", *KUBERNETES.iterdir()):
         assert set(re.findall(r"SDCOR_(?!X_)\w+", path.read_text())) <= variables
@@ -63,14 +62,14 @@ def test_compose_stays_on_loopback_with_pinned_images():
         assert re.fullmatch(r"sdcor-stream:local|\S+:v?\d+\.\d+\.\d+", service["image"])
 
 
-@pytest.mark.parametrize("name", ["sdcor-run", "sdcor-live"])
+@pytest.mark.parametrize("name", ["sdcor-run", "sdcor-live", "sdcor-notify"])
 def test_a_compose_service_has_room_for_its_budget(name, monkeypatch):
     service = COMPOSE[name]
     flags = parsed(service["command"], service["environment"], monkeypatch)
     assert flags["process"].memory < int(service["mem_limit"].removesuffix("m")) * 2**20
 
 
-@pytest.mark.parametrize("name", ["sdcor-run", "sdcor-live", "sdcor-once"])
+@pytest.mark.parametrize("name", ["sdcor-run", "sdcor-live", "sdcor-notify", "sdcor-once"])
 def test_a_pod_has_room_for_its_budget(name, monkeypatch):
     [container] = pod(name)["containers"]
     sizes = {
@@ -95,8 +94,8 @@ def test_a_pod_is_confined_and_gets_no_service_variables(name):
 
 
 def test_there_is_never_a_second_writer():
-    run = WORKLOADS["sdcor-run"]
-    assert (run["replicas"], run["strategy"]["type"]) == (1, "Recreate")
+    for writer in (WORKLOADS["sdcor-run"], WORKLOADS["sdcor-notify"]):
+        assert (writer["replicas"], writer["strategy"]["type"]) == (1, "Recreate")
     assert WORKLOADS["sdcor-once"]["concurrencyPolicy"] == "Forbid"
     assert not {"run.yaml", "once.yaml"} <= set(
         load(KUBERNETES / "kustomization.yaml")["resources"]
