@@ -10,12 +10,15 @@ Fields: TypeAlias = dict[str, Any]
 BARE_VALUE = "value"
 _LONGEST_NAME = 1_000
 _NESTED = (dict, list)
+_PLAIN = frozenset({str, int, float, bool, type(None)})
 
 
 def flatten(document: Any, under: str | None = None) -> Fields:
     """`{"motor": {"rpm": 1}, "vib": [2]}` gives `{"motor.rpm": 1, "vib.0": 2}`."""
     if not isinstance(document, _NESTED):
         return {BARE_VALUE: document}
+    if under is None and isinstance(document, dict) and _is_flat(document):
+        return document.copy()
     fields: Fields = {}
     prefix = "" if under is None else f"{under}."
     _descend(document, prefix, 1 + prefix.count("."), fields)
@@ -37,6 +40,15 @@ def in_its_case(path: str, names: Collection[str]) -> str:
     lower, length = path.lower(), len(path)
     spellings = {name[:length] for name in names if is_under(name.lower(), lower)}
     return spellings.pop() if len(spellings) == 1 else path
+
+
+def _is_flat(record: dict[str, Any]) -> bool:
+    """Most records are, and this is far quicker than a descent."""
+    return (
+        len(record) <= MOST_FIELDS
+        and _PLAIN.issuperset(map(type, record.values()))
+        and len("".join(record)) <= _LONGEST_NAME
+    )
 
 
 def _descend(node: dict[Any, Any] | list[Any], prefix: str, depth: int, fields: Fields) -> None:

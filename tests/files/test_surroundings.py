@@ -44,6 +44,11 @@ TABLES = {
     "units in brackets": [["", *NAMES], ["[-]", "[load]", "[rev]", "[deg]"], *BODY],
     "units in the cells": with_units(),
     "summaries": [HEADER, *BODY, ["Total", 9, 9, 9], ["Average:", 1, 1, 1], ["Max", 2, 2, 2]],
+    "a total that is labelled last": [
+        [*NAMES, "site"],
+        *([*r, "A"] for r in ROWS),
+        [9, 9, 9, "Sum"],
+    ],
     "least and most": [HEADER, *BODY, ["Min", 1, 1, 1], ["Max", 2, 2, 2]],
     "a last row from Max": [HEADER, *BODY[:-1], ["Max", *ROWS[-1]]],
     "rows that are rated average": [HEADER, *(["Average", *row] for row in ROWS)],

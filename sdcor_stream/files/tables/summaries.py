@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import Any
 
-from sdcor_stream.files.tables.header import Rows, is_number
+from sdcor_stream.files.tables.header import Rows, is_number, is_text
 
 # No table has more rows than this below its data.
 MOST_FOOT_ROWS = 12
@@ -33,7 +34,12 @@ def summary_rows(rows: Sequence[Sequence[Any]], ordinary: Collection[str]) -> li
 
 
 def _label(cells: Sequence[Any]) -> str:
-    return next(filter(None, (str(cell).strip() for cell in cells)), "").lower().rstrip(":.")
+    """A row's first cell, or its only text."""
+    filled = list(filter(None, (str(cell).strip() for cell in cells)))
+    if filled and is_number(filled[0]):
+        texts = list(islice(filter(is_text, filled), 2))
+        filled = texts if len(texts) == 1 else []
+    return filled[0].lower().rstrip(":.") if filled else ""
 
 
 def _is_summary(label: str) -> bool:
