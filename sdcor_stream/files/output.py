@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from msgspec.structs import astuple
+from msgspec.structs import asdict
 
 from sdcor_stream.errors import UsageError, import_extra
 from sdcor_stream.features.context import Context, group_of
 from sdcor_stream.formats.fields import Fields, is_under
+from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.results.scores import Scores, to_json
 
 # Some spreadsheets take the full-width signs too.
@@ -31,6 +32,7 @@ class Layout:
     keep: Sequence[str] = ()
     context: Context | None = None
     only_outliers: bool = False
+    has_categories: bool = False
 
 
 class ScoreWriter(ABC):
@@ -165,8 +167,9 @@ class ParquetWriter(ScoreWriter):
         self._arrow = arrow = import_extra("pyarrow", "files")
         self._parquet = import_extra("pyarrow.parquet", "files")
         numbers = [(name, "double") for name in ("value", "expected", "share")]
-        aspect = [("aspect", "string")] if layout.context else []
-        self._reason_width = 1 + len(numbers) + len(aspect)
+        texts = ["aspect"] * bool(layout.context or layout.has_categories)
+        texts += ["category", "usual_category"] * layout.has_categories
+        aspect = [(name, "string") for name in texts]
         reasons = arrow.list_(arrow.struct([("feature", "string"), *numbers, *aspect]))
         kinds = ("int64", "string", "double", "double", "bool", "int64", reasons)
         self._schema = arrow.schema(
@@ -177,7 +180,7 @@ class ParquetWriter(ScoreWriter):
     def _write(self, scores: Scores) -> None:
         reasons: list[Any] = [None] * len(scores.scores)
         for index, found in scores.reasons.items():
-            reasons[index] = [astuple(reason)[: self._reason_width] for reason in found]
+            reasons[index] = list(map(_typed_reason, found))
         columns = [
             scores.offsets + 1,
             [scores.model] * len(reasons),
@@ -197,6 +200,14 @@ class ParquetWriter(ScoreWriter):
 
     def close(self) -> None:
         self._writer.close()
+
+
+def _typed_reason(reason: Reason) -> dict[str, Any]:
+    """A column has one type, so a category's texts have columns of their own."""
+    if reason.aspect != CATEGORY:
+        return asdict(reason)
+    texts = {"category": reason.value, "usual_category": reason.expected}
+    return asdict(reason) | texts | {"value": None, "expected": None}
 
 
 _WRITERS: dict[str, type[ScoreWriter]] = {

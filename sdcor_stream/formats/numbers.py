@@ -10,6 +10,8 @@ from sdcor_stream.formats.options import DecimalMark
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "<na>", "nat", "\\n", "?", "."}
 _MISSING |= {"-", "--", "\u2013", "\u2014", "#n/a", "#na", "#div/0!", "#value!", "#num!", "#null!"}
+_MISSING |= {"unavailable", "not available", "unknown", "undefined", "missing", "no data", "nodata"}
+_MISSING |= {"offline", "disconnected"}
 _WORDS = dict.fromkeys(_MISSING, math.nan) | {"true": 1.0, "false": 0.0}
 # The Unicode minus, a dash, and the full-width minus, point and comma.
 _TO_ASCII = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c", "---.,")

@@ -34,6 +34,8 @@ class DataOptions:
     decimal: DecimalMark | None = None
     encoding: str | None = None
     max_invalid: float = 0.5
+    missing: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
     tolerance: tuple[str, ...] = ()
     """Each as the user wrote it, such as `temp=10%`."""
     direction: tuple[str, ...] = ()

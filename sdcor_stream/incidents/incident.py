@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 
 from sdcor_stream.features.context import group_of
-from sdcor_stream.results.scores import Reason
+from sdcor_stream.results.reason import Reason
 
 _ID_DIGITS = 12
 

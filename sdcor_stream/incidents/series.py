@@ -11,7 +11,8 @@ from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.incidents.incident import Place, Stretch
 from sdcor_stream.incidents.rule import Opened, Rule
-from sdcor_stream.results.scores import Reason, Scores
+from sdcor_stream.results.reason import Reason
+from sdcor_stream.results.scores import Scores
 
 # The name of a plain run's one group.
 WHOLE = "{}"

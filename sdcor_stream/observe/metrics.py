@@ -89,6 +89,9 @@ class Metrics:
         self._over_limit = gauge("groups_over_limit", "1 if groups were turned away at the limit.")
         self._unjudged = counter("records_unjudged", "Records scored 0 for want of a baseline.")
         self._untimed = counter("records_untimed", "Records whose time was missing or absurd.")
+        self.absent_features = gauge(
+            "features_absent", "The model's features that records now lack."
+        )
         self.miniclusters = gauge("miniclusters", "Miniclusters in the temporary model.")
         self.retained = gauge("retained_records", "Records in the retained set.")
         self.absorbed = gauge("absorbed_ratio", "Share of the epoch that miniclusters absorbed.")

@@ -7,7 +7,7 @@ import pytest
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.incidents.tracker import GroupState, Tracker
-from sdcor_stream.results.scores import Reason
+from sdcor_stream.results.reason import Reason
 
 NAMES = ['{"device":"a"}', '{"device":"b"}']
 

@@ -15,7 +15,7 @@ from sdcor_stream.features.placing import Groups
 from sdcor_stream.incidents.series import WHOLE, Ratios
 from sdcor_stream.kafka.messages import THRESHOLD_HEADER
 from sdcor_stream.kafka.surviving import Messages
-from sdcor_stream.results.scores import Reason
+from sdcor_stream.results.reason import Reason
 
 Rows: TypeAlias = NDArray[np.void]
 
