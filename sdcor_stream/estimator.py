@@ -121,10 +121,10 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     def load(cls, path: str | Path) -> Self:
         """A fitted detector from a model file, whether Python or the command line wrote it."""
         loaded, detector = cls(), load_model(Path(path))
-        if not isinstance(detector, Detector):
+        if not isinstance(detector, Detector) or detector.categories or detector.features.missing:
             raise UsageError(
-                f"The model {path} judges records in their group or time, which an estimator's "
-                "rows do not have. Use sdcor_stream.score_frame(frame, model=...) for it."
+                f"The model {path} has groups, times, categories or --missing values, which an "
+                "estimator does not know. Use sdcor_stream.score_frame(frame, model=...) for it."
             )
         names = detector.features.names
         if all(name.isdecimal() and name == str(int(name)) for name in names):

@@ -35,6 +35,8 @@ def score_frame(
     timezone: str | None = None,
     features: str | Sequence[str] = (),
     ignore: str | Sequence[str] = (),
+    categories: str | Sequence[str] = (),
+    missing: Sequence[float | str] = (),
     tolerance: str | Sequence[str] = (),
     direction: str | Sequence[str] = (),
     alarm_share: float | None = None,
@@ -57,6 +59,8 @@ def score_frame(
         DataOptions(
             features=_names(features),
             ignore=_names(ignore),
+            categories=_names(categories),
+            missing=_names(missing),
             tolerance=_names(tolerance),
             direction=_names(direction),
             alarm_share=alarm_share,
@@ -67,16 +71,16 @@ def score_frame(
     if model:
         settings = settings.with_model(load_model(Path(model)))
     source, monitor = _Frame(frame, settings.context.fields if settings.context else ()), Monitor()
-    detector, _, hint = model_file(source, settings, Workers(), monitor)
+    detector, _, notes = model_file(source, settings, Workers(), monitor)
     if save_model:
         write_model(detector, Path(save_model))
     result = _Result(len(frame), detector)
     tally = FileScoring(source, detector, settings.options).run(result.add, monitor)
-    log_summary("Done", detector, tally, monotonic() - started, "bad row", {"hint": hint})
+    log_summary("Done", detector, tally, monotonic() - started, "bad row", notes)
     return type(frame)(result.columns, index=frame.index)
 
 
-def _names(names: str | Sequence[str]) -> tuple[str, ...]:
+def _names(names: str | Sequence[object]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(map(str, names))
 
 

@@ -51,12 +51,12 @@ def evaluate(
     labelled = LabelledScores(label)
     with open_file(file, settings.options, settings.budget) as source, monitor.progress_bar():
         try:
-            detector, _, hint = model_file(source, settings, Workers(), monitor)
+            detector, _, notes = model_file(source, settings, Workers(), monitor)
         except UsageError as error:
             raise UsageError(
                 str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
             ) from None
         tally = FileScoring(source, detector, settings.options).run(labelled.add, monitor)
     measures = labelled.measures()
-    log_summary("Done", detector, tally, time.monotonic() - started, "bad row", {"hint": hint})
+    log_summary("Done", detector, tally, time.monotonic() - started, "bad row", notes)
     print_table(("measure", "value"), [(name, f"{value:.4f}") for name, value in measures.items()])

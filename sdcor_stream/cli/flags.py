@@ -143,6 +143,8 @@ class ScoringFlags(FormatFlags):
 
     keep: Names = ()
     """Fields to copy into each score, or '*' for the whole record."""
+    missing: Annotated[Names, Parameter(allow_leading_hyphen=True, metavar="VALUES")] = ()
+    """Values that stand for no reading, such as -9999,65535. A model remembers them."""
     max_invalid: Annotated[float, Parameter(validator=validators.Number(gte=0, lte=1))] = (
         DataOptions.max_invalid
     )
@@ -166,6 +168,8 @@ class DataFlags(ScoringFlags):
     """The fields to score, by dotted path. By default every numeric measure."""
     ignore: Names = ()
     """Fields not to score."""
+    categories: Names = ()
+    """Fields in which a rare or new value raises the score, such as protocol,status."""
 
 
 @Parameter(name="*", group=RUNNING)

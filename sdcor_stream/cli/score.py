@@ -74,11 +74,13 @@ def score(
             stack.enter_context(monitor.progress_bar())
         # Opened before the fit, to fail early, and closed before a closed pipe can undo it.
         with whole_file(save_model) if save_model else nullcontext() as saved:
-            detector, _, hint = model_file(source, settings, workers, monitor)
+            detector, _, notes = model_file(source, settings, workers, monitor)
             if saved:
                 saved.write(encode_model(detector))
         keep = kept_columns(source, detector, settings.options.keep)
-        writer = kind(stream, Layout(keep, settings.context, only_outliers))
+        writer = kind(
+            stream, Layout(keep, settings.context, only_outliers, bool(detector.categories))
+        )
         stack.callback(writer.close)
         found = None
         if told or (settings.context and settings.context.time):
@@ -88,6 +90,6 @@ def score(
         folder = output.resolve().parent if output and not output.is_char_device() else None
         scoring = FileScoring(source, detector, settings.options, incidents=found)
         tally = scoring.write(writer, workers, monitor, folder)
-    more = {"incidents": f"{found.count:,}" if found else "", "hint": hint}
+    more = {"incidents": f"{found.count:,}" if found else "", **notes}
     log_summary("Done", detector, tally, time.monotonic() - started, "bad row", more)
     log_top(found.top if found else [], tally)

@@ -1,6 +1,6 @@
 """The features in context: the fields that any group may use, and those that one group does."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choice import (
-    LEAST_PRESENT,
     MOST_FEATURES,
     RARE,
     Features,
-    check_paths,
+    check_leaves,
+    least_present,
     numeric_fields,
     refused_by_flags,
 )
@@ -24,7 +24,6 @@ from sdcor_stream.features.field_rules import (
     not_a_measure_in_series,
 )
 from sdcor_stream.features.sample import Sample
-from sdcor_stream.formats.fields import is_under
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.unreadable import quoted
 
@@ -36,17 +35,6 @@ def check_context(context: Context, seen: Collection[str]) -> None:
     """Refuse a field to group by, or a time, that no record has."""
     for flag, paths in (("group-by", context.group_by), ("time", context.time)):
         check_leaves(flag, [path for path in paths if path in context.fields], seen)
-
-
-def check_leaves(flag: str, paths: Sequence[str], seen: Collection[str]) -> None:
-    """Refuse a path that is not one field's."""
-    check_paths(flag, paths, seen)
-    for path in paths:
-        if path not in seen and (inner := sorted(n for n in seen if is_under(n, path))):
-            raise UsageError(
-                f"--{flag} names {quoted(path)}, which holds several fields. "
-                f"Name those that you mean, such as {quoted(inner[0])}."
-            )
 
 
 def choose_candidates(
@@ -79,14 +67,14 @@ def choose_candidates(
     names = sorted({*kept, *found.names}, key=lambda n: (n not in kept, -counts.numeric[n], n))
     left_out = {name: why for name, why in found.left_out.items() if name not in kept}
     surplus = dict.fromkeys(names[MOST_FEATURES:], f"past the limit of {MOST_FEATURES:,} features")
-    return Features(sorted(names), left_out).without(surplus)
+    return Features(sorted(names), left_out, options.missing).without(surplus)
 
 
 def choose_for_group(sample: Readings, positions: Ints, options: DataOptions) -> Features:
     """Apply the rules to one group's sample. `positions` has each row's partition and offset."""
     order, reasons = np.lexsort(positions.T[::-1]), dict[str, str | None]()
     sample, partitions = sample.take(order), positions[order, 0]
-    least = max(_LEAST_VALUES, 0 if options.features else LEAST_PRESENT * len(sample))
+    least = max(_LEAST_VALUES, 0 if options.features else least_present(len(sample)))
     for name in sample.fields:
         values = sample.of([Input(name, Aspect.VALUE)])[:, 0]
         present = ~np.isnan(values)

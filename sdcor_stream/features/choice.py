@@ -3,7 +3,7 @@
 import difflib
 import logging
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,8 +19,8 @@ from sdcor_stream.formats.unreadable import MOST_FIELDS, quoted
 log = logging.getLogger(__name__)
 
 MOST_FEATURES = 1_000
-# Below this, a field is likelier a stray record's than a measure.
-LEAST_PRESENT = 0.05
+# A field in fewer records than both of these is likelier a stray record's than a measure.
+_COMMON_SHARE, _ENOUGH_VALUES = 0.05, 30
 TEXT, ABSENT, RARE = "text", "always missing", "nearly always missing"
 
 
@@ -30,18 +30,21 @@ class Features:
 
     names: list[str]
     left_out: dict[str, str] = field(default_factory=dict)
+    missing: tuple[str, ...] = ()
+    """What --missing named."""
 
     def without(self, reasons: Mapping[str, str | None]) -> "Features":
         """Leave out the fields that have a reason."""
         more = {name: reason for name, reason in reasons.items() if reason}
-        return Features([name for name in self.names if name not in more], self.left_out | more)
+        names = [name for name in self.names if name not in more]
+        return replace(self, names=names, left_out=self.left_out | more)
 
 
 def choose_features(sample: Sample, options: DataOptions) -> Features:
     """Apply --features and --ignore, and the rules for the fields that neither names."""
     counts = FieldCounts.of(record.fields for record in sample.records())
     check_flags(options, counts.seen)
-    numeric = numeric_fields(counts, options, LEAST_PRESENT * counts.records)
+    numeric = numeric_fields(counts, options, least_present(counts.records))
     if len(numeric.names) > MOST_FEATURES:
         raise UsageError(
             f"The records have {len(numeric.names):,} numeric fields, and a model takes at most "
@@ -50,12 +53,20 @@ def choose_features(sample: Sample, options: DataOptions) -> Features:
     if options.features:
         return numeric
     table, partitions = sample.table(numeric.names)
-    return numeric.without(
+    measures = numeric.without(
         {
             name: not_a_measure(name, column[~np.isnan(column)], partitions[~np.isnan(column)])
             for name, column in zip(numeric.names, table.T, strict=True)
         }
     )
+    # With no common measure, the records are of many kinds, which one model would judge badly.
+    is_mixed = all(counts.numeric[n] < _COMMON_SHARE * counts.records for n in measures.names)
+    return measures.without(dict.fromkeys(measures.names, RARE)) if is_mixed else measures
+
+
+def least_present(records: int) -> float:
+    """In how many of a sample's records a field needs a number, to be a feature."""
+    return min(_COMMON_SHARE * records, _ENOUGH_VALUES)
 
 
 def numeric_fields(counts: FieldCounts, options: DataOptions, least: float) -> Features:
@@ -76,13 +87,15 @@ def numeric_fields(counts: FieldCounts, options: DataOptions, least: float) -> F
         else:
             names.append(name)
     warn_of_batches(names)
-    return Features(names, left_out)
+    return Features(names, left_out, options.missing)
 
 
 def refused_by_flags(name: str, options: DataOptions) -> str | None:
     """Why --ignore or --features leaves a field out, if one does."""
     if any(is_under(name, path) for path in options.ignore):
         return "named in --ignore"
+    if name in options.categories:
+        return "named in --categories"
     if options.features and not any(is_under(name, path) for path in options.features):
         return "not in --features"
     return None
@@ -91,9 +104,21 @@ def refused_by_flags(name: str, options: DataOptions) -> str | None:
 def check_flags(options: DataOptions, seen: Collection[str]) -> None:
     """Refuse flags that name a field wrongly."""
     check_paths("features", options.features, seen)
+    check_leaves("categories", options.categories, seen)
     keep = [in_its_case(path, seen) for path in options.keep if path != EVERY_FIELD]
     for flag, paths in (("ignore", options.ignore), ("keep", keep)):
         check_paths(flag, paths, seen, only_near_misses=True)
+
+
+def check_leaves(flag: str, paths: Sequence[str], seen: Collection[str]) -> None:
+    """Refuse a path that is not one field's."""
+    check_paths(flag, paths, seen)
+    for path in paths:
+        if path not in seen and (inner := sorted(n for n in seen if is_under(n, path))):
+            raise UsageError(
+                f"--{flag} names {quoted(path)}, which holds several fields. "
+                f"Name those that you mean, such as {quoted(inner[0])}."
+            )
 
 
 def check_paths(

@@ -33,7 +33,7 @@ class Context:
 
     def name_of(self, values: tuple[Any, ...]) -> str:
         """A group's name: the JSON text of the `group` in its score records."""
-        group = dict(zip(self.group_by, map(_as_text, values), strict=True))
+        group = dict(zip(self.group_by, map(as_text, values), strict=True))
         return msgspec.json.encode(group).decode()
 
 
@@ -68,7 +68,7 @@ def group_of(name: str) -> dict[str, str]:
     return msgspec.json.decode(name, type=dict[str, str])
 
 
-def _as_text(value: Any) -> str:
+def as_text(value: Any) -> str:
     """17, 17.0 and "17" are one group. So are all records that lack the field."""
     if isinstance(value, bytes):
         decoded = value.decode(errors="replace")

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.choice import Features
+from sdcor_stream.features.sentinels import Sentinels
 from sdcor_stream.formats.fields import Fields, in_its_case, is_under
 from sdcor_stream.formats.numbers import to_number
 from sdcor_stream.formats.options import EVERY_FIELD
@@ -36,6 +37,7 @@ class Decoder:
         self._names = features.names
         self._known = {*features.names, *features.left_out}
         self._fast_path = format_.fast_path(features.names)
+        self._sentinels = Sentinels(features.missing)
         self.new_fields: set[str] = set()
 
     def decode(self, payloads: Sequence[Any]) -> Decoded:
@@ -43,13 +45,15 @@ class Decoder:
         matrix = self._fast_path(payloads) if len(payloads) else None
         if matrix is None:
             matrix = np.full((len(payloads), len(self._names)), np.nan)
+        elif self._sentinels:
+            matrix = self._sentinels.clear(matrix)
         errors, places = {}, np.arange(len(payloads))
         if not np.isfinite(matrix).all():
             for place in np.flatnonzero(np.isnan(matrix).all(axis=1)).tolist():
                 try:
                     if (fields := self._format.fields(payloads[place])) is not None:
-                        matrix[place] = feature_row(fields, self._names)
                         self._note_new(fields)
+                        matrix[place] = feature_row(self._cleared(fields), self._names)
                 except UnreadableError as error:
                     errors[place] = error.with_traceback(None)
                     error.__context__ = None
@@ -67,6 +71,11 @@ class Decoder:
         except UnreadableError:
             # A columnar fast path reads only the features, and another column may be past a limit.
             return {}
+
+    def _cleared(self, fields: Fields) -> Fields:
+        if not self._sentinels:
+            return fields
+        return {name: self._sentinels.cleared(fields.get(name)) for name in self._names}
 
     def _note_new(self, fields: Fields) -> None:
         if len(self.new_fields) < MOST_NEW_FIELDS and not fields.keys() <= self._known:

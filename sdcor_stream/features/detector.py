@@ -4,10 +4,15 @@ import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import msgspec
 import numpy as np
 
 from sdcor_stream.core.scoring.model import Model
+from sdcor_stream.features.categories import Categories
 from sdcor_stream.features.choice import Features
+from sdcor_stream.features.context import Context
+
+_DRAWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -16,6 +21,7 @@ class Detector:
 
     features: Features
     model: Model
+    categories: Categories | None = None
 
     @cached_property
     def id(self) -> str:
@@ -27,6 +33,13 @@ class Detector:
             arrays += [cluster.mean, np.tril(cluster.covariance)]
         for array in [*arrays, np.array(model.threshold)]:
             digest.update(array.astype("<f8").tobytes())
+        if self.features.missing or self.categories:
+            counts = (
+                {n: sorted(c.items()) for n, c in self.categories.counts.items()}
+                if self.categories
+                else {}
+            )
+            digest.update(msgspec.json.encode((self.features.missing, counts)))
         return digest.hexdigest()[:8]
 
     @property
@@ -42,6 +55,15 @@ class Detector:
     def cluster_count(self) -> int:
         """The model's clusters."""
         return len(self.model.clusters)
+
+    def with_categories(self, categories: Categories, seed: int) -> "Detector":
+        """The threshold and the percentiles make room for what the categories usually add."""
+        model, rng, whole = self.model, np.random.default_rng(seed), Context().name_of(())
+        scores = np.interp(np.linspace(0, 100, _DRAWS), model.percents, model.quantiles)
+        raised = np.hypot(scores, np.sqrt(categories.draws(whole, _DRAWS, rng)))
+        threshold = float(np.sqrt(model.threshold**2 + categories.usual(whole)))
+        model = replace(model, threshold=threshold, quantiles=np.percentile(raised, model.percents))
+        return Detector(self.features, model, categories)
 
     def with_threshold(self, threshold: float | None) -> "Detector":
         """This model under the user's threshold, if one is set."""

@@ -1,4 +1,4 @@
-"""Which numeric fields are not measures: labels, ids, counters and timestamps.
+"""Which numeric fields are not measures: labels, ids, codes, counters and timestamps.
 
 A name alone seldom condemns a field, as `target` may be a set point and `time_ms` a latency.
 """
@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.features.codes import code_kind
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _LABEL_WORDS = {"label", "labels", "class", "target", "outlier", "anomaly", "anomalous", "fraud"}
@@ -56,13 +57,13 @@ def not_a_measure(name: str, values: Floats, partitions: Ints) -> str | None:
     numbered = never_falls or distinct >= _NEARLY_ALWAYS * len(values)
     if whole and (rises or (numbered and not _COUNTER_WORDS.isdisjoint(words))):
         return COUNTER
-    return None
+    return code_kind(words, values)
 
 
 def not_a_measure_in_any_order(name: str, values: Floats) -> str | None:
     """The reasons that hold whichever groups the values came from."""
     reason = not_a_measure(name, values, np.arange(len(values)))
-    return None if reason == COUNTER else reason
+    return code_kind(_words(name), values) if reason == COUNTER else reason
 
 
 def not_a_measure_in_series(name: str, values: Floats, rates: Floats) -> str | None:

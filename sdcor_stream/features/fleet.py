@@ -9,12 +9,17 @@ from functools import cached_property
 from typing import TypeAlias
 
 import msgspec
+import numpy as np
 
 from sdcor_stream.baselines.baseline import Baseline, Pattern
+from sdcor_stream.baselines.inputs import fields_of
 from sdcor_stream.baselines.panel import Panel
+from sdcor_stream.core.arithmetic.arrays import Bools
+from sdcor_stream.features.categories import Categories
 from sdcor_stream.features.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.placing import Groups
 
 
 class Standing(IntEnum):
@@ -46,6 +51,7 @@ class Fleet:
     """A digest of the stored form."""
     fixed_threshold: float | None = None
     alarm_share: float | None = None
+    categories: Categories | None = None
 
     @cached_property
     def panels(self) -> tuple[list[Panel], dict[str, tuple[int, int]]]:
@@ -60,6 +66,19 @@ class Fleet:
             for seat, name in enumerate(group)
         }
         return [Panel(list(g.values()), self._override(p)) for p, g in members.items()], seats
+
+    def uses(self, groups: Groups) -> Bools:
+        """For each record and feature, whether the record's baseline has the feature."""
+        _, seats = self.panels
+        numbers = [seats[name][0] if name in seats else -1 for name in groups.names]
+        uses: Bools = self._uses[np.array(numbers, np.int64)[groups.codes]]
+        return uses
+
+    @cached_property
+    def _uses(self) -> Bools:
+        """A row for each panel, and a last one for having none."""
+        used = [*(set(fields_of(panel.pattern.inputs)) for panel in self.panels[0]), set()]
+        return np.array([[name in fields for name in self.features.names] for fields in used])
 
     @property
     def threshold(self) -> float:

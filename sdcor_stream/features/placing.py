@@ -33,28 +33,14 @@ class Groups:
         return self.names[int(self.codes[row])]
 
 
-class Placer:
-    """Reads the fields that --group-by and --time name."""
+class FieldPicker:
+    """Reads a few fields as they stand: by the format's shortcut, or else record by record."""
 
-    def __init__(self, format_: Format, context: Context) -> None:
-        self._format, self._context, self._fields = format_, context, context.fields
-        self._picker = format_.picker(self._fields)
-        self._name_of = lru_cache(_REMEMBERED_NAMES)(context.name_of)
+    def __init__(self, format_: Format, names: Sequence[str]) -> None:
+        self._format, self._fields, self._picker = format_, names, format_.picker(names)
 
-    def place(self, batch: Batch) -> tuple[Groups, list[list[Any]]]:
-        """Each record's group, and its time as written: a list for each of --time's fields.
-
-        Without --time, Kafka's timestamp stands in, to tell the history's age.
-        """
-        columns = dict(zip(self._fields, self._pick(batch.payloads), strict=True))
-        group_by, time = self._context.group_by, self._context.time or (TIMESTAMP,)
-        for name, read in ((KEY, batch.keys), (TIMESTAMP, batch.timestamps)):
-            if name in (*group_by, *time):
-                columns[name] = read()
-        groups = self._groups([columns[name] for name in group_by], len(batch.offsets))
-        return groups, [columns[name] for name in time]
-
-    def _pick(self, payloads: Sequence[Any]) -> list[list[Any]]:
+    def pick(self, payloads: Sequence[Any]) -> list[list[Any]]:
+        """A list for each field, with None where a record lacks it or cannot be read."""
         picked = self._picker(payloads) if self._fields and len(payloads) else None
         columns = picked or [[None] * len(payloads) for _ in self._fields]
         unread = {
@@ -70,6 +56,28 @@ class Placer:
                 for name, column in zip(self._fields, columns, strict=True):
                     column[place] = fields.get(name)
         return columns
+
+
+class Placer:
+    """Reads the fields that --group-by and --time name."""
+
+    def __init__(self, format_: Format, context: Context) -> None:
+        self._context, self._fields = context, context.fields
+        self._picker = FieldPicker(format_, self._fields)
+        self._name_of = lru_cache(_REMEMBERED_NAMES)(context.name_of)
+
+    def place(self, batch: Batch) -> tuple[Groups, list[list[Any]]]:
+        """Each record's group, and its time as written: a list for each of --time's fields.
+
+        Without --time, Kafka's timestamp stands in, to tell the history's age.
+        """
+        columns = dict(zip(self._fields, self._picker.pick(batch.payloads), strict=True))
+        group_by, time = self._context.group_by, self._context.time or (TIMESTAMP,)
+        for name, read in ((KEY, batch.keys), (TIMESTAMP, batch.timestamps)):
+            if name in (*group_by, *time):
+                columns[name] = read()
+        groups = self._groups([columns[name] for name in group_by], len(batch.offsets))
+        return groups, [columns[name] for name in time]
 
     def _groups(self, columns: list[list[Any]], count: int) -> Groups:
         if not columns:

@@ -12,6 +12,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.reservoir import Reservoir, row_hashes, sample_capacity
+from sdcor_stream.features.sentinels import Sentinels
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.numbers import to_number
 from sdcor_stream.formats.source import Batch, Format
@@ -50,7 +51,10 @@ class Sampled:
 class Sample:
     """A reservoir of records as packed fields, with text cut short so that its size is bounded."""
 
-    def __init__(self, parameters: Parameters, capacity: int | None = None) -> None:
+    def __init__(
+        self, parameters: Parameters, capacity: int | None = None, missing: Sequence[str] = ()
+    ) -> None:
+        self._sentinels = Sentinels(missing)
         self.counts: Counter[int] = Counter()
         self._seed = parameters.seed
         self._reservoir = Reservoir(capacity or sample_capacity(parameters.sampling_rate))
@@ -106,7 +110,9 @@ class Sample:
             entry.key = _cut(key.decode(errors="backslashreplace"), _TEXT_KEPT)
         try:
             if (fields := format_.fields(batch.payloads[place])) is not None:
-                entry.values = list(map(slim, fields.values()))
+                clear = self._sentinels.cleared
+                values = map(clear, fields.values()) if self._sentinels else fields.values()
+                entry.values = list(map(slim, values))
                 if (names := tuple(fields)) != self._names:
                     self._names = tuple(map(sys.intern, names))
                 names = self._names

@@ -152,7 +152,7 @@ class FleetFitting:
         }
         chosen = candidates.without(reasons)
         left_out = {name: why for name, why in chosen.left_out.items() if name not in used}
-        return Features(sorted({*chosen.names, *used}), left_out)
+        return Features(sorted({*chosen.names, *used}), left_out, candidates.missing)
 
 
 def _deserves_own(group: GroupHistory) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Ints
-from sdcor_stream.features.choice import ABSENT, LEAST_PRESENT, RARE, TEXT, numeric_fields
+from sdcor_stream.features.choice import ABSENT, RARE, TEXT, least_present, numeric_fields
+from sdcor_stream.features.codes import CODES, DATE_PART
 from sdcor_stream.features.context import KEY, TIMESTAMP
 from sdcor_stream.features.field_counts import FieldCounts
 from sdcor_stream.features.field_rules import (
@@ -25,6 +26,7 @@ from sdcor_stream.inspection.suggestion import Suggestion
 
 _ROLES = {LABEL: "label", ID: "id", COUNTER: "counter", RARE: "missing"}
 _ROLES |= {ABSENT: "missing", TIME: "date", A_DATE: "date", PART_OF_TIME: "date"}
+_ROLES |= dict.fromkeys(CODES, "code") | {DATE_PART: "date"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def roles_of(
     excerpt: Excerpt, counts: FieldCounts, found: Suggestion, options: DataOptions
 ) -> list[FieldRole]:
     """Every field in its records' order, after Kafka's key and timestamp where they matter."""
-    least = 1 if found.group_by else LEAST_PRESENT * counts.records
+    least = 1 if found.group_by else least_present(counts.records)
     left_out = numeric_fields(counts, options, least).left_out
     series = crossed(found.grouping.codes, excerpt.partitions)
     columns = [excerpt.keys] if excerpt.keys.texts else []

@@ -6,7 +6,7 @@ from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.missing import fill_from_clusters
 from sdcor_stream.core.sampling.bootstrap import InitialModel
 from sdcor_stream.features.detector import Detector
-from sdcor_stream.stored.entries import Ellipse, Picture
+from sdcor_stream.stored.entries import ClusterFacts, Ellipse, Picture
 
 _NORMAL_POINTS, _OUTLIER_POINTS = 1_500, 300
 _K_DISTANCES = 200
@@ -16,7 +16,8 @@ FARTHEST = 1e100
 def draw_picture(detector: Detector, sample: Floats, initial: InitialModel | None) -> Picture:
     """Two features are shown as they are, one against the score, more by principal components."""
     model, names = detector.model, detector.features.names
-    _, scores = model.score(sample)
+    nearest, scores = model.score(sample)
+    sizes = np.bincount(nearest[scores <= model.threshold], minlength=len(model.clusters))
     normal = np.flatnonzero(scores <= model.threshold)[:_NORMAL_POINTS]
     shown = np.concatenate([normal, np.flatnonzero(scores > model.threshold)[:_OUTLIER_POINTS]])
     rows = fill_from_clusters(model.scaling.apply(sample[shown]), model.clusters)
@@ -43,6 +44,10 @@ def draw_picture(detector: Detector, sample: Floats, initial: InitialModel | Non
             for c in model.clusters
         ],
     )
+    picture.clusters = [
+        ClusterFacts(size / max(len(sample), 1), np.nan_to_num(model.scaling.undo(c.mean)).tolist())
+        for size, c in zip(sizes.tolist(), model.clusters, strict=True)
+    ]
     if initial:
         picture.k_distances = np.quantile(
             initial.k_distances, np.linspace(1, 0, _K_DISTANCES)

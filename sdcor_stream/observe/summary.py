@@ -7,6 +7,7 @@ from textwrap import indent
 from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.history.allowance import MOST_GROUPS
 from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.observe.absences import warn_of_absent
 from sdcor_stream.observe.logs import printable
 from sdcor_stream.observe.tables import alarm_table, incident_table
 from sdcor_stream.observe.words import (
@@ -25,6 +26,7 @@ _MANY_ALARMS, _LEAST_ALARMS = 0.01, 10
 _SHOWN_GROUPS, _SHOWN_ALARMS = 3, 8
 # So many groups with no baseline, which send most of the records, are a sign of a wrong field.
 _MANY_NEW_GROUPS = 50
+_GAPPY_SHARE = 0.05
 
 
 def log_summary(
@@ -36,6 +38,7 @@ def log_summary(
         "left out": describe_left_out(detector.features.left_out),
         "new fields": tally.new_fields
         and f"{len(tally.new_fields)} ignored: {listed(tally.new_fields)}",
+        "gaps": _gaps(tally),
         "model": describe_model(detector.id, detector.cluster_count, detector.threshold),
         **(_in_context(detector, tally) if isinstance(detector, Fleet) else {}),
         "alarms": "" if detector.context else _leading_feature(tally),
@@ -47,6 +50,7 @@ def log_summary(
         f"{counted(tally.dead_letters, bad)}, in {seconds:.1f} s"
     )
     log.info("%s", "\n".join([head, *(f"  {n:<11} {text}" for n, text in lines.items() if text)]))
+    warn_of_absent(tally.absent, tally.new_fields)
     if isinstance(detector, Fleet) and tally.context:
         _warn_of_groups(detector, tally.context, tally.scored)
         _warn_of_times(tally.context, tally.scored)
@@ -71,6 +75,14 @@ def top_groups(found: ContextTally) -> dict[str, str]:
             f"{describe_group(n)} ({g.peak:.3g} times the threshold)" for n, g in worst
         ),
     }
+
+
+def _gaps(tally: Tally) -> str:
+    shares = {name: 1 - found / count for name, (found, count) in tally.presence.items() if count}
+    gappy = sorted(
+        (name for name in shares if shares[name] >= _GAPPY_SHARE), key=lambda n: -shares[n]
+    )
+    return listed([f"{name} in {shares[name]:.0%}" for name in gappy])
 
 
 def _in_context(fleet: Fleet, tally: Tally) -> dict[str, str]:

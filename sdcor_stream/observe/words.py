@@ -6,11 +6,12 @@ from datetime import UTC, datetime, timedelta
 
 from sdcor_stream.features.context import group_of
 from sdcor_stream.features.fleet import GroupCounts
+from sdcor_stream.formats.unreadable import quoted
 from sdcor_stream.observe.logs import printable
-from sdcor_stream.results.scores import Reason
-from sdcor_stream.stored.entries import ShiftEntry
+from sdcor_stream.results.reason import CATEGORY, Reason
+from sdcor_stream.stored.entries import ClusterFacts, ShiftEntry
 
-_MOST_NAMES = 12
+_MOST_NAMES, _MOST_SENTINELS = 12, 3
 
 
 def counted(count: int, noun: str) -> str:
@@ -66,6 +67,9 @@ def _describe_reason(reason: Reason) -> str:
     name = printable(reason.feature)
     if reason.aspect == "stuck":
         return f"{name} stuck for {reason.value:,.0f} records"
+    if reason.aspect == CATEGORY:
+        value, usual = quoted(reason.value), quoted(reason.expected)
+        return f"{name} {printable(value)}, usually {printable(usual)} ({reason.share:.0%})"
     name += {"recent": " recent mean", "rate": " rate"}.get(reason.aspect or "", "")
     unit, digits = "/s" if reason.aspect == "rate" else "", reason.digits
     return (
@@ -85,3 +89,21 @@ def describe_shift(shift: ShiftEntry) -> str:
         if shift.shifted
         else f"none: {text}"
     )
+
+
+def describe_sentinels(suspects: dict[float, list[str]], named: Sequence[str]) -> str:
+    """The far, repeated values, with the flag that would make them missing."""
+    values = sorted(suspects, key=lambda value: -len(suspects[value]))[:_MOST_SENTINELS]
+    if not values:
+        return ""
+    found = "; ".join(f"{value:.15g} in {listed(suspects[value])}" for value in values)
+    flag = printable(",".join([*named, *(f"{value:.15g}" for value in values)]))
+    return (
+        f"repeated, and far from the rest: {found}. If that means no reading, pass --missing {flag}"
+    )
+
+
+def describe_cluster(cluster: ClusterFacts, names: Sequence[str]) -> str:
+    """Such as `62% of the records, at rpm 1480, temp 61.4`."""
+    centre = [f"{name} {value:.5g}" for name, value in zip(names, cluster.centre, strict=True)]
+    return f"{cluster.share:.1%} of the records, at {', '.join(map(printable, centre))}"

@@ -13,7 +13,8 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.formats.fields import is_under
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.unreadable import quoted
-from sdcor_stream.results.scores import Reason, Scores
+from sdcor_stream.results.reason import CATEGORY, Reason
+from sdcor_stream.results.scores import Scores
 
 Setting = TypeVar("Setting")
 # Scores some rows again, without the features that are marked for each.
@@ -42,13 +43,13 @@ class Excuses:
         return {"tolerance": self.tolerances, "direction": self.directions}
 
     def cover(self, reason: Reason) -> bool:
-        """Whether this deviation is no alarm. A stuck value has neither size nor direction."""
-        if reason.aspect == Aspect.STUCK:
+        """Whether this deviation is no alarm. A stuck value and a category have no size."""
+        if reason.aspect in (Aspect.STUCK, CATEGORY):
             return False
-        deviation = reason.value - reason.expected
+        deviation = reason.deviation
         amount, share = _nearest(self.tolerances, reason.feature) or (0, 0)
         sign = _nearest(self.directions, reason.feature) or 0
-        return abs(deviation) < amount + share * abs(reason.expected) or sign * deviation < 0
+        return abs(deviation) < amount + share * abs(float(reason.expected)) or sign * deviation < 0
 
     def apply(self, scores: Scores, features: Sequence[str], rescore: Rescore) -> Scores:
         """An outlier stays one only if it still is without its excused features."""

@@ -3,18 +3,23 @@
 import numpy as np
 
 from sdcor_stream.baselines.inputs import fields_of
+from sdcor_stream.baselines.panel import Panel, Verdict
 from sdcor_stream.baselines.readings import Aspect, Input
 from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.features.fleet import Fleet, Standing
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.history.reader import Read
-from sdcor_stream.results.scores import Placement, Reason, Scores
+from sdcor_stream.results.rarity import Rarity
+from sdcor_stream.results.reason import Reason
+from sdcor_stream.results.scores import Placement, Scores
 
 _NO_SEAT = (-1, -1)
 NO_CLUSTER = -1
 
 
-def judge(fleet: Fleet, read: Read, offsets: Ints, fields: list[Fields] | None) -> Scores:
+def judge(
+    fleet: Fleet, read: Read, offsets: Ints, fields: list[Fields] | None, rarity: Rarity | None
+) -> Scores:
     """A record with no baseline, or with none of its baseline's fields, scores 0."""
     count, (panels, seats) = len(offsets), fleet.panels
     scores, percentiles, thresholds = np.zeros(count), np.zeros(count), np.full(count, np.nan)
@@ -36,6 +41,8 @@ def judge(fleet: Fleet, read: Read, offsets: Ints, fields: list[Fields] | None) 
             if not len(rows):
                 continue
         verdict = panel.judge(readings, seat_of[rows])
+        if rarity:
+            verdict = _with_rarity(fleet, panel, verdict, rarity.take(rows))
         scores[rows], thresholds[rows] = verdict.scores, verdict.thresholds
         percentiles[rows], clusters[rows] = verdict.percentiles, verdict.clusters
         standings[rows] = Standing.SHARED if panel.pattern.is_shared else Standing.OWN
@@ -46,6 +53,8 @@ def judge(fleet: Fleet, read: Read, offsets: Ints, fields: list[Fields] | None) 
                     Reason(c.field, c.value, c.expected, c.share, c.aspect.value).rounded()
                     for c in causes
                 ]
+    if rarity:
+        reasons = {row: rarity.reasons(row, scores[row], each) for row, each in reasons.items()}
     context = fleet.context
     placement = Placement(
         read.groups if context.group_by else None,
@@ -56,4 +65,18 @@ def judge(fleet: Fleet, read: Read, offsets: Ints, fields: list[Fields] | None) 
     outliers, percentiles = scores > thresholds, percentiles.round(2)
     return Scores(
         fleet.id, offsets, scores, percentiles, outliers, clusters, reasons, fields, placement
+    )
+
+
+def _with_rarity(fleet: Fleet, panel: Panel, verdict: Verdict, rarity: Rarity) -> Verdict:
+    """A baseline knows nothing of categories, so its threshold makes room for their usual part."""
+    groups = [group for group, _ in rarity.keys[0]]
+    by_group = {group: rarity.categories.usual(group) for group in set(groups)}
+    usual, scores = np.array(list(map(by_group.__getitem__, groups))), rarity.raised(verdict.scores)
+    thresholds = (
+        verdict.thresholds if fleet.fixed_threshold else np.sqrt(verdict.thresholds**2 + usual)
+    )
+    percentiles = panel.pattern.model.percentile(np.sqrt(np.maximum(scores**2 - usual, 0)))
+    return Verdict(
+        scores, thresholds, np.maximum(percentiles, verdict.percentiles), verdict.clusters
     )

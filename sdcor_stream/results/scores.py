@@ -1,6 +1,5 @@
 """A batch's scores, and their JSON form."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import repeat
@@ -16,31 +15,11 @@ from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import Standing
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.fields import Fields
+from sdcor_stream.results.rarity import Rarity
+from sdcor_stream.results.reason import Reason
 
 _ENCODER = msgspec.json.Encoder(enc_hook=str, decimal_format="number")
-_LEAST_DIGITS = 4
 _STANDINGS = np.array([standing.name.lower() for standing in Standing], object)
-
-
-class Reason(msgspec.Struct, gc=False, omit_defaults=True):
-    """One feature behind an alarm, in the user's units. Only in context has it an aspect."""
-
-    feature: str
-    value: float
-    expected: float
-    share: float
-    aspect: str | None = None
-
-    def rounded(self) -> "Reason":
-        """With only the `digits` of `expected` that mean something."""
-        expected = float(f"{self.expected:.{self.digits}g}")
-        return msgspec.structs.replace(self, expected=expected) if math.isfinite(expected) else self
-
-    @property
-    def digits(self) -> int:
-        """Enough to tell what was expected from the value, as 1,000,000 from 1,000,003."""
-        closeness = abs(self.expected) / (abs(self.value - self.expected) or math.inf)
-        return _LEAST_DIGITS + int(math.log10(max(1, closeness)))
 
 
 # The two share no base class, as msgspec would then write the shared fields first.
@@ -134,14 +113,22 @@ class Scores:
 
     @classmethod
     def of(
-        cls, detector: Detector, matrix: Floats, offsets: Ints, fields: list[Fields] | None
+        cls,
+        detector: Detector,
+        matrix: Floats,
+        offsets: Ints,
+        fields: list[Fields] | None,
+        rarity: Rarity | None = None,
     ) -> "Scores":
         """Score a matrix of the model's features."""
         clusters, scores = detector.model.score(matrix)
+        scores = rarity.raised(scores) if rarity else scores
         outliers = scores > detector.model.threshold
         flagged = np.flatnonzero(outliers)
         found = zip(flagged.tolist(), reasons_for(detector, matrix[flagged]), strict=True)
         reasons = {row: [reason.rounded() for reason in each] for row, each in found}
+        if rarity:
+            reasons = {row: rarity.reasons(row, scores[row], each) for row, each in reasons.items()}
         percentiles = detector.model.percentile(scores).round(2)
         return cls(detector.id, offsets, scores, percentiles, outliers, clusters, reasons, fields)
 

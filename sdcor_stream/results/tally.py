@@ -10,7 +10,8 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.features.decoder import MOST_NEW_FIELDS
 from sdcor_stream.features.fleet import Standing
-from sdcor_stream.results.scores import Placement, Reason, Scores
+from sdcor_stream.results.reason import Reason
+from sdcor_stream.results.scores import Placement, Scores
 
 SCORE_BOUNDS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 1000.0)
 _MOST_ALARMS = 20
@@ -164,6 +165,8 @@ class Tally(msgspec.Struct, kw_only=True):
     alarms: list[Alarm] = []
     timeline: Timeline = msgspec.field(default_factory=Timeline)
     bad_records: list[BadRecord] = []
+    presence: dict[str, tuple[int, int]] = {}
+    """For each feature, the records that have it, and those of which it is expected."""
     context: ContextTally | None = None
 
     @classmethod
@@ -193,7 +196,16 @@ class Tally(msgspec.Struct, kw_only=True):
         """The number of records that could not be read."""
         return sum(self.unreadable.values())
 
+    @property
+    def absent(self) -> list[str]:
+        """The features that were expected, and that no record has."""
+        return [name for name, (found, expected) in self.presence.items() if expected and not found]
+
     def __add__(self, other: "Tally") -> "Tally":
+        presence = self.presence | other.presence
+        for name in self.presence.keys() & other.presence.keys():
+            one, two = self.presence[name], other.presence[name]
+            presence[name] = one[0] + two[0], one[1] + two[1]
         return Tally(
             read=self.read + other.read,
             scored=self.scored + other.scored,
@@ -206,6 +218,7 @@ class Tally(msgspec.Struct, kw_only=True):
             score_sum=self.score_sum + other.score_sum,
             alarms=sorted(self.alarms + other.alarms, key=lambda a: -a.height)[:_MOST_ALARMS],
             timeline=self.timeline + other.timeline,
+            presence=presence,
             bad_records=sorted(self.bad_records + other.bad_records)[:MOST_BAD_RECORDS],
             context=self.context + other.context
             if self.context and other.context

@@ -89,6 +89,13 @@ class Ellipse(msgspec.Struct):
     covariance: list[list[float]]
 
 
+class ClusterFacts(msgspec.Struct):
+    """A cluster's share of the sample's records, and its centre in the user's units."""
+
+    share: float
+    centre: list[float]
+
+
 class Picture(Versioned, kw_only=True):
     """Key `picture/N`: a sample in two dimensions and the choice of Eps, for the report."""
 
@@ -100,3 +107,4 @@ class Picture(Versioned, kw_only=True):
     """In falling order. Empty, like `eps` and `min_pts`, when the epoch fitted no model."""
     eps: float | None = None
     min_pts: int | None = None
+    clusters: list[ClusterFacts] = msgspec.field(default_factory=list)

@@ -17,6 +17,11 @@ from sdcor_stream.features.context import Context
 from sdcor_stream.features.fleet import Fleet
 from sdcor_stream.stored.arrays import page_of
 from sdcor_stream.stored.baseline_form import StoredBaseline, StoredPattern
+from sdcor_stream.stored.categories_form import (
+    StoredCategories,
+    loaded_categories,
+    stored_categories,
+)
 from sdcor_stream.stored.versioned import InContext, damaged, decode_versioned
 
 _ID_DIGITS, _DIGEST_DIGITS = 8, 16
@@ -29,6 +34,8 @@ class FleetHead(InContext, kw_only=True):
     context: Context
     features: list[str]
     left_out: dict[str, str]
+    missing: tuple[str, ...]
+    categories: StoredCategories
     over_limit: bool
     threshold: float | None
     alarm_share: float | None
@@ -63,6 +70,8 @@ def pack(fleet: Fleet) -> tuple[FleetHead, dict[str, bytes]]:
         context=fleet.context,
         features=fleet.features.names,
         left_out=fleet.features.left_out,
+        missing=fleet.features.missing,
+        categories=stored_categories(fleet.categories),
         over_limit=fleet.is_over_limit,
         threshold=fleet.fixed_threshold,
         alarm_share=fleet.alarm_share,
@@ -74,7 +83,7 @@ def pack(fleet: Fleet) -> tuple[FleetHead, dict[str, bytes]]:
 def identified(fleet: Fleet) -> Fleet:
     """The fleet with its id, a digest of all that decides a score."""
     head, _ = pack(fleet)
-    deciding = head.context, head.features, head.parts
+    deciding = head.context, head.features, head.missing, head.categories, head.parts
     return replace(fleet, id=_digest(msgspec.json.encode(deciding))[:_ID_DIGITS])
 
 
@@ -119,7 +128,7 @@ class Unpacker:
         used = {field for b in baselines.values() if b for field, _ in b.pattern.inputs}
         if not used <= set(head.features):
             raise damaged(origin)
-        features = Features(head.features, head.left_out)
+        features = Features(head.features, head.left_out, head.missing)
         return Fleet(
             head.context,
             features,
@@ -128,6 +137,7 @@ class Unpacker:
             head.id,
             head.threshold,
             head.alarm_share,
+            loaded_categories(head.categories),
         )
 
     def _add(self, digest: str, part: _Part) -> None:

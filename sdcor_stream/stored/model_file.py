@@ -2,6 +2,7 @@
 
 import msgspec
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
@@ -9,8 +10,19 @@ from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.features.choice import Features
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.stored.categories_form import (
+    StoredCategories,
+    loaded_categories,
+    stored_categories,
+)
 from sdcor_stream.stored.fleet_file import decode_fleet, encode_fleet
-from sdcor_stream.stored.versioned import CONTEXT_FORMAT, Versioned, damaged, decode_versioned
+from sdcor_stream.stored.versioned import (
+    CONTEXT_FORMAT,
+    PLAIN_FORMAT,
+    Versioned,
+    damaged,
+    decode_versioned,
+)
 
 
 class _StoredCluster(msgspec.Struct):
@@ -29,6 +41,18 @@ class _StoredModel(Versioned, kw_only=True):
     percents: list[float]
     quantiles: list[float]
     clusters: list[_StoredCluster]
+    missing: tuple[str, ...] | UnsetType = UNSET
+    categories: StoredCategories | UnsetType = UNSET
+
+
+class _Kind(Versioned, kw_only=True):
+    context: msgspec.Raw | UnsetType = UNSET
+
+
+def format_of(detector: AnyDetector) -> int:
+    """The first format has no place for a context, --missing or --categories."""
+    is_plain = not (detector.context or detector.features.missing or detector.categories)
+    return PLAIN_FORMAT if is_plain else CONTEXT_FORMAT
 
 
 def encode_model(detector: AnyDetector) -> bytes:
@@ -37,6 +61,9 @@ def encode_model(detector: AnyDetector) -> bytes:
         return encode_fleet(detector)
     model, lower = detector.model, np.tril_indices(len(detector.features.names))
     stored = _StoredModel(
+        format=format_of(detector),
+        missing=detector.features.missing or UNSET,
+        categories=stored_categories(detector.categories) or UNSET,
         id=detector.id,
         features=detector.features.names,
         left_out=detector.features.left_out,
@@ -57,7 +84,7 @@ def encode_model(detector: AnyDetector) -> bytes:
 
 def decode_model(data: bytes, origin: str) -> AnyDetector:
     """Read the stored form. `origin` says where it came from, for messages."""
-    if decode_versioned(data, Versioned, origin).format == CONTEXT_FORMAT:
+    if decode_versioned(data, _Kind, origin).context is not UNSET:
         return decode_fleet(data, origin)
     return decode_plain_model(data, origin)
 
@@ -71,8 +98,12 @@ def decode_plain_model(data: bytes, origin: str) -> Detector:
         raise damaged(origin) from None
     scaling = Scaling(np.array(stored.centre), np.array(stored.spread))
     table = np.array(stored.percents), np.array(stored.quantiles)
-    features = Features(stored.features, stored.left_out)
-    detector = Detector(features, Model(scaling, clusters, stored.threshold, *table))
+    features = Features(stored.features, stored.left_out, stored.missing or ())
+    detector = Detector(
+        features,
+        Model(scaling, clusters, stored.threshold, *table),
+        loaded_categories(stored.categories or {}),
+    )
     if detector.id != stored.id:
         raise damaged(origin)
     return detector

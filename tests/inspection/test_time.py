@@ -40,7 +40,9 @@ def test_the_time(case):
 
 
 def test_parts_that_spell_the_time_again_are_ignored():
-    assert inspected(**PARTS, at=written(HOURS), v=noise()).ignore == tuple(PARTS)
+    # The rules on codes leave out the parts that have their usual names.
+    assert inspected(**PARTS, at=written(HOURS), v=noise()).ignore == ()
+    assert inspected(hr=PARTS["hour"], at=written(HOURS), v=noise()).ignore == ("hr",)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from sdcor_stream.features.detector import Detector
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.observe.report import render_report
-from sdcor_stream.results.scores import Reason
+from sdcor_stream.results.reason import Reason
 from sdcor_stream.results.tally import Alarm, Tally, Timeline
 from sdcor_stream.stored.entries import Ellipse, Picture
 from tests.support.commands import sdcor
@@ -112,7 +112,7 @@ def test_names_stay_text():
     page = render([name, formula], tally, title=name, left_out={name: name})
 
     assert "script" not in page.tags
-    assert page.text.count(name) == 7
+    assert page.text.count(name) == 8
     assert "1000003.5 , expected 1000000.25" in page.text
     assert name in page.charts[0]
     assert "$\\frac{$ 温度" in page.charts[0]

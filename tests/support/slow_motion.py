@@ -11,6 +11,7 @@ import time
 from sdcor_stream import budget
 from sdcor_stream.cli.main import main
 from sdcor_stream.core.fitting import Fitting
+from sdcor_stream.features.sample import Sample
 from sdcor_stream.history.intake import Intake
 from sdcor_stream.kafka import producing, transactions
 from sdcor_stream.service.passes import learner, plain_learner
@@ -48,7 +49,7 @@ def write_without_transactions(self, batches):
 
 budget.BATCH_ROWS = 1000
 runner.LEAST_SHARED_EXTENT = learner.LEAST_SHARED_EXTENT = 1000
-learner.Sample.add = announcing(learner.Sample.add, "sampling")
+Sample.add = announcing(Sample.add, "sampling")
 plain_learner.bootstrap = announcing(plain_learner.bootstrap, "bootstrapping")
 Fitting.add = announcing(Fitting.add, "clustering")
 Intake.add = announcing(Intake.add, "remembering")

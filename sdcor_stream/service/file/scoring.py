@@ -36,11 +36,11 @@ _PARTS_PER_WORKER = 10
 
 
 class Modelled(NamedTuple):
-    """A file's model, its picture for the report, and the summary's hint."""
+    """A file's model, its picture for the report, and what the summary says of the sample."""
 
     detector: AnyDetector
     picture: Picture | None
-    hint: str
+    notes: dict[str, str]
 
 
 def model_file(
@@ -56,10 +56,10 @@ def model_file(
     learner.survey(source)
     if pinned := settings.pinned:
         learner.check_readable_by(pinned)
-        return Modelled(pinned, learner.view(pinned), "")
+        return Modelled(pinned, learner.view(pinned), learner.notes(pinned))
     detector, picture = learner.learn(lambda: source)
     settings.check_excuses(detector, is_first=True)
-    return Modelled(detector, picture, learner.hint())
+    return Modelled(detector, picture, learner.notes(detector))
 
 
 def kept_columns(source: FileSource, detector: AnyDetector, keep: Sequence[str]) -> list[str]:

@@ -63,13 +63,14 @@ class FleetLearner(Learner):
         return self._width
 
     def learn(self, everything: Callable[[], Source]) -> tuple[Fleet, None]:
-        history, census, settings = self._past.history, self._census, self._settings
+        history, census, settings = self._past.history, self._survey.census, self._settings
         assert census
         self._monitor.begin("fitting")
         candidates = self._candidates(census)
         history.span, self._width = settings.history_seconds or math.inf, len(candidates.names)
         history.context = self._styled(census)
         clock = history.clock.moved(times_of(census.last_times(), history.context), time.time())
+        weight = math.exp(history.decay * (history.clock.elapsed - clock.elapsed))
         load = history.open_epoch(clock, census, candidates.names, settings.budget.history_bytes)
         settings.budget.admit(
             max(census.widths.values(), default=1) * (1 + bool(history.context.time))
@@ -81,6 +82,8 @@ class FleetLearner(Learner):
         with self._monitor.metrics.fit_time.time():
             fleet = self._fitting().fit(candidates)
         require_features(fleet.features)
+        earlier = self._past.fleet.categories if self._past.fleet else None
+        fleet = replace(fleet, categories=self._survey.categories.categories(earlier, weight))
         return settings.alarming(identified(fleet)), None
 
     def view(self, detector: AnyDetector) -> None:
@@ -141,7 +144,9 @@ class FleetLearner(Learner):
     def _fitting(self) -> FleetFitting:
         history, options = self._past.history, self._settings.options
         parameters = replace(self._settings.parameters, threshold=None)
-        deciding = msgspec.json.encode((parameters, options.features, options.ignore))
+        deciding = msgspec.json.encode(
+            (parameters, options.features, options.ignore, options.missing)
+        )
         if history.fitted_with != (digest := hashlib.sha256(deciding).hexdigest()[:8]):
             history.fitted_with = digest
             for group in history.groups.values():

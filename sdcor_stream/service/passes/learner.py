@@ -1,5 +1,6 @@
 """What learning from any source starts with: the sample pass, and the checks on what it found."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
@@ -10,16 +11,18 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choice import Features
 from sdcor_stream.features.decoder import feature_row, without_infinity
 from sdcor_stream.features.fleet import AnyDetector
-from sdcor_stream.features.placing import Placer
-from sdcor_stream.features.sample import Sample
+from sdcor_stream.features.sentinels import suspects
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.unreadable import Fault, UnreadableError, describe, refuse_diversion
-from sdcor_stream.history.census import Census
+from sdcor_stream.inspection.hint import hint
 from sdcor_stream.observe.monitor import Monitor
-from sdcor_stream.observe.words import describe_left_out
+from sdcor_stream.observe.words import describe_left_out, describe_sentinels, listed
 from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.passes.survey import Survey, survey_shard
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.stored.entries import Picture
+
+log = logging.getLogger(__name__)
 
 LEAST_RECORDS = 50
 # Below this, sending shards to workers costs more than it saves.
@@ -42,8 +45,8 @@ class Learner(ABC):
 
     def __init__(self, settings: Settings, workers: Workers, monitor: Monitor) -> None:
         self._settings, self._workers, self._monitor = settings, workers, monitor
-        self.sample = Sample(settings.parameters)
-        self._census = self._new_census()
+        self._survey = Survey(settings)
+        self.sample = self._survey.sample
 
     @property
     def has_started(self) -> bool:
@@ -58,15 +61,13 @@ class Learner(ABC):
     def survey(self, source: Source) -> None:
         """The sample pass."""
         if len(shards := self._shards(source)) == 1:
-            _survey((source, self.sample, self._census), self._monitor)
+            survey_shard((source, self._survey), self._monitor)
             return
-        jobs = [(shard, Sample(self._settings.parameters), self._new_census()) for shard in shards]
-        for shard, (sample, census) in zip(
-            shards, self._workers.map(_survey, jobs, self._monitor), strict=True
+        jobs = [(shard, Survey(self._settings)) for shard in shards]
+        for shard, done in zip(
+            shards, self._workers.map(survey_shard, jobs, self._monitor), strict=True
         ):
-            self.sample.merge(sample)
-            if self._census and census:
-                self._census.merge(census)
+            self._survey.merge(done)
             self._monitor.advance(shard.extent)
 
     def start(self, everything: Callable[[], Source]) -> None:  # noqa: B027 - not all can
@@ -75,9 +76,23 @@ class Learner(ABC):
     def follow(self, source: Source) -> None:  # noqa: B027 - not all can
         """Once started, take records that were surveyed later."""
 
-    def hint(self) -> str:
-        """What the summary says of flags that the sample supports, and that were not given."""
-        return ""
+    def notes(self, detector: AnyDetector, *, with_hint: bool = True) -> dict[str, str]:
+        """What the summary says of the sample. It warns if the model has nothing to go by."""
+        names, settings = detector.features.names, self._settings
+        table, _ = self.sample.table(names)
+        varies = np.fmax.reduce(table, initial=-np.inf) > np.fmin.reduce(table, initial=np.inf)
+        if len(table) >= LEAST_RECORDS and not varies.any():
+            log.warning(
+                "Every feature (%s) is constant in the sampled records, so only a change from it "
+                "can score. If the measures lie in other fields, see 'sdcor-stream inspect'.",
+                listed(names),
+            )
+        is_open = with_hint and not settings.context and not settings.pinned
+        flags = hint(self.sample, settings.options) if is_open else ""
+        return {
+            "sentinels": describe_sentinels(suspects(table, names), detector.features.missing),
+            "hint": flags and f"these records have a context: try {flags}",
+        }
 
     @abstractmethod
     def learn(self, everything: Callable[[], Source]) -> tuple[AnyDetector, Picture | None]:
@@ -108,10 +123,6 @@ class Learner(ABC):
         refuse_diversion(errors, len(self.sample), max_invalid)
         if errors and not len(matrix) and max_invalid < 1 and errors[0].fault == Fault.NO_FEATURES:
             raise UsageError(f"{describe(errors, len(self.sample))}.")
-
-    def _new_census(self) -> Census | None:
-        context = self._settings.context
-        return Census(context) if context and not self._settings.pinned else None
 
     def _require_records(self, least: int = LEAST_RECORDS) -> None:
         errors, readable = [], 0
@@ -152,17 +163,3 @@ def require_features(features: Features, remedy: str = "") -> None:
                 or "Name the fields to score with --features, or check --format and --decimal."
             )
         )
-
-
-def _survey(
-    job: tuple[Source, Sample, Census | None], monitor: Monitor
-) -> tuple[Sample, Census | None]:
-    source, sample, census = job
-    format_ = source.format
-    placer = Placer(format_, census.context) if census else None
-    for batch in source.batches():
-        sample.add(batch, format_)
-        if census and placer:
-            census.add(batch, format_, placer)
-        monitor.advance(batch.extent)
-    return sample, census

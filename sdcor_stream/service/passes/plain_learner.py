@@ -18,7 +18,7 @@ from sdcor_stream.formats.source import Source
 from sdcor_stream.inspection.hint import hint
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.picture import draw_picture
-from sdcor_stream.observe.words import counted
+from sdcor_stream.observe.words import counted, describe_cluster
 from sdcor_stream.service.passes.learner import Learner, require_features
 from sdcor_stream.stored.entries import Picture
 
@@ -61,10 +61,6 @@ class PlainLearner(Learner):
             log.info("The epoch's head was unlike the rest. Clustering the epoch again.")
             self.start(everything)
         return self._finish()
-
-    def hint(self) -> str:
-        flags = "" if self._settings.pinned else hint(self.sample, self._settings.options)
-        return flags and f"these records have a context: try {flags}"
 
     def view(self, detector: AnyDetector) -> Picture:
         assert isinstance(detector, Detector)
@@ -126,8 +122,14 @@ class PlainLearner(Learner):
                 counted(len(fit.outlier_cluster_shares), "small group"),
                 100 * fit.outlier_cluster_shares[0],
             )
-        detector = self._settings.alarming(Detector(features, fit.model))
-        return detector, draw_picture(detector, fit.sample, fitting.temporary.initial)
+        detector = Detector(features, fit.model)
+        if categories := self._survey.categories.categories():
+            detector = detector.with_categories(categories, self._settings.parameters.seed)
+        detector = self._settings.alarming(detector)
+        picture = draw_picture(detector, fit.sample, fitting.temporary.initial)
+        for number, cluster in enumerate(picture.clusters):
+            log.debug("Cluster %d: %s", number, describe_cluster(cluster, features.names))
+        return detector, picture
 
     def _features_and_matrix(self) -> tuple[Features, Floats]:
         self._require_records()

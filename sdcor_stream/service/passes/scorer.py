@@ -1,13 +1,13 @@
 """From a batch of raw records to its scores: the same for a topic, live, and a file."""
 
-import logging
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.features.categories import CategoryReader
 from sdcor_stream.features.decoder import Decoder
 from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.formats.fields import Fields
@@ -15,15 +15,11 @@ from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
 from sdcor_stream.history.reader import ContextReader, Read
-from sdcor_stream.observe.words import listed
 from sdcor_stream.results.excuses import Excuses
 from sdcor_stream.results.judging import judge
+from sdcor_stream.results.rarity import Rarity
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import MOST_BAD_RECORDS, BadRecord, Tally
-
-log = logging.getLogger(__name__)
-
-_ROWS_TO_MISS_A_FEATURE = 1_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +32,21 @@ class Scored:
     tally: Tally
 
 
+class _Seen(NamedTuple):
+    """All that a batch's scores follow from."""
+
+    matrix: Floats
+    read: Read | None
+    rarity: Rarity | None
+
+    def without(self, rows: Ints, features: Bools) -> "_Seen":
+        return _Seen(
+            np.where(features, np.nan, self.matrix[rows]),
+            self.read and self.read.without(rows, features),
+            self.rarity and self.rarity.take(rows),
+        )
+
+
 class Scorer:
     """Scores with one model. It stops on a batch that is mostly unreadable."""
 
@@ -43,7 +54,10 @@ class Scorer:
         self.detector, self._options = detector, options
         self._decoder = Decoder(format_, detector.features)
         self._excuses = Excuses.of(options)
-        self._has_checked_features = False
+        categories = detector.categories
+        self._categories = categories and CategoryReader(
+            format_, detector.context, list(categories.counts)
+        )
         self.series: ContextReader | None = None
         """In context, what follows each partition's series."""
         if isinstance(detector, Fleet):
@@ -62,12 +76,11 @@ class Scorer:
         refuse_diversion(errors.values(), len(batch.offsets), self._options.max_invalid)
         fields = self._decoder.kept(batch.payloads, places, keep) if keep else None
         read = self.series.read(batch, decoded) if self.series else None
-        if not read:
-            self._check_features(decoded.matrix)
+        seen = _Seen(decoded.matrix, read, self._rarity(batch, places))
         scores = self._excuses.apply(
-            self._scores(decoded.matrix, read, batch.offsets[places], fields),
+            self._scores(seen, batch.offsets[places], fields),
             self.detector.features.names,
-            partial(self._rescore, decoded.matrix, read),
+            lambda rows, aside: self._scores(seen.without(rows, aside), rows, None),
         )
         tally = Tally.of(scores, batch.partition, None if times is None else times[places])
         tally.read = len(batch.offsets)
@@ -77,29 +90,31 @@ class Scorer:
             BadRecord(batch.partition, int(batch.offsets[place]), errors[place].reason)
             for place in sorted(errors)[:MOST_BAD_RECORDS]
         ]
+        tally.presence = self._presence(seen)
         tally.new_fields = sorted(self._decoder.new_fields)
         if tally.context and read and read.readings.is_series:
             tally.context.untimed = int(np.isnan(read.believed_times).sum())
             tally.context.late = int(read.late.sum())
         return Scored(scores, places, errors, tally)
 
-    def _scores(
-        self, matrix: Floats, read: Read | None, offsets: Ints, fields: list[Fields] | None
-    ) -> Scores:
+    def _scores(self, seen: _Seen, offsets: Ints, fields: list[Fields] | None) -> Scores:
         if isinstance(self.detector, Fleet):
-            assert read
-            return judge(self.detector, read, offsets, fields)
-        return Scores.of(self.detector, matrix, offsets, fields)
+            assert seen.read
+            return judge(self.detector, seen.read, offsets, fields, seen.rarity)
+        return Scores.of(self.detector, seen.matrix, offsets, fields, seen.rarity)
 
-    def _rescore(self, matrix: Floats, read: Read | None, rows: Ints, aside: Bools) -> Scores:
-        without = np.where(aside, np.nan, matrix[rows])
-        return self._scores(without, read and read.without(rows, aside), rows, None)
+    def _rarity(self, batch: Batch, places: Ints) -> Rarity | None:
+        if not (self._categories and self.detector.categories and len(places)):
+            return None
+        rarity = Rarity.of(self.detector.categories, self._categories.read(batch))
+        return rarity if len(places) == len(batch.offsets) else rarity.take(places)
 
-    def _check_features(self, matrix: Floats) -> None:
-        if not self._has_checked_features and len(matrix) >= _ROWS_TO_MISS_A_FEATURE:
-            self._has_checked_features = True
-            if len(absent := np.flatnonzero(np.isnan(matrix).all(axis=0))):
-                names = listed([self.detector.features.names[column] for column in absent])
-                log.warning(
-                    "The first records lack %s, and are scored on the other features.", names
-                )
+    def _presence(self, seen: _Seen) -> dict[str, tuple[int, int]]:
+        """In context, a feature is expected only of the records whose baseline has it."""
+        present = ~np.isnan(seen.matrix)
+        expected = np.full(present.shape[1], len(present))
+        if isinstance(self.detector, Fleet) and seen.read:
+            uses = self.detector.uses(seen.read.groups)
+            present, expected = present & uses, uses.sum(axis=0)
+        counts = zip(present.sum(axis=0).tolist(), expected.tolist(), strict=True)
+        return dict(zip(self.detector.features.names, counts, strict=True))

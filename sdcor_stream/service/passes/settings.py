@@ -44,6 +44,13 @@ class Settings:
         chosen = detector.with_threshold(self.parameters.threshold)
         return cast("Kind", chosen.with_alarm_share(self.options.alarm_share))
 
+    def clearing(self, detector: AnyDetector) -> AnyDetector:
+        """A model that was fitted elsewhere, with the user's --missing values beside its own."""
+        missing = tuple(dict.fromkeys((*detector.features.missing, *self.options.missing)))
+        if missing == detector.features.missing:
+            return detector
+        return replace(detector, features=replace(detector.features, missing=missing))
+
     def check_excuses(self, detector: AnyDetector, *, is_first: bool) -> None:
         """Refuse a --tolerance or --direction for no feature. Later, a feature may just be away."""
         for flag, paths in Excuses.of(self.options).paths().items():
@@ -65,6 +72,10 @@ class Settings:
             self.budget.admit(len(pinned.features.names), pinned.cluster_count)
         if options.features:
             raise UsageError("A --model has its own features. Leave out --features.")
+        if options.categories and set(options.categories) != set(
+            pinned.categories.counts if pinned.categories else ()
+        ):
+            raise UsageError("The model was fitted without these --categories. Fit one with them.")
         for path in options.ignore:
             if any(is_under(name, path) for name in pinned.features.names):
                 raise UsageError(f"The model scores {path!r}. Fit one with --ignore {path}.")
@@ -78,5 +89,5 @@ class Settings:
                 "--history. Leave them out, or fit a model with them."
             )
         self.check_excuses(pinned, is_first=True)
-        alarming = self.alarming(pinned)
+        alarming = self.alarming(self.clearing(pinned))
         return replace(self, pinned=alarming, context=pinned.context)

@@ -15,6 +15,7 @@ from sdcor_stream.history.reader import ContextReader, Read
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.results.band import band_of
+from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.results.scores import to_json
 from sdcor_stream.results.views import SeriesView
 
@@ -33,11 +34,17 @@ class _Gathering:
         return to_json(self.incident.group).decode()
 
     @property
+    def reason(self) -> Reason:
+        """The weightiest that has a series to draw."""
+        return next(each for each in self.incident.reasons if each.aspect != CATEGORY)
+
+    @property
     def field(self) -> str:
-        return self.incident.reasons[0].feature
+        return self.reason.feature
 
     def add(self, read: Read, offsets: Ints) -> None:
-        if self.name not in read.groups.names:
+        has_series = any(reason.aspect != CATEGORY for reason in self.incident.reasons)
+        if not has_series or self.name not in read.groups.names:
             return
         own = (read.groups.codes == read.groups.names.index(self.name)) & ~np.isnan(
             read.believed_times
@@ -64,7 +71,7 @@ class _Gathering:
         readings = Readings((self.field,), rows[:, 3:, None], rows[:, 2])
         panels, seats = fleet.panels
         panel, seat = panels[seats[self.name][0]], seats[self.name][1]
-        shown = Input(self.field, Aspect(self.incident.reasons[0].aspect or Aspect.VALUE))
+        shown = Input(self.field, Aspect(self.reason.aspect or Aspect.VALUE))
         if shown not in panel.pattern.inputs:
             shown = next(each for each in panel.pattern.inputs if each.field == self.field)
         low, high = band_of(panel, seat, readings.under(fields_of(panel.pattern.inputs)), shown)

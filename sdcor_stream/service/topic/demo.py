@@ -22,7 +22,8 @@ from sdcor_stream.kafka.publisher import Publisher
 from sdcor_stream.kafka.ranges import InputTopic, TopicRanges
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.monitor import Monitor
-from sdcor_stream.results.scores import Reason, to_json
+from sdcor_stream.results.reason import Reason
+from sdcor_stream.results.scores import to_json
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.service.topic.names import Names

@@ -17,6 +17,7 @@ from sdcor_stream.kafka.group import GroupMember
 from sdcor_stream.kafka.messages import MessageBatch
 from sdcor_stream.kafka.publisher import Publisher
 from sdcor_stream.kafka.session import Session
+from sdcor_stream.observe.absences import Absences
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.passes.scorer import Scored
@@ -77,7 +78,7 @@ class _ModelWatcher(threading.Thread):
             )
         epoch = state.newest
         if epoch and (self.current is None or self.current.epoch != epoch.number):
-            detector = self._settings.alarming(state.model(epoch.number))
+            detector = self._settings.alarming(self._settings.clearing(state.model(epoch.number)))
             self._settings.check_excuses(detector, is_first=self.current is None)
             if isinstance(detector, Fleet):
                 _ = detector.panels  # Built here, off the scoring thread.
@@ -110,6 +111,7 @@ class LiveScoring:
         self._watcher = _ModelWatcher(session, names, settings)
         self._recent: deque[UnreadableError | None] = deque(maxlen=_RECENT_RECORDS)
         self._warned_at = 0.0
+        self._absences = Absences()
 
     def run(self, *, starts_at_latest: bool) -> None:
         """Score until stopped. The start applies only where the group has no offset yet."""
@@ -167,7 +169,11 @@ class LiveScoring:
                     self._publisher.send(outgoing for outgoing, _ in results)
                     self._publisher.flush()
                 member.finish(batches)
-                monitor.metrics.count(Tally.total([scored.tally for _, scored in results]))
+                tally = Tally.total([scored.tally for _, scored in results])
+                monitor.metrics.count(tally)
+                monitor.metrics.absent_features.set(
+                    self._absences.add(tally, current.detector.features)
+                )
                 if times := [time_ for batch in batches if (time_ := _first_time(batch))]:
                     monitor.metrics.live_delay.observe(max(time.time() - min(times) / 1000, 0))
             if time.monotonic() - committed_at > _COMMIT_SECONDS:

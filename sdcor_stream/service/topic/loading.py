@@ -5,7 +5,7 @@ import uuid
 from contextlib import suppress
 from typing import Any
 
-from sdcor_stream.features.candidates import check_leaves
+from sdcor_stream.features.choice import check_leaves
 from sdcor_stream.features.context import Context, group_of
 from sdcor_stream.features.placing import Placer
 from sdcor_stream.files.source import FileBatch, FileSource

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import msgspec
 
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.choice import ABSENT
 from sdcor_stream.features.context import is_same
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import AnyDetector, Fleet
@@ -15,6 +16,7 @@ from sdcor_stream.history.history import History
 from sdcor_stream.kafka import state_topic
 from sdcor_stream.kafka.ranges import InputTopic
 from sdcor_stream.kafka.session import Session
+from sdcor_stream.observe.absences import warn_of_absent
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.summary import log_summary
 from sdcor_stream.observe.words import describe_shift
@@ -32,7 +34,7 @@ from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.replay import Replay, open_transactions, replay_share
 from sdcor_stream.service.topic.state import Entries, State
 from sdcor_stream.stored.entries import Activity, Binding, Epoch, Phase
-from sdcor_stream.stored.versioned import CONTEXT_FORMAT, PLAIN_FORMAT
+from sdcor_stream.stored.model_file import format_of
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +92,8 @@ class Runner:
         self._detector = self._state.model(newest.number) if newest else None
         self._number = newest.number if newest else 0
         self._kept: KeptHistory | None = None
-        self._is_first_epoch, self._hint = True, ""
+        self._lost: list[str] = []
+        self._is_first_epoch, self._notes = True, dict[str, str]()
 
     def run(self) -> None:
         """Work until stopped, or under --once, up to the end that the topic had at the start."""
@@ -169,7 +172,7 @@ class Runner:
         entries, parts = self._state.model_entries(self._number, detector)
         is_shared = opened.records >= LEAST_SHARED_EXTENT
         epoch = Epoch(
-            format=CONTEXT_FORMAT if detector.context else PLAIN_FORMAT,
+            format=format_of(detector),
             number=self._number,
             ranges=opened.ranges,
             records=opened.records,
@@ -197,7 +200,8 @@ class Runner:
         )
         self._transactions.commit(self._kept.with_changes(plan) if self._kept else [plan])
         self._show(epoch)
-        self._hint = learner.hint() if self._is_first_epoch else ""
+        self._notes = learner.notes(detector, with_hint=self._is_first_epoch)
+        self._lost = _lost_features(previous, detector)
         self._is_first_epoch = False
         return epoch
 
@@ -239,13 +243,15 @@ class Runner:
         more = {
             "scored by": _ORIGINS[epoch.model_origin],
             "vanished": f"{vanished:,} records, to compaction or retention" if vanished else "",
-            "hint": self._hint,
+            **self._notes,
             "shift": describe_shift(epoch.shift) if epoch.shift else "",
         }
         if isinstance(detector, Detector):
             self._detector = replace(detector, model=detector.model.at_rest())
         seconds, self._started = time.monotonic() - self._started, time.monotonic()
         log_summary(f"Epoch {epoch.number}", detector, tally, seconds, "dead letter", more)
+        warn_of_absent(self._lost, list(detector.features.names))
+        monitor.metrics.absent_features.set(len(self._lost) + len(tally.absent))
 
     def _replay_on_workers(self, shares: list[Replay]) -> None:
         monitor = self._monitor
@@ -289,3 +295,9 @@ class Runner:
 
     def _store(self, entries: Entries) -> None:
         self._transactions.commit([self._state.producer_batch(entries)])
+
+
+def _lost_features(previous: AnyDetector | None, detector: AnyDetector) -> list[str]:
+    """Those that the last model had, and that no sampled record of this epoch has."""
+    gone = set(previous.features.names if previous else ()) - set(detector.features.names)
+    return sorted(name for name in gone if detector.features.left_out.get(name, ABSENT) == ABSENT)

@@ -1,0 +1,133 @@
+"""--categories: how often each value of some fields has been seen, and how surprising one is.
+
+A value adds 2 ln(the commonest value's count / its own) to a record's squared distance. That is
+what a Gaussian's squared distance gains where its density falls by the same factor.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.features.context import Context, as_text
+from sdcor_stream.features.placing import FieldPicker, Placer
+from sdcor_stream.formats.source import Batch, Format
+
+# For each field, over all groups. The rarest are dropped, and then count as new.
+MOST_VALUES = 20_000
+# Where no value was seen just once, a new one is this many times rarer than such a value.
+_NEW_RARITY = 1_000
+
+Key = tuple[str, str]
+
+
+class Spread(NamedTuple):
+    """One field's values in one group."""
+
+    commonest: str
+    most: float
+    new_count: float
+    """What a value that was never seen counts as."""
+    usual: float
+    """The mean surprise and one standard deviation: the room that a threshold makes for it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    """For each field, the count of each (group, value)."""
+
+    counts: dict[str, dict[Key, float]]
+
+    @cached_property
+    def spreads(self) -> dict[str, dict[str, Spread]]:
+        """For each field, by group."""
+        return {name: _spreads(counts) for name, counts in self.counts.items()}
+
+    def surprise(self, name: str, key: Key) -> float:
+        """What a value adds to the squared distance. In a group with no counts it adds nothing."""
+        if not (spread := self.spreads[name].get(key[0])):
+            return 0.0
+        return 2 * math.log(spread.most / self.counts[name].get(key, spread.new_count))
+
+    def usual(self, group: str) -> float:
+        """What a group's squared threshold gains."""
+        return sum(each[group].usual for each in self.spreads.values() if group in each)
+
+    def draws(self, group: str, size: int, rng: np.random.Generator) -> Floats:
+        """The summed surprises of so many records, as if the fields were independent."""
+        total = np.zeros(size)
+        for name, counts in self.counts.items():
+            if keys := [key for key in counts if key[0] == group]:
+                weights = np.array([counts[key] for key in keys])
+                surprises = [self.surprise(name, key) for key in keys]
+                total += rng.choice(surprises, size, p=weights / weights.sum())
+        return total
+
+
+def _spreads(counts: dict[Key, float]) -> dict[str, Spread]:
+    by_group: dict[str, dict[str, float]] = {}
+    for (group, value), count in sorted(counts.items()):
+        by_group.setdefault(group, {})[value] = count
+    spreads = {}
+    for group, values in by_group.items():
+        weights = np.array(list(values.values()))
+        surprises = 2 * np.log(weights.max() / weights)
+        mean = np.average(surprises, weights=weights)
+        usual = mean + np.average((surprises - mean) ** 2, weights=weights) ** 0.5
+        singles = int(np.clip((weights < 2).sum(), 1, _NEW_RARITY))
+        new_count = min(weights.min(), 1) * singles / _NEW_RARITY
+        commonest = list(values)[weights.argmax()]
+        spreads[group] = Spread(commonest, float(weights.max()), float(new_count), float(usual))
+    return spreads
+
+
+class CategoryReader:
+    """Reads each record's group and values, as the keys of the counts."""
+
+    def __init__(self, format_: Format, context: Context | None, names: Sequence[str]) -> None:
+        self._placer = Placer(format_, Context(group_by=context.group_by if context else ()))
+        self._values = FieldPicker(format_, names)
+
+    def read(self, batch: Batch) -> list[list[Key]]:
+        """A list of keys for each field. An absent value is the empty text."""
+        groups, _ = self._placer.place(batch)
+        names = list(map(groups.names.__getitem__, groups.codes.tolist()))
+        keys = []
+        for column in self._values.pick(batch.payloads):
+            texts = {value: as_text(value) for value in set(column)}
+            keys.append(list(zip(names, map(texts.__getitem__, column), strict=True)))
+        return keys
+
+
+@dataclass
+class CategoryCounter:
+    """Counts the values in a source, in bounded memory."""
+
+    names: Sequence[str]
+    counts: list[Counter[Key]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.counts = [Counter() for _ in self.names]
+
+    def add(self, keys: Sequence[Sequence[Key] | Counter[Key]]) -> None:
+        """Take each field's keys in a batch, or another shard's `counts`."""
+        for place, more in enumerate(keys):
+            self.counts[place].update(more)
+            if len(self.counts[place]) > 2 * MOST_VALUES:
+                self.counts[place] = Counter(dict(self.counts[place].most_common(MOST_VALUES)))
+
+    def categories(self, earlier: Categories | None = None, weight: float = 0) -> Categories | None:
+        """With earlier epochs' counts, each of which now has this weight."""
+        fields = {}
+        for name, counts in zip(self.names, self.counts, strict=True):
+            held = earlier.counts.get(name, {}) if earlier else {}
+            total = {key: float(f"{count * weight:.6g}") for key, count in held.items()}
+            total |= {key: total.get(key, 0.0) + count for key, count in counts.items()}
+            ranked = sorted(total.items(), key=lambda item: (-item[1], item[0]))[:MOST_VALUES]
+            fields[name] = {key: count for key, count in ranked if count >= 1 / _NEW_RARITY}
+        return Categories(fields) if fields else None

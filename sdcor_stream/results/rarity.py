@@ -1,0 +1,52 @@
+"""What a batch's categories add to its scores, and to their reasons."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.core.scoring.reasons import MOST_REASONS
+from sdcor_stream.features.categories import Categories, Key
+from sdcor_stream.results.reason import CATEGORY, Reason
+
+_LEAST_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Rarity:
+    """`keys` has a list for each field, and `surprises` has shape (rows, fields)."""
+
+    categories: Categories
+    keys: list[list[Key]]
+    surprises: Floats
+
+    @classmethod
+    def of(cls, categories: Categories, keys: list[list[Key]]) -> "Rarity":
+        """Look up a batch's values."""
+        columns = []
+        for name, column in zip(categories.counts, keys, strict=True):
+            found = {key: categories.surprise(name, key) for key in set(column)}
+            columns.append(list(map(found.__getitem__, column)))
+        return cls(categories, keys, np.array(columns).T)
+
+    def take(self, rows: Ints) -> "Rarity":
+        """That of some rows."""
+        keys = [[column[row] for row in rows.tolist()] for column in self.keys]
+        return Rarity(self.categories, keys, self.surprises[rows])
+
+    def raised(self, scores: Floats) -> Floats:
+        """The scores with the surprises added to their squares."""
+        raised: Floats = np.hypot(scores, np.sqrt(self.surprises.sum(axis=1)))
+        return raised
+
+    def reasons(self, row: int, score: float, numeric: list[Reason]) -> list[Reason]:
+        """The weightiest of a row's numeric reasons and its categories. `score` is `raised`."""
+        shares = (self.surprises[row] / float(score) ** 2).tolist()
+        found = [reason.weighted(max(1 - sum(shares), 0)) for reason in numeric]
+        for name, column, share in zip(self.categories.counts, self.keys, shares, strict=True):
+            if share:
+                group, value = column[row]
+                usual = self.categories.spreads[name][group].commonest
+                found.append(Reason(name, value, usual, round(share, 3), CATEGORY))
+        first, *rest = sorted(found, key=lambda reason: -reason.share)[:MOST_REASONS]
+        return [first, *(reason for reason in rest if reason.share >= _LEAST_SHARE)]
