@@ -42,7 +42,8 @@ def test_the_time(case):
 def test_parts_that_spell_the_time_again_are_ignored():
     # The rules on codes leave out the parts that have their usual names.
     assert inspected(**PARTS, at=written(HOURS), v=noise()).ignore == ()
-    assert inspected(hr=PARTS["hour"], at=written(HOURS), v=noise()).ignore == ("hr",)
+    short = dict(zip(("yr", "mon", "dd", "hr"), PARTS.values(), strict=True))
+    assert inspected(**short, at=written(HOURS), v=noise()).ignore == tuple(short)
 
 
 @pytest.mark.parametrize(
