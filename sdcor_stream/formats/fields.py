@@ -42,11 +42,12 @@ def in_its_case(path: str, names: Collection[str]) -> str:
     return spellings.pop() if len(spellings) == 1 else path
 
 
-def _is_flat(record: dict[str, Any]) -> bool:
+def _is_flat(record: dict[Any, Any]) -> bool:
     """Most records are, and this is far quicker than a descent."""
     return (
         len(record) <= MOST_FIELDS
         and _PLAIN.issuperset(map(type, record.values()))
+        and type(next(iter(record), "")) is str
         and len("".join(record)) <= _LONGEST_NAME
     )
 
