@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from sdcor_stream.baselines.panel import Panel
 from sdcor_stream.baselines.readings import Readings
 from sdcor_stream.baselines.series import Tails, step
 from sdcor_stream.budget import Budget
@@ -18,7 +19,6 @@ from sdcor_stream.history.fitting import FleetFitting, GroupFit
 from sdcor_stream.history.history import History
 from sdcor_stream.history.intake import Intake
 from sdcor_stream.history.reader import Read
-from sdcor_stream.results.judging import judge
 
 # Epochs are short beside the history, so that the product's own rule decides when to fit again.
 _LEAST_EPOCH_ROWS, _MOST_EPOCH_ROWS, _EPOCH_SHARE = 10, 250, 0.05
@@ -37,9 +37,10 @@ def ratios_from_the_past(series, seed):
         stepped = step(tails, codes, times[rows], values[rows])
         readings = Readings(fields, stepped.columns, stepped.times)
         read = Read(Groups([_NAME], codes), readings, times[rows], stepped.times, stepped.late)
-        if fleet and fleet.baselines[_NAME]:
-            scores = judge(fleet, read, rows, None)
-            ratios[rows] = np.nan_to_num(scores.scores / scores.placement.thresholds)
+        if fleet and (baseline := fleet.baselines[_NAME]):
+            verdict = Panel([baseline]).judge(readings, codes)
+            is_read = ~np.isnan(values[rows]).all(axis=1)
+            ratios[rows] = verdict.scores / verdict.thresholds * is_read
         _take_in(history, read, rows, seed)
         fitting = FleetFitting(
             history, fleet, DataOptions(), Parameters(seed=seed), _fit_all, lambda: None
