@@ -62,6 +62,7 @@ def code_kind(words: list[str], values: Floats) -> str | None:
 
 def _are_http_codes(distinct: Floats, counts: Ints) -> bool:
     """Whatever the name: mostly 200, and otherwise only codes, some of them errors."""
-    is_mostly_ok = distinct[counts.argmax()] == _HTTP_CODES[0] and len(distinct) > 2
-    has_odd_error = bool(((distinct > 400) & (distinct % 10 != 0)).any())
-    return bool(is_mostly_ok and has_odd_error and np.isin(distinct, _HTTP_CODES).all())
+    if len(distinct) <= 2 or not np.isin(distinct, _HTTP_CODES).all():
+        return False
+    has_odd_error = ((distinct > 400) & (distinct % 10 != 0)).any()
+    return bool(distinct[counts.argmax()] == _HTTP_CODES[0] and has_odd_error)
