@@ -9,6 +9,7 @@ import numpy as np
 from confluent_kafka import Message
 
 from sdcor_stream.formats.source import Batch
+from sdcor_stream.kafka.headers import have_headers, headers_of
 from sdcor_stream.kafka.reader import offset_of
 
 MARKER_HEADER = "sdcor-epoch-end"
@@ -30,7 +31,7 @@ class MessageBatch(Batch):
         """All the messages that the offsets from `start` up to `end` hold."""
         count = len(messages)
         payloads: list[Any] = list(map(Message.value, messages))
-        if any(map(Message.headers, messages)):
+        if have_headers(messages):
             payloads = list(map(_payload, messages))
         if not all(payloads):
             holds_data = [payload is not None for payload in payloads]
@@ -64,21 +65,17 @@ class MessageBatch(Batch):
 
 def find_marker(messages: list[Message]) -> tuple[int, int, str] | None:
     """The place, offset and id of the first epoch marker."""
-    if any(map(Message.headers, messages)):
+    if have_headers(messages):
         for place, message in enumerate(messages):
-            if MARKER_HEADER in (headers := _headers(message)):
+            if MARKER_HEADER in (headers := dict(headers_of(message))):
                 name = (headers[MARKER_HEADER] or b"").decode(errors="replace")
                 return place, offset_of(message), name[:200]
     return None
 
 
-def _headers(message: Message) -> dict[str, Any]:
-    return dict(message.headers() or ())
-
-
 def _payload(message: Message) -> bytes | None:
     """The value, framed if its schema's id came in a header. None if it holds no data."""
-    headers, value = _headers(message), message.value()
+    headers, value = dict(headers_of(message)), message.value()
     if value is None or MARKER_HEADER in headers:
         return None
     frame: bytes = headers.get(_SCHEMA_HEADER) or b""

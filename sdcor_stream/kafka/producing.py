@@ -9,8 +9,8 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 from sdcor_stream.budget import MIB
 from sdcor_stream.errors import UsageError
 from sdcor_stream.kafka.clients import Clients
+from sdcor_stream.kafka.headers import Headers
 
-Headers: TypeAlias = list[tuple[str, Any]]
 Failures: TypeAlias = list[tuple[KafkaError, str]]
 
 ANY_PARTITION = -1

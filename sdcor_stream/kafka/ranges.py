@@ -11,6 +11,7 @@ from sdcor_stream.budget import BATCH_ROWS
 from sdcor_stream.errors import WorkError
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Format
+from sdcor_stream.kafka.headers import headers_of
 from sdcor_stream.kafka.messages import MessageBatch, find_marker
 from sdcor_stream.kafka.reader import OffsetGoneError, offset_of
 from sdcor_stream.kafka.session import Session
@@ -142,5 +143,4 @@ class TopicRanges:
 
 def _beside_value(message: Message) -> int:
     """The bytes of a message's key and headers, which `len` leaves out."""
-    headers = dict(message.headers() or ())
-    return len(message.key() or b"") + sum(len(k) + len(v or b"") for k, v in headers.items())
+    return len(message.key() or b"") + sum(len(k) + len(v or b"") for k, v in headers_of(message))

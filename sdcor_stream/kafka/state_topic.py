@@ -3,7 +3,8 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.kafka.producing import FRAMING_BYTES, Headers, ProducerBatch
+from sdcor_stream.kafka.headers import Headers, header_of
+from sdcor_stream.kafka.producing import FRAMING_BYTES, ProducerBatch
 from sdcor_stream.kafka.reader import OffsetGoneError, Reader, offset_of
 from sdcor_stream.kafka.session import Session
 
@@ -56,9 +57,7 @@ class StateTopic:
                     if value is not None and wanted(key):
                         parts[full_key] = value
                     continue
-                count = self._parts[key] = int(
-                    dict(message.headers() or ()).get(_PARTS_HEADER) or 1
-                )
+                count = self._parts[key] = int(header_of(message, _PARTS_HEADER) or 1)
                 if value is None:
                     del self._parts[key], self._offsets[key]
                     last_key = None

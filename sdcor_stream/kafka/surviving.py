@@ -8,6 +8,7 @@ from typing import Any
 from confluent_kafka import Message
 
 from sdcor_stream.errors import WorkError
+from sdcor_stream.kafka.headers import header_of
 from sdcor_stream.kafka.reader import OffsetGoneError
 from sdcor_stream.kafka.session import Session
 
@@ -28,11 +29,7 @@ class Messages:
 
     def header(self, place: int, name: str) -> Any:
         """One message's header, or None."""
-        try:
-            return dict(self._messages[place].headers() or ()).get(name)
-        except (SystemError, UnicodeError):
-            # The client's answer to a header whose name is not UTF-8.
-            return None
+        return header_of(self._messages[place], name)
 
 
 def read_surviving(

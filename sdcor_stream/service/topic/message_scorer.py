@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdcor_stream.kafka.headers import Headers
 from sdcor_stream.kafka.messages import THRESHOLD_HEADER, MessageBatch
-from sdcor_stream.kafka.producing import Headers, ProducerBatch
+from sdcor_stream.kafka.producing import ProducerBatch
 from sdcor_stream.service.passes.scorer import Scored, Scorer
 
 
