@@ -8,7 +8,6 @@ from sdcor_stream.baselines.panel import Panel
 from sdcor_stream.baselines.readings import Readings
 from sdcor_stream.baselines.series import Tails, step
 from sdcor_stream.budget import Budget
-from sdcor_stream.cli.run import _DEFAULT_HISTORY_SECONDS
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.features.choice import Features
 from sdcor_stream.features.context import Context
@@ -16,7 +15,7 @@ from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.history.census import Census
 from sdcor_stream.history.fitting import FleetFitting, GroupFit
-from sdcor_stream.history.history import History
+from sdcor_stream.history.history import DEFAULT_SPAN_SECONDS, History
 from sdcor_stream.history.intake import Intake
 from sdcor_stream.history.reader import Read
 
@@ -30,7 +29,7 @@ def ratios_from_the_past(series, seed):
     measures = series.drop(columns=["entity", "timestamp", "label"]).sort_index(axis=1)
     fields, values = tuple(measures.columns), measures.to_numpy(float)
     times = series["timestamp"].to_numpy("datetime64[ms]").astype(float)
-    history = History(Context(time=("timestamp",)), _DEFAULT_HISTORY_SECONDS)
+    history = History(Context(time=("timestamp",)), DEFAULT_SPAN_SECONDS)
     tails, fleet, ratios = Tails.blank(1, len(fields)), None, np.zeros(len(series))
     for rows in _epochs(len(series)):
         codes = np.zeros(len(rows), np.int64)

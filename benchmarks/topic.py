@@ -24,9 +24,10 @@ def main():
         )
         # Warms the broker's JIT and its coordinators.
         cost_of(run_once(short))
-        ours, bare, ours_tenth, ours_short, river = race(
+        ours, two, bare, ours_tenth, ours_short, river = race(
             {
                 f"sdcor-stream, {RECORDS:,}": lambda: run_once(whole),
+                f"two workers, {RECORDS:,}": lambda: run_once(whole, "--workers", 2),
                 f"bare copy, {RECORDS:,}": lambda: copy_loop(whole, RECORDS),
                 f"sdcor-stream, {RECORDS // 10:,}": lambda: run_once(tenth),
                 f"sdcor-stream, {RIVER_RECORDS:,}": lambda: run_once(short),
@@ -34,6 +35,7 @@ def main():
             }
         )
     print(f"{ours.seconds / bare.seconds:.2f} times the bare copy's time")
+    print(f"{ours.seconds / two.seconds:.2f} times as fast with two workers")
     print(f"{river.seconds / ours_short.seconds:.2f} times as fast as River")
     print(f"Ten times the records: {ours.seconds / ours_tenth.seconds:.2f} times the time")
     print(f"Ten times the records: {ours.mib / ours_tenth.mib:.2f} times the memory")

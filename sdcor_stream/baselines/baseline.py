@@ -9,9 +9,9 @@ from sdcor_stream.baselines.inputs import clustered, fields_of, inputs_of, matri
 from sdcor_stream.baselines.outline import Outline, fit_outline
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.baselines.season import Season, fit_season
-from sdcor_stream.baselines.stretches import Tail, past_smooth_tail, tail_of
+from sdcor_stream.baselines.stretches import Tail, past_smooth_tail, tail_of, tempered
 from sdcor_stream.baselines.stuck import most_repeats
-from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters
@@ -35,24 +35,11 @@ class Pattern:
     inputs: tuple[Input, ...]
     season: Season | None
     model: Model
-    """SDCOR's clusters of `clustered(inputs)`, with the threshold and percentiles of `score`."""
+    """SDCOR's clusters of `clustered(inputs)`, with the final scores' threshold and percentiles."""
     outline: Outline | None
     """A series has one, and so has a shared pattern."""
     tail: Tail
     is_shared: bool
-
-    def usual(self, local: Floats, rows: Floats) -> Scaling:
-        """The season's level and spread for each cell of standardised rows."""
-        if self.season:
-            return Scaling(*self.season.at(local, rows))
-        return Scaling(np.zeros(rows.shape[1]), np.ones(rows.shape[1]))
-
-    def score(self, left: Floats) -> tuple[Ints, Floats]:
-        """Each row's nearest cluster and its score, from what the season leaves of it."""
-        clusters, scores = self.model.score(left[:, clustered(self.inputs)])
-        if self.outline:
-            scores = self.outline.joined(left, scores)
-        return clusters, self.tail.tempered(scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +102,7 @@ def _fit_pattern(
         distances = outline.joined(left, distances)
     else:
         tail = tail_of(distances, past_smooth_tail(distances, model.threshold))
-    quantiles = np.percentile(tail.tempered(distances), model.percents)
+    quantiles = np.percentile(tempered(distances, *tail), model.percents)
     model = replace(model, threshold=tail.threshold, quantiles=quantiles).at_rest()
     return Pattern(inputs, season, model, outline, tail, is_shared)
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdcor_stream.baselines.baseline import Baseline
+from sdcor_stream.baselines.baseline import Baseline, Pattern
 from sdcor_stream.baselines.blame import blame
 from sdcor_stream.baselines.inputs import fields_of, matrix_of
+from sdcor_stream.baselines.pattern_table import PatternTable
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.arithmetic.scaling import Scaling
@@ -35,45 +36,56 @@ class Verdict:
 
 
 class Panel:
-    """The baselines that have one pattern, as tables, so that one call judges all their groups.
+    """Baselines with the same inputs, all shared or all not, as tables: one call judges them all.
 
-    `members` says for each row which of the baselines is its own. A `threshold` replaces theirs.
+    `members` says for each row which of the baselines is its own. `thresholds` replace theirs.
     """
 
-    def __init__(self, baselines: Sequence[Baseline], threshold: float | None = None) -> None:
-        self.pattern = baselines[0].pattern
+    def __init__(self, baselines: Sequence[Baseline], thresholds: Sequence[float] = ()) -> None:
+        self.inputs, self.is_shared = baselines[0].pattern.inputs, baselines[0].pattern.is_shared
+        numbers: dict[Pattern, int] = {}
+        self._which = np.array([numbers.setdefault(b.pattern, len(numbers)) for b in baselines])
+        self._patterns = list(numbers)
+        self._table = PatternTable(self._patterns)
         self._centres = np.array([each.scaling.centre for each in baselines])
         self._spreads = np.array([each.scaling.spread for each in baselines])
-        self._thresholds = np.array([threshold or each.threshold for each in baselines])
+        self._thresholds = np.array(thresholds or [each.threshold for each in baselines])
         self._most_repeats = np.array([each.most_repeats for each in baselines])
-        self._repeats = [Input(field, Aspect.STUCK) for field in fields_of(self.pattern.inputs)]
+        self._repeats = [Input(field, Aspect.STUCK) for field in fields_of(self.inputs)]
 
     def judge(self, readings: Readings, members: Ints) -> Verdict:
         """Score each row. A stuck field scores the threshold times its repeats over their limit."""
-        pattern, thresholds = self.pattern, self._thresholds[members]
-        rows = self._scaling(members).apply(matrix_of(readings, pattern.inputs))
-        clusters, scores = pattern.score(pattern.usual(readings.local, rows).apply(rows))
+        which, thresholds = self._which[members], self._thresholds[members]
+        rows = self._scaling(members).apply(matrix_of(readings, self.inputs))
+        left = self._table.seasons.at(readings.local, rows, which).apply(rows)
+        clusters, scores = self._table.score(left, which)
         scores = np.maximum(scores, thresholds * self._stuck(readings, members).max(axis=1))
-        return Verdict(scores, thresholds, pattern.model.percentile(scores), clusters)
+        return Verdict(scores, thresholds, self.percentile(scores, members), clusters)
+
+    def percentile(self, scores: Floats, members: Ints) -> Floats:
+        """The estimated percent of the sample that scores lower."""
+        return self._table.percentile(scores, self._which[members])
 
     def explain(self, readings: Readings, members: Ints) -> list[list[Cause]]:
         """Each row's causes, the weightiest first."""
-        pattern, scaling = self.pattern, self._scaling(members)
-        matrix = matrix_of(readings, pattern.inputs)
+        which, scaling = self._which[members], self._scaling(members)
+        matrix = matrix_of(readings, self.inputs)
         rows = scaling.apply(matrix)
-        usual = pattern.usual(readings.local, rows)
-        left = usual.apply(rows)
-        shares, expected = blame(pattern, left)
+        usual = self._table.seasons.at(readings.local, rows, which)
+        left, shares, expected = usual.apply(rows), np.empty(rows.shape), np.empty(rows.shape)
+        for number in np.unique(which).tolist():
+            own = which == number
+            shares[own], expected[own] = blame(self._patterns[number], left[own])
         expected = np.nan_to_num(scaling.undo(usual.undo(expected)))
         causes: list[list[Cause]] = [[] for _ in rows]
         blamed = np.argwhere(~np.isnan(shares))
         for row, column in blamed[np.argsort(-shares[tuple(blamed.T)], kind="stable")].tolist():
-            field, aspect = pattern.inputs[column]
+            field, aspect = self.inputs[column]
             figures = matrix[row, column], expected[row, column], round(shares[row, column], 3)
             value, normal, share = map(float, figures)
             causes[row].append(Cause(field, value, normal, share, aspect))
         stuck = self._stuck(readings, members)
-        is_stuck = stuck.max(axis=1) * self._thresholds[members] > pattern.score(left)[1]
+        is_stuck = stuck.max(axis=1) * self._thresholds[members] > self._table.score(left, which)[1]
         for row in np.flatnonzero(is_stuck).tolist():
             causes[row] = [self._stuck_cause(readings, row, members[row], stuck[row].argmax())]
         return causes

@@ -1,10 +1,12 @@
 """The season: what each column usually is at each time of the day, and at weekends."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.core.arithmetic.scaling import Scaling
 
 _DAY_MS = 86_400_000
 _SLOTS = 48
@@ -29,18 +31,33 @@ class Season:
     spreads: Floats
     """Shape (slots, columns)."""
 
-    def at(self, local: Floats, rows: Floats) -> tuple[Floats, Floats]:
+
+class SeasonTable:
+    """The seasons of several patterns of one width. None is a flat one."""
+
+    def __init__(self, seasons: Sequence[Season | None], width: int) -> None:
+        self._is_flat = not any(seasons)
+        count = 0 if self._is_flat else len(seasons)
+        # Each slot has its levels, and then its spreads.
+        self._table = np.zeros((count, 2, _SLOTS, 2 * width))
+        self._table[..., width:] = 1
+        for table, season in zip(self._table, seasons, strict=False):
+            if season:
+                table[..., season.columns] = season.profiles
+                table[..., width + season.columns] = season.spreads
+        self._lowest, self._highest = self._table.min(axis=(1, 2)), self._table.max(axis=(1, 2))
+
+    def at(self, local: Floats, rows: Floats, which: Ints) -> Scaling:
         """Each cell's usual level and spread. A row with no time gets the time that suits it."""
-        untimed = np.isnan(local)
-        local = np.where(untimed, 0, local)
-        usual, spread = _read(self.profiles, local), _read(np.stack([self.spreads] * 2), local)
+        width, untimed = rows.shape[1], np.isnan(local)
+        if self._is_flat:
+            return Scaling(np.zeros(width), np.ones(width))
+        usual = _read(self._table, np.where(untimed, 0, local), which)
         if untimed.any():
-            low, high = self.profiles.min(axis=(0, 1)), self.profiles.max(axis=(0, 1))
-            usual[untimed] = np.nan_to_num(np.clip(rows[untimed][:, self.columns], low, high))
-            spread[untimed] = self.spreads.max(axis=0)
-        levels, spreads = np.zeros(rows.shape), np.ones(rows.shape)
-        levels[:, self.columns], spreads[:, self.columns] = usual, spread
-        return levels, spreads
+            low, high = self._lowest[which[untimed]], self._highest[which[untimed]]
+            nearest = np.clip(rows[untimed], low[:, :width], high[:, :width])
+            usual[untimed] = np.hstack([np.nan_to_num(nearest), high[:, width:]])
+        return Scaling(usual[:, :width], usual[:, width:])
 
 
 def fit_season(local: Floats, rows: Floats) -> tuple[Season | None, Floats]:
@@ -75,7 +92,8 @@ def fit_season(local: Floats, rows: Floats) -> tuple[Season | None, Floats]:
     if not pays.any():
         return None, rows
     season = Season(np.flatnonzero(pays), profiles[..., pays], _spreads(local, left[:, pays]))
-    return season, np.where(pays, left, timed) / season.at(local, timed)[1]
+    usual = SeasonTable([season], rows.shape[1]).at(local, timed, np.zeros(len(timed), np.int64))
+    return season, np.where(pays, left, timed) / usual.spread
 
 
 def _held_out(local: Floats, rows: Floats, folds: Ints, *, weekends: bool) -> Floats:
@@ -83,7 +101,7 @@ def _held_out(local: Floats, rows: Floats, folds: Ints, *, weekends: bool) -> Fl
     left = np.empty(rows.shape)
     for held in (folds == fold for fold in range(_FOLDS)):
         profiles = _profiles(local[~held], rows[~held], weekends=weekends)
-        left[held] = rows[held] - _read(profiles, local[held])
+        left[held] = rows[held] - _read(profiles[None], local[held], 0)
     return left
 
 
@@ -143,10 +161,11 @@ def _profile(local: Floats, rows: Floats) -> Floats:
     return profile
 
 
-def _read(profiles: Floats, local: Floats) -> Floats:
-    slots = profiles.shape[1]
-    place, kind = local % _DAY_MS * (slots / _DAY_MS), _is_weekend(local).astype(np.int64)
-    slot = place.astype(np.int64)
-    early, late = profiles[kind, slot % slots], profiles[kind, (slot + 1) % slots]
+def _read(tables: Floats, local: Floats, which: Ints | int) -> Floats:
+    """Between two slots of each row's table. `tables` has shape (tables, 2, slots, columns)."""
+    place = local % _DAY_MS * (_SLOTS / _DAY_MS)
+    slot, day = place.astype(np.int64), (2 * which + _is_weekend(local)) * _SLOTS
+    slots = tables.reshape(-1, tables.shape[-1])
+    early, late = (slots.take(day + (slot + step) % _SLOTS, axis=0) for step in (0, 1))
     usual: Floats = early + (late - early) * (place - slot)[:, None]
     return usual

@@ -28,10 +28,11 @@ class Tail(NamedTuple):
     threshold: float
     power: float
 
-    def tempered(self, distances: Floats) -> Floats:
-        """Beyond the threshold, a ratio to it is to mean the same rarity in any group."""
-        far = self.threshold * (distances / self.threshold) ** self.power
-        return np.where(distances > self.threshold, far, distances)
+
+def tempered(distances: Floats, threshold: float | Floats, power: float | Floats) -> Floats:
+    """Beyond a tail's threshold, a ratio to it is to mean the same rarity in any group."""
+    far = threshold * (distances / threshold) ** power
+    return np.where(distances > threshold, far, distances)
 
 
 def stretches_of(rows: int) -> Ints:

@@ -31,7 +31,6 @@ class EpochFlags:
 
 
 _NO_EPOCHS = EpochFlags()
-_DEFAULT_HISTORY_SECONDS = 28 * 86_400
 
 
 def run(
@@ -64,6 +63,7 @@ def run(
     """
     from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.features.context import Context
+    from sdcor_stream.history.history import DEFAULT_SPAN_SECONDS
     from sdcor_stream.kafka.session import Session
     from sdcor_stream.service.topic.epochs import Rules
     from sdcor_stream.service.topic.runner import Runner, RunOptions
@@ -79,7 +79,7 @@ def run(
         settings = replace(
             settings,
             context=settings.context or Context(),
-            history_seconds=history or _DEFAULT_HISTORY_SECONDS,
+            history_seconds=history or DEFAULT_SPAN_SECONDS,
         )
     options = RunOptions(
         rules=Rules(

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import msgspec
 import numpy as np
 
-from sdcor_stream.baselines.baseline import Baseline, Pattern
+from sdcor_stream.baselines.baseline import Baseline
 from sdcor_stream.baselines.inputs import fields_of
 from sdcor_stream.baselines.panel import Panel
 from sdcor_stream.core.arithmetic.arrays import Bools
@@ -55,17 +55,18 @@ class Fleet:
 
     @cached_property
     def panels(self) -> tuple[list[Panel], dict[str, tuple[int, int]]]:
-        """A panel for each pattern, and each group's panel and place in it."""
-        members: dict[Pattern, dict[str, Baseline]] = defaultdict(dict)
+        """A panel for each kind of pattern, and each group's panel and place in it."""
+        members: dict[object, dict[str, Baseline]] = defaultdict(dict)
         for name, baseline in self.baselines.items():
             if baseline:
-                members[baseline.pattern][name] = baseline
+                members[baseline.pattern.inputs, baseline.pattern.is_shared][name] = baseline
         seats = {
             name: (panel, seat)
             for panel, group in enumerate(members.values())
             for seat, name in enumerate(group)
         }
-        return [Panel(list(g.values()), self._override(p)) for p, g in members.items()], seats
+        kinds = (list(group.values()) for group in members.values())
+        return [Panel(kind, list(map(self._threshold_of, kind))) for kind in kinds], seats
 
     def uses(self, groups: Groups) -> Bools:
         """For each record and feature, whether the record's baseline has the feature."""
@@ -77,14 +78,14 @@ class Fleet:
     @cached_property
     def _uses(self) -> Bools:
         """A row for each panel, and a last one for having none."""
-        used = [*(set(fields_of(panel.pattern.inputs)) for panel in self.panels[0]), set()]
+        used = [*(set(fields_of(panel.inputs)) for panel in self.panels[0]), set()]
         return np.array([[name in fields for name in self.features.names] for fields in used])
 
     @property
     def threshold(self) -> float:
         """The median of the groups' thresholds, or 0 while no group has one."""
         baselines = filter(None, self.baselines.values())
-        thresholds = [self._override(each.pattern) or each.threshold for each in baselines]
+        thresholds = list(map(self._threshold_of, baselines))
         return float(statistics.median(thresholds or [0]))
 
     @property
@@ -115,9 +116,10 @@ class Fleet:
             self, fixed_threshold=threshold, alarm_share=share, id=digest[: len(self.id)]
         )
 
-    def _override(self, pattern: Pattern) -> float | None:
+    def _threshold_of(self, baseline: Baseline) -> float:
         share = self.alarm_share
-        return pattern.model.score_passed_by(share) if share else self.fixed_threshold
+        chosen = baseline.pattern.model.score_passed_by(share) if share else self.fixed_threshold
+        return chosen or baseline.threshold
 
 
 AnyDetector: TypeAlias = Detector | Fleet

@@ -14,6 +14,7 @@ from sdcor_stream.history.census import Census
 from sdcor_stream.history.clock import Clock
 from sdcor_stream.history.group_history import GroupHistory, Mark
 
+DEFAULT_SPAN_SECONDS = 28 * 86_400
 # Over the whole span, a row's weight falls by this many factors of e.
 _DECAYS_IN_SPAN = 2
 # A group loses its place, or its own model, only to one that is this much busier.

@@ -35,17 +35,17 @@ def judge(
             continue
         panel, readings = panels[number], read.readings.take(rows)
         if has_gaps:
-            values = [Input(field, Aspect.VALUE) for field in fields_of(panel.pattern.inputs)]
+            values = [Input(field, Aspect.VALUE) for field in fields_of(panel.inputs)]
             seen = np.flatnonzero(~np.isnan(readings.of(values)).all(axis=1))
             rows, readings = rows[seen], readings.take(seen)
             if not len(rows):
                 continue
         verdict = panel.judge(readings, seat_of[rows])
         if rarity:
-            verdict = _with_rarity(fleet, panel, verdict, rarity.take(rows))
+            verdict = _with_rarity(fleet, panel, verdict, rarity.take(rows), seat_of[rows])
         scores[rows], thresholds[rows] = verdict.scores, verdict.thresholds
         percentiles[rows], clusters[rows] = verdict.percentiles, verdict.clusters
-        standings[rows] = Standing.SHARED if panel.pattern.is_shared else Standing.OWN
+        standings[rows] = Standing.SHARED if panel.is_shared else Standing.OWN
         if (flagged := verdict.scores > verdict.thresholds).any():
             found = panel.explain(readings.take(flagged), seat_of[rows[flagged]])
             for row, causes in zip(rows[flagged].tolist(), found, strict=True):
@@ -68,7 +68,9 @@ def judge(
     )
 
 
-def _with_rarity(fleet: Fleet, panel: Panel, verdict: Verdict, rarity: Rarity) -> Verdict:
+def _with_rarity(
+    fleet: Fleet, panel: Panel, verdict: Verdict, rarity: Rarity, seats: Ints
+) -> Verdict:
     """A baseline knows nothing of categories, so its threshold makes room for their usual part."""
     groups = [group for group, _ in rarity.keys[0]]
     by_group = {group: rarity.categories.usual(group) for group in set(groups)}
@@ -76,7 +78,7 @@ def _with_rarity(fleet: Fleet, panel: Panel, verdict: Verdict, rarity: Rarity) -
     thresholds = (
         verdict.thresholds if fleet.fixed_threshold else np.sqrt(verdict.thresholds**2 + usual)
     )
-    percentiles = panel.pattern.model.percentile(np.sqrt(np.maximum(scores**2 - usual, 0)))
+    percentiles = panel.percentile(np.sqrt(np.maximum(scores**2 - usual, 0)), seats)
     return Verdict(
         scores, thresholds, np.maximum(percentiles, verdict.percentiles), verdict.clusters
     )

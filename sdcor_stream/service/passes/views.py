@@ -72,9 +72,9 @@ class _Gathering:
         panels, seats = fleet.panels
         panel, seat = panels[seats[self.name][0]], seats[self.name][1]
         shown = Input(self.field, Aspect(self.reason.aspect or Aspect.VALUE))
-        if shown not in panel.pattern.inputs:
-            shown = next(each for each in panel.pattern.inputs if each.field == self.field)
-        low, high = band_of(panel, seat, readings.under(fields_of(panel.pattern.inputs)), shown)
+        if shown not in panel.inputs:
+            shown = next(each for each in panel.inputs if each.field == self.field)
+        low, high = band_of(panel, seat, readings.under(fields_of(panel.inputs)), shown)
         values, plain = readings.of([shown, Input(self.field, Aspect.VALUE)]).T
         beside = plain if shown.aspect is Aspect.RECENT else None
         return SeriesView(shown, rows[:, 1], values, low, high, beside)

@@ -1,0 +1,49 @@
+"""Patterns that have the same inputs, as tables. `which` names each row's pattern."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdcor_stream.baselines.baseline import Pattern
+from sdcor_stream.baselines.inputs import clustered
+from sdcor_stream.baselines.model_table import ModelTable
+from sdcor_stream.baselines.season import SeasonTable
+from sdcor_stream.baselines.stretches import tempered
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+
+
+class PatternTable:
+    """Either all the patterns have an outline, or none has."""
+
+    def __init__(self, patterns: Sequence[Pattern]) -> None:
+        self.seasons = SeasonTable([each.season for each in patterns], len(patterns[0].inputs))
+        self._clustered = clustered(patterns[0].inputs)
+        self._models = ModelTable([each.model for each in patterns])
+        outlines = [each.outline for each in patterns if each.outline]
+        self._outlines = ModelTable([each.model for each in outlines]) if outlines else None
+        self._weights = np.array([each.cluster_weight for each in outlines])
+        self._tails = np.array([each.tail for each in patterns])
+        self._percents = patterns[0].model.percents
+        self._quantiles = np.array([each.model.quantiles for each in patterns])
+
+    def score(self, left: Floats, which: Ints) -> tuple[Ints, Floats]:
+        """Each row's nearest cluster and its score, from what the season leaves of it."""
+        clusters, distances = self._models.score(left[:, self._clustered], which)
+        if self._outlines:
+            around = self._outlines.score(left, which)[1]
+            distances = np.maximum(around, self._weights[which] * distances)
+        return clusters, tempered(distances, self._tails[which, 0], self._tails[which, 1])
+
+    def percentile(self, scores: Floats, which: Ints) -> Floats:
+        """The estimated percent of a pattern's sample that scores lower."""
+        quantiles, last = self._quantiles.ravel(), len(self._percents) - 1
+        # A binary search in each row's own quantiles, for the last that is below its score.
+        start, low = which * (last + 1), np.zeros(len(scores), np.int64)
+        for bit in reversed(range(last.bit_length())):
+            probe = np.minimum(low + (1 << bit), last - 1)
+            low = np.where(quantiles[start + probe] < scores, probe, low)
+        below, above = quantiles[start + low], quantiles[start + low + 1]
+        between = np.clip(scores, below, above) - below
+        share = np.divide(between, above - below, out=1.0 * (scores > above), where=above > below)
+        percents: Floats = self._percents[low] + share * np.diff(self._percents)[low]
+        return percents
