@@ -12,6 +12,8 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
+from tests.service.alerting.scores import FAULT, QUIET, Scores, statuses
+from tests.service.alerting.servers import Hook
 from tests.support.checker import check_exactly_once, wait_for_scores
 from tests.support.commands import sdcor
 from tests.support.dask_cluster import DaskCluster
@@ -34,6 +36,21 @@ def least_acls(name):
         ("TOPIC", f"{name}.scores.state", "LITERAL", "READ"),
         ("GROUP", f"sdcor.{name}.scores", "PREFIXED", "READ"),
         ("TRANSACTIONAL_ID", f"sdcor.{name}.scores", "PREFIXED", "WRITE"),
+    ]
+
+
+def notify_acls(name):
+    """The table for `notify` in docs/security.md. `watch` needs the first two."""
+    incidents, state = f"{name}.scores.incidents", f"{name}.scores.notify"
+    return [
+        ("TOPIC", f"{name}.scores", "LITERAL", "READ"),
+        ("GROUP", f"sdcor.{name}.scores", "LITERAL", "DESCRIBE"),
+        ("TRANSACTIONAL_ID", f"sdcor.{name}.scores:notify", "LITERAL", "WRITE"),
+        *(
+            ("TOPIC", topic, "LITERAL", operation)
+            for topic in (incidents, state)
+            for operation in ("READ", "WRITE", "DESCRIBE_CONFIGS", "CREATE")
+        ),
     ]
 
 
@@ -153,3 +170,33 @@ def test_each_acl_is_needed_and_its_lack_is_named(secured, missing):
     ).stderr.splitlines()
     assert f"an ACL on the {kind.lower().replace('_', ' ')} is missing" in line
     assert resource in line
+
+
+def with_a_fault(secured, name, acls):
+    """The flags for a topic whose scores have an incident. They lack a threshold, and a state."""
+    Scores(guarded_topic(secured, name, acls, count=0)).send(FAULT + QUIET, threshold=None)
+    return [*sasl_flags(secured, name), "-X", f"sasl.password={PASSWORD}", "--once"]
+
+
+def test_watch_and_notify_work_under_their_least_acls(secured):
+    flags = with_a_fault(secured, "watch", notify_acls("watch")[:2])
+    assert len(sdcor("watch", *flags).stdout.splitlines()) == 2
+    with Hook() as hook:
+        flags = with_a_fault(secured, "notify", notify_acls("notify"))
+        sdcor("notify", *flags, "--webhook", hook.url)
+    assert statuses(hook.taken) == ["open", "closed"]
+
+
+@pytest.mark.parametrize("missing", range(len(notify_acls(""))))
+def test_notify_needs_each_acl(secured, services, missing):
+    name = f"notify{missing}"
+    acls = notify_acls(name)
+    kind, resource, _, operation = acls.pop(missing)
+    with Hook() as hook:
+        flags = [*with_a_fault(secured, name, acls), "--webhook", hook.url]
+        service = services.start("notify", *flags)
+        assert service.process.wait(60) != 0
+    # A write that is denied inside a transaction comes back with no topic's name.
+    if (kind, operation) != ("TOPIC", "WRITE"):
+        assert "is missing" in (line := service.log.splitlines()[-1])
+        assert resource in line

@@ -15,7 +15,7 @@ from sdcor_stream.features.placing import Groups
 from sdcor_stream.incidents.series import WHOLE, Ratios
 from sdcor_stream.kafka.messages import THRESHOLD_HEADER
 from sdcor_stream.kafka.surviving import Messages
-from sdcor_stream.results.reason import Reason
+from sdcor_stream.results.reason import CATEGORY, Reason
 
 Rows: TypeAlias = NDArray[np.void]
 
@@ -105,9 +105,15 @@ class _Reasons(Mapping[int, list[Reason]]):
 
     def __getitem__(self, row: int) -> list[Reason]:
         try:
-            return msgspec.json.decode(self._texts[row], type=list[Reason])
+            reasons = msgspec.json.decode(self._texts[row], type=list[Reason])
         except _UNREADABLE:
             return []
+        # Text where a number belongs, or the reverse, could not be put into words.
+        return [
+            r
+            for r in reasons
+            if isinstance(r.value, str) == isinstance(r.expected, str) == (r.aspect == CATEGORY)
+        ]
 
     def __iter__(self) -> Iterator[int]:
         return iter(range(len(self)))

@@ -95,6 +95,16 @@ def test_the_verdict_beats_the_ratio():
     assert found.times.tolist() == [7, START_MS + 1000, START_MS + 3000, START_MS + 4000]
 
 
+def test_reasons_of_the_wrong_kind_are_left_out():
+    kinds = [("a", "b", "category"), (1, 2, "value"), ("a", 2, "stuck"), (1, 2, "category")]
+    reasons = [
+        {"feature": "f", "value": value, "expected": expected, "share": 1, "aspect": aspect}
+        for value, expected, aspect in kinds
+    ]
+    found = ratios_of(rows([score(0, 3, device="a", reasons=reasons)])).reasons[0]
+    assert [reason.aspect for reason in found] == ["category", "value"]
+
+
 def test_repeats_count_once_and_a_recreated_input_counts_anew():
     mark = Mark()
 
