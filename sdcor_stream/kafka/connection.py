@@ -1,5 +1,6 @@
 """Where the brokers are, and the user's settings for every client. Secrets never print."""
 
+import logging
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -8,7 +9,9 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.kafka.properties import read_properties, translate
+from sdcor_stream.kafka.properties import is_for_java, our_name, read_properties, translate
+
+log = logging.getLogger(__name__)
 
 _VARIABLE_PREFIX = "SDCOR_X_"
 _SECRET = re.compile(
@@ -32,6 +35,9 @@ _GUARDED: dict[str, tuple[str, ...] | None] = {
     "group.id": None,
     "test.mock.num.brokers": None,
 }
+# A file's values for these were meant for another program. Here, replicas of `live` would fence
+# each other, a fetch would overrun --memory, and a write would not outlast an outage.
+_NOT_FROM_A_FILE = ("group.instance.id", "group.remote.assignor", "fetch.max.bytes", "retries")
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,10 @@ class Connection:
         if not all("=" in pair for pair in pairs):
             raise UsageError("Write each -X as key=value, such as -X security.protocol=SSL.")
         flags = {key.strip(): value for key, _, value in (pair.partition("=") for pair in pairs)}
-        given = _from_environment(config) | translate(flags)
+        filed, set_aside = _from_file(config)
+        if set_aside:
+            log.info("Not used from %s, as they do not apply: %s.", config, ", ".join(set_aside))
+        given = filed | _from_variables() | translate(flags)
         if registry_url:
             given["schema.registry.url"] = registry_url
         servers = bootstrap_servers or given.get("bootstrap.servers")
@@ -69,7 +78,8 @@ class Connection:
     def with_local_secrets(self) -> "Connection":
         """Fill in what is missing from this machine's own variables and settings file."""
         config = os.environ.get("SDCOR_KAFKA_CONFIG")
-        local = Connection("")._with(_from_environment(Path(config) if config else None))
+        filed, _ = _from_file(Path(config) if config else None)
+        local = Connection("")._with(filed | _from_variables())
         properties = {**local.properties, **self.properties}
         return replace(self, properties=properties, registry={**local.registry, **self.registry})
 
@@ -85,10 +95,9 @@ class Connection:
         for key, value in given.items():
             if prefix := _REGISTRY.match(key):
                 registry[key[prefix.end() :]] = value
-            elif (plain := key.removeprefix("topic.")) in _GUARDED:
-                if value.lower() not in (_GUARDED[plain] or ()):
-                    raise UsageError(f"{key}={value} would break a guarantee. Leave it out.")
-            elif key != "bootstrap.servers":
+            elif _breaks_a_guarantee(key, value):
+                raise UsageError(f"{key}={value} would break a guarantee. Leave it out.")
+            elif key != "bootstrap.servers" and key.removeprefix("topic.") not in _GUARDED:
                 properties[key] = value
         credentials, at, _ = urlsplit(registry.get("url", "")).netloc.rpartition("@")
         if at:
@@ -97,13 +106,27 @@ class Connection:
         return replace(self, properties=properties, registry=registry)
 
 
-def _from_environment(config: Path | None) -> dict[str, str]:
+def _breaks_a_guarantee(key: str, value: str) -> bool:
+    plain = our_name(key.removeprefix("topic."))
+    return plain in _GUARDED and value.lower() not in (_GUARDED[plain] or ())
+
+
+def _from_file(config: Path | None) -> tuple[dict[str, str], list[str]]:
+    """A file's settings, and the names of those that are set aside."""
+    given = read_properties(config) if config else {}
+    unfit = {k for k, v in given.items() if _breaks_a_guarantee(k, v) or k in _NOT_FROM_A_FILE}
+    used = translate({key: value for key, value in given.items() if key not in unfit})
+    set_aside = sorted(key for key in given if key in unfit or is_for_java(key))
+    return {key: value for key, value in used.items() if not is_for_java(key)}, set_aside
+
+
+def _from_variables() -> dict[str, str]:
     variables = {
         name.removeprefix(_VARIABLE_PREFIX).lower().replace("_", "."): value
         for name, value in os.environ.items()
         if name.startswith(_VARIABLE_PREFIX)
     }
-    return translate(read_properties(config) if config else {}) | translate(variables)
+    return translate(variables)
 
 
 def _public(settings: Mapping[str, str]) -> dict[str, str]:

@@ -27,7 +27,23 @@ _JAVA_ONLY = re.compile(
     r"|ssl\.keystore\.type|ssl\.(enabled\.)?protocols?|max\.poll\.records|buffer\.memory"
     r"|max\.block\.ms|max\.request\.size|default\.api\.timeout\.ms|fetch\.max\.wait\.ms"
     r"|(send|receive)\.buffer\.bytes|specific\.avro\.reader|auto\.register\.schemas"
+    r"|metrics\..*|auto\.include\.jmx\.reporter|partitioner\..*"
+    r"|exclude\.internal\.topics|metadata\.max\.idle\.ms|compression\.\w+\.level|sasl\.login\..*"
+    r"|ssl\.(key|trust)manager\.algorithm|socket\.connection\.setup\.timeout\.max\.ms"
+    r"|.*\.subject\.name\.strategy|use\.latest\.version|specific\.protobuf\..*|json\.value\.type"
 )
+_JAVA_CLASSES = re.compile(r".*\.class(es)?|metric\.reporters|partition\.assignment\.strategy")
+
+
+def is_for_java(key: str) -> bool:
+    """Whether a setting of Java's clients has no counterpart here."""
+    is_dropped = _JAVA_ONLY.fullmatch(key) and not key.endswith("store.type")
+    return bool(is_dropped or _JAVA_CLASSES.fullmatch(key))
+
+
+def our_name(key: str) -> str:
+    """The one name under which a property with several is known here."""
+    return _RENAMED.get(key, key)
 
 
 def read_properties(path: Path) -> dict[str, str]:
@@ -68,9 +84,14 @@ def _unescape(text: str) -> str:
 
 def translate(given: Mapping[str, str]) -> dict[str, str]:
     """Say in librdkafka's terms what Java's settings ask for."""
-    properties = {_RENAMED.get(k, k): v for k, v in given.items() if not _JAVA_ONLY.fullmatch(k)}
+    properties = {our_name(k): v for k, v in given.items() if not _JAVA_ONLY.fullmatch(k)}
     if dropped := sorted(filter(_JAVA_ONLY.fullmatch, given)):
         log.debug("Only Java's clients use these settings: %s", ", ".join(dropped))
+    if "AWS_MSK_IAM" in properties.values() or "IAMLogin" in given.get("sasl.jaas.config", ""):
+        raise UsageError(
+            "Amazon MSK's IAM login needs a token callback, which sdcor-stream cannot be given. "
+            "Use the cluster's SASL/SCRAM or mutual TLS listener."
+        )
     if jaas := properties.pop("sasl.jaas.config", None):
         properties = _credentials(jaas) | properties
     if properties.get("ssl.endpoint.identification.algorithm") == "":
@@ -92,8 +113,8 @@ def _credentials(jaas: str) -> dict[str, str]:
     options = {name: _unescape("".join(value)) for name, *value in _JAAS_OPTION.findall(jaas)}
     if not {"username", "password"} <= options.keys():
         raise UsageError(
-            "sasl.jaas.config has no username and password. For Kerberos or OAuth, set "
-            "librdkafka's sasl.kerberos.* or sasl.oauthbearer.* properties in its place."
+            "sasl.jaas.config has no username and password. For OAuth, set librdkafka's "
+            "sasl.oauthbearer.* properties in its place. For Kerberos, see docs/security.md."
         )
     return {"sasl.username": options["username"], "sasl.password": options["password"]}
 

@@ -7,6 +7,9 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.connection import Connection
 from sdcor_stream.kafka.session import Session
+from tests.support.checker import check_exactly_once
+from tests.support.commands import sdcor
+from tests.support.topics import readings
 
 
 def from_file(tmp_path, text, *pairs):
@@ -61,3 +64,52 @@ def test_secrets_do_not_print_or_travel():
     for secret in ("hunter2", "s3cret"):
         assert secret not in repr(connection)
         assert secret.encode() not in sent
+
+
+CONSUMER_FILE = """
+group.id=billing
+group.instance.id=billing-1
+enable.auto.commit=true
+auto.commit.interval.ms=1000
+auto.offset.reset=earliest
+isolation.level=read_uncommitted
+interceptor.classes=
+metric.reporters=
+partition.assignment.strategy=org.apache.kafka.clients.consumer.CooperativeStickyAssignor
+value.deserializer=org.apache.kafka.common.serialization.StringDeserializer
+fetch.max.bytes=52428800
+max.partition.fetch.bytes=1048576
+max.poll.records=500
+client.id=com.example.Billing
+acks=all
+"""
+
+
+def test_a_consumers_own_settings_are_set_aside_in_one_line(tmp_path, caplog):
+    caplog.set_level("INFO", "sdcor_stream")
+    used = from_file(tmp_path, CONSUMER_FILE).properties
+    assert set(used) == {"auto.commit.interval.ms", "max.partition.fetch.bytes", "client.id"}
+    [line] = caplog.messages
+    assert "group.id, group.instance.id, interceptor.classes" in line
+    assert "billing" not in line
+    with pytest.raises(UsageError, match="guarantee"):
+        from_file(tmp_path, CONSUMER_FILE, "group.id=billing")
+
+
+def test_a_consumers_file_and_a_large_message_limit_work(topic, tmp_path):
+    (tmp_path / "client.properties").write_text(CONSUMER_FILE)
+    flags = ["--kafka-config", tmp_path / "client.properties", "-X", "message.max.bytes=10485760"]
+    sdcor("run", *topic.send(readings(100)).flags, *flags, "--once")
+    check_exactly_once(topic)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sasl.mechanism=AWS_MSK_IAM",
+        "sasl.jaas.config=software.amazon.msk.auth.iam.IAMLoginModule required;",
+    ],
+)
+def test_msk_iam_is_refused_with_what_works(tmp_path, line):
+    with pytest.raises(UsageError, match="SCRAM"):
+        from_file(tmp_path, line)
