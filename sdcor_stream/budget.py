@@ -17,6 +17,8 @@ _HISTORY_SHARE = 0.65
 _MOST_BATCH_BYTES = 8 * MIB
 _MOST_BATCH_CELLS = 200_000
 BATCH_ROWS = 16_384
+# A fetch that unpacks to a thousand times its size then takes an eighth of the budget.
+_FETCHES_PER_BUDGET = 8_192
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ class Budget:
         It is a small share because a batch is also held as objects, as a matrix and as scores.
         """
         return min(self.total // 96, _MOST_BATCH_BYTES)
+
+    @property
+    def fetch_bytes(self) -> int:
+        """Bytes on the wire in one fetch. The client unpacks it whole, whatever its queue holds."""
+        return min(self.total // _FETCHES_PER_BUDGET, MIB)
 
     @property
     def history_bytes(self) -> int:

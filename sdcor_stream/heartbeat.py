@@ -1,7 +1,9 @@
 """The work loop's sign of life, and the place where it learns to stop."""
 
 import logging
+import math
 import time
+from collections.abc import Callable
 
 log = logging.getLogger(__name__)
 
@@ -18,8 +20,18 @@ class Heartbeat:
     def __init__(self) -> None:
         self.last_beat = time.monotonic()
         self.stopping = False
-        self.waiting_for: str | None = None
-        self._reminded = 0.0
+        self.on_stall: Callable[[], None] = lambda: None
+        """Called now and then while the broker answers but a partition gives nothing."""
+        self._reminded: dict[str, float] = {}
+
+    @property
+    def waiting_for(self) -> str | None:
+        """The longest of the present waits."""
+        return next(iter(self._reminded.copy()), None)
+
+    def is_waiting_for(self, what: str) -> bool:
+        """Whether this is among the present waits."""
+        return what in self._reminded
 
     def beat(self) -> None:
         """Note that the loop moved, and stop it if that was asked for."""
@@ -35,13 +47,16 @@ class Heartbeat:
 
     def wait_for(self, what: str, why: str) -> None:
         """Say, now and then, that the work waits for something that is down."""
-        if self.waiting_for != what or time.monotonic() - self._reminded > _REMIND_SECONDS:
+        if time.monotonic() - self._reminded.get(what, -math.inf) > _REMIND_SECONDS:
             log.warning("Waiting for %s: %s", what, why)
-            self.waiting_for, self._reminded = what, time.monotonic()
+            self._reminded[what] = time.monotonic()
         self.beat()
 
     def resume(self, what: str) -> None:
         """End a wait for `what`, if there was one."""
-        if self.waiting_for == what:
+        if self._reminded.pop(what, None) is not None:
             log.info("Going on: %s is back.", what)
-            self.waiting_for = None
+
+    def give_up(self, what: str) -> None:
+        """End a wait for something that is no longer needed."""
+        self._reminded.pop(what, None)

@@ -69,7 +69,8 @@ class Broker:
     def __init__(self, folder, node, port, settings):
         self.node, self.port, self.address = node, port, f"127.0.0.1:{port}"
         self._config, self._log = folder / f"{node}.properties", folder / f"{node}.log"
-        settings = settings | {"node.id": node, "log.dirs": folder / f"data-{node}"}
+        self.data = folder / f"data-{node}"
+        settings = settings | {"node.id": node, "log.dirs": self.data}
         self._config.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
         self._process = None
 

@@ -1,5 +1,6 @@
 """What both kinds of producer share: messages by the batch, and a queue that fits the budget."""
 
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -8,7 +9,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from sdcor_stream.budget import MIB
 from sdcor_stream.errors import UsageError
-from sdcor_stream.kafka.clients import Clients
+from sdcor_stream.kafka.clients import CALL_SECONDS, Clients
 from sdcor_stream.kafka.headers import Headers
 
 Failures: TypeAlias = list[tuple[KafkaError, str]]
@@ -32,6 +33,12 @@ class ProducerBatch:
     """By index, for the messages that have any."""
 
 
+def largest_sent(clients: Clients) -> int:
+    """The largest message that a producer takes and its queue holds."""
+    given = clients.connection.properties.get("message.max.bytes", "")
+    return min(int(given), _LARGEST_MESSAGE) if given.isdecimal() else _LARGEST_MESSAGE
+
+
 def make_producer(
     clients: Clients, largest_batch: int, failures: Failures, fixed: dict[str, Any]
 ) -> Producer:
@@ -49,6 +56,8 @@ def make_producer(
         "message.max.bytes": _LARGEST_MESSAGE,
         "batch.size": max(min(largest_batch, MIB) - FRAMING_BYTES, 1),
         "linger.ms": 2,
+        "compression.type": "zstd",
+        "compression.level": 1,
         "partitioner": "murmur2_random",
         "retry.backoff.ms": 10,
     }
@@ -65,7 +74,7 @@ def enqueue(clients: Clients, producer: Producer, batches: Iterable[ProducerBatc
     for outgoing in batches:
         topic, partition = outgoing.topic, outgoing.partition
         values, keys, headers = outgoing.values, outgoing.keys, outgoing.headers
-        sent = 0
+        sent, stuck_at, stuck_since = 0, -1, 0.0
         while True:
             try:
                 # After a full queue, the loop goes on from the message that was not taken.
@@ -78,6 +87,10 @@ def enqueue(clients: Clients, producer: Producer, batches: Iterable[ProducerBatc
             except BufferError:
                 producer.poll(0.005)
                 clients.heartbeat.beat()
+                if sent != stuck_at:
+                    stuck_at, stuck_since = sent, time.monotonic()
+                elif time.monotonic() - stuck_since > CALL_SECONDS:
+                    clients.wait()
             except KafkaException as failure:
                 raise_if_refused(clients, failure.args[0], topic)
                 raise

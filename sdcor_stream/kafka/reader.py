@@ -8,11 +8,13 @@ from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-from sdcor_stream.budget import BATCH_ROWS, MIB
+from sdcor_stream.budget import BATCH_ROWS
 from sdcor_stream.errors import WorkError
 from sdcor_stream.kafka.clients import CALL_SECONDS, Clients
+from sdcor_stream.kafka.stall import Stall
 
 _POLL_SECONDS = 0.1
+_LEAST_MESSAGE_BYTES = 1_000
 
 
 class OffsetGoneError(Exception):
@@ -31,11 +33,15 @@ def make_consumer(
     tuning = {
         "queued.max.messages.kbytes": queue // 1024,
         "queued.min.messages": BATCH_ROWS,
-        "fetch.max.bytes": max(queue // 2, MIB),
+        # Not max.partition.fetch.bytes, which the client doubles for good at each aborted batch.
+        "fetch.max.bytes": clients.budget.fetch_bytes,
         # By default a full queue delays the next fetch by a second.
         "fetch.queue.backoff.ms": 2,
         "fetch.wait.max.ms": 10,
-        "fetch.error.backoff.ms": 100,
+        # This also follows each fetch within a long aborted transaction.
+        "fetch.error.backoff.ms": 10,
+        # The embedded broker leaves the checksums of its transaction markers at zero.
+        "check.crcs": not clients.is_embedded,
     }
     settings = {
         "group.id": group,
@@ -43,6 +49,9 @@ def make_consumer(
         "isolation.level": "read_committed",
         "enable.auto.commit": False,
         "enable.auto.offset.store": False,
+        "enable.partition.eof": True,
+        # It limits nothing that a consumer reads, but may not exceed fetch.max.bytes.
+        "message.max.bytes": _LEAST_MESSAGE_BYTES,
     }
     return clients.make(Consumer, tuning | extra_tuning, settings | fixed)
 
@@ -61,7 +70,7 @@ class Reader:
     def __init__(self, clients: Clients, group: str, *, committed: bool = True) -> None:
         self._clients, self._group = clients, group
         # By default, offsets lost to retention would read as a clean, empty range.
-        fixed: dict[str, Any] = {"auto.offset.reset": "error", "enable.partition.eof": True}
+        fixed: dict[str, Any] = {"auto.offset.reset": "error"}
         if not committed:
             fixed["isolation.level"] = "read_uncommitted"
         self._known: set[str] = set()
@@ -86,17 +95,19 @@ class Reader:
             with suppress(KafkaException):
                 self._consumer.list_topics(topic, CALL_SECONDS)
         self._consumer.assign([TopicPartition(topic, partition, position)])
-        heard = time.monotonic()
+        heard, stall = time.monotonic(), Stall(self._clients, topic, partition)
         try:
             while position < end:
                 self._clients.heartbeat.beat()
                 messages = take(self._consumer, min(end - position, BATCH_ROWS // 4), _POLL_SECONDS)
                 reached, is_gone = position, False
                 if any(map(Message.error, messages)):
-                    messages, reached, is_gone = self._sift(messages, topic, position)
+                    messages, reached, is_gone = self._sift(messages, topic, position, stall)
                 if messages:
                     reached = max(reached, offset_of(messages[-1]) + 1)
                 if reached > end:
+                    if messages and self._is_past_the_log(max(messages, key=offset_of)):
+                        raise stall.damaged(position, "a batch claims offsets past the log's end")
                     messages = [message for message in messages if offset_of(message) < end]
                 if messages:
                     self._clients.resume()
@@ -105,14 +116,23 @@ class Reader:
                     raise OffsetGoneError(reached)
                 if reached > position:
                     position, heard = reached, time.monotonic()
+                    stall.end()
                 elif time.monotonic() - heard > CALL_SECONDS:
+                    self._clients.raise_refusal()
                     on_stall()
+                    stall.check(position)
                     heard = time.monotonic()
         finally:
+            stall.close()
             self._consumer.unassign()
 
+    def _is_past_the_log(self, message: Message) -> bool:
+        """No checksum covers a batch's offset, and one that is too high would end the range."""
+        place = TopicPartition(message.topic() or "", message.partition() or 0)
+        return 0 <= self._consumer.get_watermark_offsets(place, cached=True)[1] < offset_of(message)
+
     def _sift(
-        self, mixed: list[Message], topic: str, position: int
+        self, mixed: list[Message], topic: str, position: int, stall: Stall
     ) -> tuple[list[Message], int, bool]:
         """Part the records from the events. Also: the end reached, and if data is gone."""
         messages, is_gone = [], False
@@ -126,15 +146,14 @@ class Reader:
                 is_gone = True
             else:
                 raise_if_fatal(self._clients, error, topic, self._group)
+                stall.hear(error, offset_of(messages[-1]) + 1 if messages else position)
         return messages, position, is_gone
 
 
 def raise_if_fatal(clients: Clients, error: KafkaError, topic: str, group: str) -> None:
     """Stop on a consumer's error that waiting cannot cure."""
     clients.raise_if_denied(error, f"read the topic {topic!r} in the group {group!r}")
-    # The client skips a batch that it cannot unpack, which would lose records silently.
-    damaged = (KafkaError._BAD_MSG, KafkaError._BAD_COMPRESSION, KafkaError._NOT_IMPLEMENTED)
-    if error.fatal() or error.code() in damaged:
+    if error.fatal():
         raise WorkError(f"Cannot read the topic {topic!r}: {clients.explain(error)}.")
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar
 
 from confluent_kafka import (
@@ -16,7 +17,8 @@ from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec
 from confluent_kafka.cimpl import NewTopic
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.kafka.clients import CALL_SECONDS, Clients
+from sdcor_stream.kafka.clients import BROKER, CALL_SECONDS, Clients
+from sdcor_stream.kafka.producing import largest_sent
 
 Offsets: TypeAlias = dict[int, int]
 Answer = TypeVar("Answer")
@@ -46,7 +48,7 @@ class Topics:
         self.clients = clients
         self._admin = clients.make(AdminClient, {}, {})
         # The embedded broker has no controller, so no topic ids, settings or create_topics.
-        self._is_embedded = self._connect().startswith("mockCluster")
+        clients.is_embedded = self._connect().startswith("mockCluster")
 
     def partitions(self, topic: str) -> list[int]:
         """The topic's partitions as they are now."""
@@ -61,7 +63,7 @@ class Topics:
 
     def identity(self, topic: str) -> str:
         """The topic's id, which changes if it is deleted and made again."""
-        if self._is_embedded:
+        if self.clients.is_embedded:
             return ""
 
         def ask() -> str:
@@ -84,7 +86,7 @@ class Topics:
 
     def setting(self, topic: str, name: str) -> str | None:
         """One of the topic's settings, if the broker has any."""
-        if self._is_embedded:
+        if self.clients.is_embedded:
             return None
 
         def ask() -> Any:
@@ -95,8 +97,25 @@ class Topics:
         return entry.value if entry else None
 
     def largest_message(self, topic: str) -> int:
-        """The topic's max.message.bytes."""
-        return int(self.setting(topic, "max.message.bytes") or _DEFAULT_MESSAGE_BYTES)
+        """The topic's max.message.bytes, or less if our producers send no message that large."""
+        largest = int(self.setting(topic, "max.message.bytes") or _DEFAULT_MESSAGE_BYTES)
+        return min(largest, largest_sent(self.clients))
+
+    def brokers_lacking(self, topic: str) -> list[int]:
+        """The brokers' ids, if they answer at once and show no such topic."""
+        with suppress(KafkaException):
+            listing = self._admin.list_topics(topic, timeout=CALL_SECONDS)
+            if not self.clients.is_embedded and not listing.topics[topic].partitions:
+                return sorted(listing.brokers)
+        return []
+
+    def broker_setting(self, broker: int, name: str) -> str | None:
+        """One of a broker's settings, if it tells at once."""
+        resource = ConfigResource(ConfigResource.Type.BROKER, str(broker))
+        with suppress(KafkaException, KeyError):
+            answers = self._admin.describe_configs([resource], request_timeout=CALL_SECONDS)
+            return str(_only(answers)[name].value)
+        return None
 
     def exists(self, topic: str) -> bool:
         """Whether there is such a topic."""
@@ -124,7 +143,7 @@ class Topics:
             )
 
         def ask() -> None:
-            if self._is_embedded:
+            if self.clients.is_embedded:
                 creator = self.clients.make(AdminClient, {}, {"allow.auto.create.topics": True})
                 creator.list_topics(topic, timeout=CALL_SECONDS)
                 return
@@ -182,7 +201,7 @@ class Topics:
             self.clients.raise_if_denied(error, f"{verb} the topic {topic!r}")
             if error.code() in _MISSING and listed:
                 self.partitions(topic)
-            elif error.code() in _MISSING and self.clients.heartbeat.waiting_for is None:
+            elif error.code() in _MISSING and not self.clients.heartbeat.is_waiting_for(BROKER):
                 raise MissingTopicError(
                     f"The topic {topic!r} does not exist at "
                     f"{self.clients.connection.bootstrap_servers}. Check its name, or fill it "

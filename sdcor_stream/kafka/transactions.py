@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable
 
 from confluent_kafka import KafkaError, KafkaException
 
-from sdcor_stream.errors import WorkError
+from sdcor_stream.errors import UsageError, WorkError
 from sdcor_stream.kafka.clients import CALL_SECONDS
+from sdcor_stream.kafka.coordinators import TRANSACTIONS, missing_coordinator
 from sdcor_stream.kafka.producing import (
     Failures,
     ProducerBatch,
@@ -34,7 +35,10 @@ class Transactions:
         fixed = {"transactional.id": transactional_id}
         self._producer = make_producer(self._clients, largest_batch, self._failures, fixed)
         try:
-            self._patiently(self._producer.init_transactions)
+            self._patiently(
+                self._producer.init_transactions,
+                lambda since: missing_coordinator(session.topics, TRANSACTIONS, since),
+            )
         except KafkaException as failure:
             raise self._explained(failure.args[0]) from None
 
@@ -93,7 +97,11 @@ class Transactions:
         self._clients.wait(f"a transaction was aborted, and is written again ({explained})")
         self._clients.heartbeat.sleep(0.5)
 
-    def _patiently(self, call: Callable[[float], object]) -> None:
+    def _patiently(
+        self,
+        call: Callable[[float], object],
+        find_cause: Callable[[float], str | None] = lambda _: None,
+    ) -> None:
         started = time.monotonic()
         while True:
             try:
@@ -104,13 +112,18 @@ class Transactions:
                 self._producer.poll(0.05)
                 self._clients.heartbeat.beat()
                 if time.monotonic() - started > _QUIET_SECONDS:
-                    self._clients.wait()
+                    self._clients.wait(find_cause(started))
             else:
                 self._clients.resume()
                 return
 
     def _explained(self, error: KafkaError) -> WorkError:
         self._clients.raise_if_denied(error, f"write transactions as {self._id!r}")
+        if error.code() == KafkaError.INVALID_TRANSACTION_TIMEOUT:
+            return UsageError(
+                "The brokers' transaction.max.timeout.ms is below our transaction.timeout.ms. "
+                "Raise it there, or give its value here: -X transaction.timeout.ms=MILLISECONDS."
+            )
         if error.code() in _FENCED or "fenced" in error.str():
             # Making a new producer now would fence the successor in turn.
             return WorkError(

@@ -16,6 +16,7 @@ from sdcor_stream.heartbeat import Heartbeat, Stopped
 from sdcor_stream.kafka.group import GroupMember
 from sdcor_stream.kafka.messages import MessageBatch
 from sdcor_stream.kafka.publisher import Publisher
+from sdcor_stream.kafka.ranges import Ranges
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.absences import Absences
 from sdcor_stream.observe.monitor import Monitor
@@ -56,6 +57,8 @@ class _ModelWatcher(threading.Thread):
         self.current = _Current(settings.pinned, None, time.time()) if settings.pinned else None
         self._is_pinned = settings.pinned is not None
         self.failure: Exception | None = None
+        self.held: Ranges = {}
+        """What the input holds, for the lag."""
 
     def run(self) -> None:
         state = State(self._session, self._names)
@@ -65,6 +68,9 @@ class _ModelWatcher(threading.Thread):
                     # With a pinned model this still tells whether the broker is there.
                     if self._session.topics.exists(self._names.state) and not self._is_pinned:
                         self._take_newest(state)
+                    ends = self._session.topics.ends(self._names.input)
+                    starts = self._session.topics.starts(self._names.input, ends)
+                    self.held = {p: (starts[p], end) for p, end in ends.items()}
                     self.heartbeat.sleep(_WATCH_SECONDS)
         except Exception as error:
             self.failure = error
@@ -179,7 +185,7 @@ class LiveScoring:
             if time.monotonic() - committed_at > _COMMIT_SECONDS:
                 committed_at = time.monotonic()
                 member.commit()
-                monitor.metrics.lag.set(member.lag())
+                monitor.metrics.lag.set(member.check_lag(self._watcher.held))
             monitor.advance(sum(batch.extent for batch in batches))
 
     def _take_up(self, current: _Current, before: MessageScorer | None) -> MessageScorer:

@@ -98,6 +98,8 @@ class Runner:
     def run(self) -> None:
         """Work until stopped, or under --once, up to the end that the topic had at the start."""
         self._monitor.has_state, self._monitor.on_advance = True, self._store_activity
+        self._monitor.heartbeat.on_stall = self._show_lag
+        self._show_lag()
         if epoch := self._state.newest:
             self._show(epoch)
         has_worked = False
@@ -239,7 +241,7 @@ class Runner:
         vanished = max(epoch.records - tally.read, 0)
         monitor.metrics.epochs.inc()
         monitor.metrics.vanished.inc(vanished)
-        monitor.metrics.lag.set(state.lag())
+        self._show_lag()
         more = {
             "scored by": _ORIGINS[epoch.model_origin],
             "vanished": f"{vanished:,} records, to compaction or retention" if vanished else "",
@@ -287,7 +289,10 @@ class Runner:
             self._store({"activity": self._activity(self._monitor.phase)})
             if self._workers_write:
                 self._state.refresh(is_writer=False)
-            self._monitor.metrics.lag.set(self._state.lag())
+            self._show_lag()
+
+    def _show_lag(self) -> None:
+        self._monitor.metrics.lag.set(self._state.lag())
 
     def _activity(self, phase: Phase) -> Activity:
         progress = self._monitor.progress if phase != "stopped" else 0.0

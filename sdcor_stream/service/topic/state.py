@@ -93,9 +93,9 @@ class State:
         return InputTopic(self._session, self._names.input, self.binding.identity, True)
 
     def lag(self) -> int:
-        """The input offsets that are yet to be scored."""
+        """The input offsets that are yet to be scored, also those behind an open transaction."""
         topics, done = self._session.topics, self.scored_to()
-        ends = topics.ends(self._names.input)
+        ends = topics.ends(self._names.input, committed=False)
         done |= topics.starts(self._names.input, ends.keys() - done.keys())
         return sum(max(end - done[partition], 0) for partition, end in ends.items())
 

@@ -1,6 +1,7 @@
 """Holes in the offsets, lost data, wrong state, and large things."""
 
 import json
+import os
 import uuid
 from collections import Counter
 
@@ -159,6 +160,6 @@ def test_records_past_the_limits_become_dead_letters_cut_to_fit(kafka, topic):
 
 def test_a_score_too_large_for_its_topic_stops_the_service(topic):
     topic.beside("scores").create(4, {"max.message.bytes": "5000"})
-    topic.send(readings(200)).send(readings(1), keys=[b"k" * 9000])
+    topic.send(readings(200)).send(readings(1), keys=[os.urandom(9000)])
     assert "max.message.bytes" in sdcor("run", *topic.flags, "--once", code=2).stderr
     assert len(topic.scores()) < 200
