@@ -145,3 +145,9 @@ def test_falling_time_is_named(caplog):
 def test_a_wrong_option_is_named(options, message):
     with pytest.raises(UsageError, match=message):
         score_frame(fleet(2, 50), **options)
+
+
+def test_a_series_that_starts_on_a_steep_slope_starts_with_no_alarm():
+    frame = fleet(12, 24 * 10, step_ms=3_600_000)
+    frame["load"] += 50 * np.sin(frame.ts / 86_400_000 * 2 * np.pi + frame.index % 12)
+    assert not score_frame(frame, group_by="device", time="ts").outlier[: 12 * 10].any()

@@ -222,3 +222,17 @@ tests:
         eval_time: 80m
         exp_samples:
           - {labels: '{alertname="SdcorMostlyUnjudged", job="sdcor-run"}', value: 1}
+
+  - name: a feature that stays away is told, and one that comes back is not
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_features_absent{job="sdcor-run"}', values: 0x5 1x30}
+      - {series: 'sdcor_features_absent{job="sdcor-live"}', values: 0x8 1x2 0x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 9m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="SdcorFeaturesAbsent", job="sdcor-run"}', value: 1}

@@ -122,3 +122,12 @@ groups:
         annotations:
           summary: "{{ $labels.job }} has no baseline for most records."
           runbook: docs/operations.md#sdcormostlyunjudged
+
+      - alert: SdcorFeaturesAbsent
+        # A field that few records have may be absent for a moment.
+        expr: max by (job) (sdcor_features_absent) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The records that {{ $labels.job }} scores lack a feature of its model."
+          runbook: docs/operations.md#sdcorfeaturesabsent

@@ -45,7 +45,8 @@ def pace_of(windows: Floats) -> Pace:
     return Pace(
         is_absurd,
         is_late=(last < 0) & (last >= -_ABSURD_MS) & ~is_absurd,
-        has_recent=~((longest > gap) | (last < -usual)),
+        # A young series' mean would lag less than its baseline expects, which shows on a slope.
+        has_recent=~((longest > gap) | (last < -usual) | np.isnan(windows[:, -1])),
         has_rate=(last > _LEAST_RATE_STEP * usual) & (last <= gap) & ~follows_fault,
     )
 

@@ -48,6 +48,10 @@ class Categories:
         """For each field, by group."""
         return {name: _spreads(counts) for name, counts in self.counts.items()}
 
+    def listed(self) -> list[tuple[str, list[tuple[Key, float]]]]:
+        """The counts in a fixed order, for a digest."""
+        return [(name, sorted(counts.items())) for name, counts in self.counts.items()]
+
     def surprise(self, name: str, key: Key) -> float:
         """What a value adds to the squared distance. In a group with no counts it adds nothing."""
         if not (spread := self.spreads[name].get(key[0])):

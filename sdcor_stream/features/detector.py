@@ -34,11 +34,7 @@ class Detector:
         for array in [*arrays, np.array(model.threshold)]:
             digest.update(array.astype("<f8").tobytes())
         if self.features.missing or self.categories:
-            counts = (
-                {n: sorted(c.items()) for n, c in self.categories.counts.items()}
-                if self.categories
-                else {}
-            )
+            counts = self.categories and self.categories.listed()
             digest.update(msgspec.json.encode((self.features.missing, counts)))
         return digest.hexdigest()[:8]
 

@@ -47,11 +47,23 @@ class Fleet:
     features: Features
     baselines: dict[str, Baseline | None]
     is_over_limit: bool = False
-    id: str = ""
-    """A digest of the stored form."""
+    parts: tuple[str, ...] = ()
+    """The digests of the baselines' stored form."""
     fixed_threshold: float | None = None
     alarm_share: float | None = None
     categories: Categories | None = None
+
+    @cached_property
+    def id(self) -> str:
+        """A digest of all that decides a score. It also shows whether a file is whole."""
+        context, features = self.context, self.features
+        deciding = (
+            (context.group_by, context.time, context.timezone),
+            (context.style.day_first, context.style.numbers, context.style.parts),
+            (features.names, features.missing, self.categories and self.categories.listed()),
+            (self.parts, self.fixed_threshold, self.alarm_share),
+        )
+        return hashlib.sha256(msgspec.json.encode(deciding)).hexdigest()[:8]
 
     @cached_property
     def panels(self) -> tuple[list[Panel], dict[str, tuple[int, int]]]:
@@ -102,19 +114,13 @@ class Fleet:
 
     def with_threshold(self, threshold: float | None) -> "Fleet":
         """These baselines under the user's threshold, if one is set."""
-        return self._overridden(threshold, None) if threshold else self
+        return (
+            replace(self, fixed_threshold=float(threshold), alarm_share=None) if threshold else self
+        )
 
     def with_alarm_share(self, share: float | None) -> "Fleet":
         """These baselines, each flagging a share of its own data, if one is set."""
-        return self._overridden(None, share) if share else self
-
-    def _overridden(self, threshold: float | None, share: float | None) -> "Fleet":
-        if (threshold, share) == (self.fixed_threshold, self.alarm_share):
-            return self
-        digest = hashlib.sha256(f"{self.id} {threshold!r} {share!r}".encode()).hexdigest()
-        return replace(
-            self, fixed_threshold=threshold, alarm_share=share, id=digest[: len(self.id)]
-        )
+        return replace(self, fixed_threshold=None, alarm_share=share) if share else self
 
     def _threshold_of(self, baseline: Baseline) -> float:
         share = self.alarm_share

@@ -24,7 +24,7 @@ from sdcor_stream.stored.categories_form import (
 )
 from sdcor_stream.stored.versioned import InContext, damaged, decode_versioned
 
-_ID_DIGITS, _DIGEST_DIGITS = 8, 16
+_DIGEST_DIGITS = 16
 
 
 class FleetHead(InContext, kw_only=True):
@@ -81,10 +81,8 @@ def pack(fleet: Fleet) -> tuple[FleetHead, dict[str, bytes]]:
 
 
 def identified(fleet: Fleet) -> Fleet:
-    """The fleet with its id, a digest of all that decides a score."""
-    head, _ = pack(fleet)
-    deciding = head.context, head.features, head.missing, head.categories, head.parts
-    return replace(fleet, id=_digest(msgspec.json.encode(deciding))[:_ID_DIGITS])
+    """The fleet with the digests of its parts, from which its id follows."""
+    return replace(fleet, parts=tuple(pack(fleet)[1]))
 
 
 def encode_fleet(fleet: Fleet) -> bytes:
@@ -125,20 +123,19 @@ class Unpacker:
         self._patterns = {d: self._patterns[d] for d in head.parts if d in self._patterns}
         self._pages = {d: self._pages[d] for d in head.parts if d in self._pages}
         baselines = {name: each for page in self._pages.values() for name, each in page.items()}
-        used = {field for b in baselines.values() if b for field, _ in b.pattern.inputs}
-        if not used <= set(head.features):
-            raise damaged(origin)
-        features = Features(head.features, head.left_out, head.missing)
-        return Fleet(
+        fleet = Fleet(
             head.context,
-            features,
+            Features(head.features, head.left_out, head.missing),
             baselines,
             head.over_limit,
-            head.id,
+            tuple(head.parts),
             head.threshold,
             head.alarm_share,
             loaded_categories(head.categories),
         )
+        if fleet.id != head.id:
+            raise damaged(origin)
+        return fleet
 
     def _add(self, digest: str, part: _Part) -> None:
         if part.pattern:

@@ -75,6 +75,19 @@ def test_kills_change_no_score_in_context(topic, services):
     assert by_place(scores) == by_place(topic.scores("calm"))
 
 
+def test_dask_changes_no_score_in_context(topic, services):
+    cluster = DaskCluster(services)
+    for epoch in range(2):
+        send(topic, fleet(24, 400, first=400 * epoch))
+        command = ["run", *topic.flags, "--once", *IN_CONTEXT]
+        coordinator = services.start_slowly(*command, "--dask", cluster.address)
+        if epoch:
+            cluster.kill_worker_in("remembering")
+        coordinator.wait()
+        sdcor(*command, "--output-topic", f"{topic.name}.alone")
+    assert by_place(check_exactly_once(topic)[0]) == by_place(topic.scores("alone"))
+
+
 def test_the_state_is_bounded_over_200_epochs(topic):
     sizes = []
     for first in range(0, 200, 50):

@@ -6,7 +6,6 @@ from pathlib import Path
 import msgspec
 import numpy as np
 import pytest
-from confluent_kafka import TopicCollection
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.models import load_model
@@ -14,6 +13,7 @@ from sdcor_stream.stored.entries import Activity, Binding, Epoch, Picture, Progr
 from sdcor_stream.stored.model_file import decode_model, encode_model
 from sdcor_stream.stored.versioned import decode_versioned
 from tests.support.commands import sdcor
+from tests.support.frozen import holds, restore_state
 from tests.support.topics import readings
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
@@ -27,14 +27,6 @@ KINDS = {
     "progress": Progress,
     "picture": Picture,
 }
-
-
-def holds(larger, smaller):
-    if isinstance(smaller, dict):
-        return all(key in larger and holds(larger[key], item) for key, item in smaller.items())
-    if isinstance(smaller, list):
-        return len(larger) == len(smaller) and all(map(holds, larger, smaller))
-    return larger == smaller
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "model"])
@@ -56,17 +48,7 @@ def test_each_kind_of_entry_opens_whole(kind):
 
 def test_the_service_goes_on_from_frozen_state(topic):
     topic.send(readings(300))
-    [described] = topic.admin.describe_topics(TopicCollection([topic.name])).values()
-    own = {"topic": topic.name, "identity": str(described.result().topic_id)}
-    state = topic.beside("scores.state").create(1, {"cleanup.policy": "compact"})
-    producer = state.producer()
-    for message in MESSAGES:
-        value = message["value"]
-        if message["key"] == "input":
-            value = json.dumps(json.loads(value) | own)
-        producer.produce(state.name, value, message["key"], headers=message["headers"])
-    producer.flush()
-
+    restore_state(topic, MESSAGES)
     assert "Epoch 3: 100 records scored" in sdcor("run", *topic.flags, "--once").stderr
     scores = topic.scores()
     assert {(s["partition"], s["offset"]) for s in scores} == {
