@@ -12,7 +12,7 @@ def demo(*, process: flags.ProcessFlags = flags.NO_PROCESS) -> None:
     from sdcor_stream.cli.tables import print_table
     from sdcor_stream.evaluation.telemetry import FAULTS
     from sdcor_stream.observe.words import counted, describe_reasons, describe_time
-    from sdcor_stream.service.topic.demo import run_demo
+    from sdcor_stream.service.demo import run_demo
 
     outcome = run_demo(setup.start(process))
     print("\nThe incidents:\n")

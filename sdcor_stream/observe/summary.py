@@ -18,7 +18,8 @@ from sdcor_stream.observe.words import (
     describe_model,
     listed,
 )
-from sdcor_stream.results.tally import ContextTally, Tally
+from sdcor_stream.results.group_tally import ContextTally
+from sdcor_stream.results.tally import Tally
 
 log = logging.getLogger(__name__)
 

@@ -9,15 +9,14 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.features.decoder import MOST_NEW_FIELDS
-from sdcor_stream.features.fleet import Standing
+from sdcor_stream.results.group_tally import ContextTally
 from sdcor_stream.results.reason import Reason
-from sdcor_stream.results.scores import Placement, Scores
+from sdcor_stream.results.scores import Scores
 
 SCORE_BOUNDS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 1000.0)
 _MOST_ALARMS = 20
 _MOST_KEPT_FIELDS, _KEPT_TEXT = 12, 80
 MOST_BAD_RECORDS = 10
-_MOST_GROUPS = 200
 _MOST_PERIODS = 96
 
 
@@ -63,60 +62,6 @@ class BadRecord(msgspec.Struct, order=True):
     partition: int
     offset: int
     reason: str
-
-
-class GroupTally(msgspec.Struct, array_like=True):
-    """A group's outliers, and the highest score among them, over its threshold."""
-
-    outliers: int
-    peak: float
-
-
-class ContextTally(msgspec.Struct):
-    """What a tally gains in context."""
-
-    unjudged: int = 0
-    """Records that had no baseline."""
-    untimed: int = 0
-    late: int = 0
-    groups: dict[str, GroupTally] = {}
-    """Those with the most outliers and the worst. With very many, a count may be too low."""
-
-    @classmethod
-    def of(cls, scores: Scores, placed: Placement) -> "ContextTally":
-        """The part that a batch's scores give."""
-        tally = cls(unjudged=int((placed.standings == Standing.NONE).sum()))
-        if placed.groups:
-            codes, size = placed.groups.codes[scores.outliers], len(placed.groups.names)
-            counts, peaks = np.bincount(codes, minlength=size), np.zeros(size)
-            np.maximum.at(peaks, codes, scores.heights[scores.outliers])
-            tally.groups = {
-                placed.groups.names[code]: GroupTally(int(counts[code]), float(peaks[code]))
-                for code in np.flatnonzero(counts).tolist()
-            }
-        return tally
-
-    def most(self, count: int) -> dict[str, GroupTally]:
-        """The groups with the most outliers."""
-        return dict(sorted(self.groups.items(), key=lambda g: (-g[1].outliers, g[0]))[:count])
-
-    def worst(self, count: int) -> dict[str, GroupTally]:
-        """The groups with the highest peaks."""
-        return dict(sorted(self.groups.items(), key=lambda g: (-g[1].peak, g[0]))[:count])
-
-    def __add__(self, other: "ContextTally") -> "ContextTally":
-        groups = self.groups | other.groups
-        for name in self.groups.keys() & other.groups.keys():
-            one, two = self.groups[name], other.groups[name]
-            groups[name] = GroupTally(one.outliers + two.outliers, max(one.peak, two.peak))
-        total = ContextTally(
-            self.unjudged + other.unjudged,
-            self.untimed + other.untimed,
-            self.late + other.late,
-            groups,
-        )
-        total.groups = total.most(_MOST_GROUPS) | total.worst(_MOST_ALARMS)
-        return total
 
 
 class Timeline(msgspec.Struct):

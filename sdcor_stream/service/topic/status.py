@@ -9,7 +9,8 @@ import msgspec
 from sdcor_stream.features.context import group_of
 from sdcor_stream.observe.summary import top_groups
 from sdcor_stream.observe.words import describe_groups, describe_shift
-from sdcor_stream.results.tally import ContextTally, Tally
+from sdcor_stream.results.group_tally import ContextTally
+from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.runner import ACTIVITY_SECONDS
 from sdcor_stream.service.topic.state import State

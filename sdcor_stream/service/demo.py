@@ -4,26 +4,18 @@ import logging
 import time
 from dataclasses import dataclass
 
-import msgspec
-import numpy as np
-
 from sdcor_stream.budget import Budget
 from sdcor_stream.evaluation.telemetry import CYCLE_DAYS, DAY_STEPS, DEVICES, STEP_MS, Telemetry
 from sdcor_stream.features.context import Context
-from sdcor_stream.features.placing import Groups
-from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.incidents.series import Ratios
-from sdcor_stream.incidents.tracker import Tracker
 from sdcor_stream.kafka.connection import Connection
 from sdcor_stream.kafka.embedded import embedded_broker
 from sdcor_stream.kafka.producing import ProducerBatch
 from sdcor_stream.kafka.publisher import Publisher
-from sdcor_stream.kafka.ranges import InputTopic, TopicRanges
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.monitor import Monitor
-from sdcor_stream.results.reason import Reason
 from sdcor_stream.results.scores import to_json
+from sdcor_stream.service.alerting.watching import changes
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.service.topic.names import Names
@@ -35,15 +27,6 @@ _NAMES = Names("telemetry", "telemetry.scores")
 # The devices are dealt evenly, as the embedded broker keeps only so much in a partition.
 _PARTITIONS = 4
 _CONTEXT = Context(group_by=("device",), time=("ts",))
-
-
-class _Score(msgspec.Struct):
-    offset: int
-    time: int
-    group: msgspec.Raw
-    score: float
-    threshold: float
-    reasons: list[Reason] = []
 
 
 @dataclass(frozen=True)
@@ -88,31 +71,12 @@ def run_demo(budget: Budget) -> Outcome:
         log.info("Running the service with --group-by device --time ts.")
         settings = Settings(budget=budget, context=_CONTEXT)
         Runner(session, _NAMES, settings, RunOptions(once=True), Workers(), monitor).run()
-        incidents = _read_incidents(session)
+        told = changes(session, _NAMES, monitor, is_live=False, once=True)
+        incidents = list({incident.id: incident for incident in told}.values())
     faults = {
         (record["device"], record["ts"]): fault
         for records, planted in steps
         for record, fault in zip(records, planted, strict=True)
         if fault
     }
-    return Outcome(sorted(incidents, key=lambda each: each.first.time or 0), faults, count)
-
-
-def _read_incidents(session: Session) -> list[Incident]:
-    topic = InputTopic(session, _NAMES.output, session.topics.identity(_NAMES.output), False)
-    ranges = {p: (0, end) for p, end in session.topics.ends(topic.name).items()}
-    tracker = Tracker()
-    for batch in TopicRanges(topic, ranges, DataOptions()).batches():
-        if read := [msgspec.json.decode(value, type=_Score) for value in batch.payloads]:
-            names, codes = np.unique([bytes(s.group).decode() for s in read], return_inverse=True)
-            tracker.feed(
-                Ratios(
-                    batch.partition,
-                    np.array([s.offset for s in read]),
-                    np.array([s.score / s.threshold for s in read]),
-                    Groups(names.tolist(), codes),
-                    np.array([float(s.time) for s in read]),
-                    {place: s.reasons for place, s in enumerate(read)},
-                )
-            )
-    return list({incident.id: incident for incident in tracker.settle()}.values())
+    return Outcome(incidents, faults, count)
