@@ -29,6 +29,8 @@ from sdcor_stream.formats.unreadable import quoted
 
 # Fewer values than this give no spread to judge by.
 _LEAST_VALUES = 10
+# The count of a key that only one record has, if both the sample and the census saw it.
+_ONE_RECORD = 2
 
 
 def check_context(context: Context, seen: Collection[str]) -> None:
@@ -54,12 +56,14 @@ def choose_candidates(
             f"--features names {quoted(min(both))}, which is {placing[min(both)]}. Leave it out."
         )
     found = numeric_fields(counts, options, 1).without(placing)
+    if len(found.names) > MOST_FEATURES and not options.features:
+        found = found.without({n: RARE for n in found.names if counts.numeric[n] <= _ONE_RECORD})
     if not options.features:
-        columns = zip(found.names, sample.table(found.names)[0].T, strict=True)
+        common = [name for name in found.names if counts.numeric[name] >= _LEAST_VALUES]
         found = found.without(
             {
                 name: not_a_measure_in_any_order(name, column[~np.isnan(column)])
-                for name, column in columns
+                for name, column in sample.columns(common)
                 if (~np.isnan(column)).sum() >= _LEAST_VALUES
             }
         )

@@ -1,6 +1,5 @@
 """A source's uniform sample, taken before its features are known."""
 
-import sys
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,6 +11,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.reservoir import Reservoir, row_hashes, sample_capacity
+from sdcor_stream.features.field_names import FieldNames, Names, unpacked
 from sdcor_stream.features.sentinels import Sentinels
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.numbers import to_number
@@ -24,6 +24,7 @@ _TEXT_KEPT = 64
 _MOST_ENTRY_BYTES = 24_000
 _LEAST_TEXT_KEPT = 16
 _DECODED_AT_ONCE = 500
+_COLUMNS_AT_ONCE = 500
 
 
 class Entry(msgspec.Struct, array_like=True):
@@ -58,7 +59,7 @@ class Sample:
         self.counts: Counter[int] = Counter()
         self._seed = parameters.seed
         self._reservoir = Reservoir(capacity or sample_capacity(parameters.sampling_rate))
-        self._names: tuple[str, ...] = ()
+        self._names = FieldNames()
 
     def __len__(self) -> int:
         return len(self._reservoir)
@@ -86,7 +87,9 @@ class Sample:
         """The sampled records, of which any head is uniform too."""
         for names, packed in self._reservoir.rows():
             entry = msgspec.msgpack.decode(packed, type=Entry)
-            fields = None if names is None else dict(zip(names, entry.values, strict=True))
+            fields = (
+                None if names is None else dict(zip(unpacked(names), entry.values, strict=True))
+            )
             error = UnreadableError(*entry.error) if entry.error else None
             yield Sampled(
                 (entry.partition, entry.offset), fields, error, entry.key, entry.timestamp
@@ -102,9 +105,15 @@ class Sample:
         order = np.lexsort(positions.T[::-1])
         return table[order], positions[order, 0]
 
+    def columns(self, names: Sequence[str]) -> Iterator[tuple[str, Floats]]:
+        """The columns of `table`, of which only a few are held at a time."""
+        for start in range(0, len(names), _COLUMNS_AT_ONCE):
+            some = names[start : start + _COLUMNS_AT_ONCE]
+            yield from zip(some, self.table(some)[0].T, strict=True)
+
     def _pack(
         self, batch: Batch, place: int, format_: Format, key: bytes | None, timestamp: int | None
-    ) -> tuple[Sequence[str] | None, bytes]:
+    ) -> tuple[Names | None, bytes]:
         entry, names = Entry(batch.partition, int(batch.offsets[place]), timestamp=timestamp), None
         if key is not None:
             entry.key = _cut(key.decode(errors="backslashreplace"), _TEXT_KEPT)
@@ -113,9 +122,7 @@ class Sample:
                 clear = self._sentinels.cleared
                 values = map(clear, fields.values()) if self._sentinels else fields.values()
                 entry.values = list(map(slim, values))
-                if (names := tuple(fields)) != self._names:
-                    self._names = tuple(map(sys.intern, names))
-                names = self._names
+                names = self._names.packed(tuple(fields))
         except UnreadableError as error:
             entry.error = error.fault, error.reason
         if len(packed := msgspec.msgpack.encode(entry)) > _MOST_ENTRY_BYTES:
