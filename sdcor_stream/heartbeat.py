@@ -60,3 +60,16 @@ class Heartbeat:
     def give_up(self, what: str) -> None:
         """End a wait for something that is no longer needed."""
         self._reminded.pop(what, None)
+
+    def give_up_all(self) -> None:
+        """End every wait, as the work is over."""
+        self._reminded.clear()
+
+
+# A worker's Kafka clients share this one, so that the coordinator can ask after them.
+ON_WORKER = Heartbeat()
+
+
+def is_worker_waiting() -> bool:
+    """On a worker: whether its job waits for something that is down."""
+    return ON_WORKER.waiting_for is not None

@@ -7,7 +7,7 @@ from sdcor_stream.budget import Budget
 from sdcor_stream.formats.message_format import message_format
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Format
-from sdcor_stream.heartbeat import Heartbeat
+from sdcor_stream.heartbeat import ON_WORKER, Heartbeat
 from sdcor_stream.kafka.clients import Clients
 from sdcor_stream.kafka.connection import Connection
 from sdcor_stream.kafka.group_offsets import GroupOffsets
@@ -71,4 +71,4 @@ class Session:
 
 
 def _on_worker(connection: Connection, group: str, budget: Budget) -> Session:
-    return Session(connection.with_local_secrets(), group, Heartbeat(), budget)
+    return Session(connection.with_local_secrets(), group, ON_WORKER, budget)

@@ -11,9 +11,20 @@ ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "
 
 class DaskCluster:
     def __init__(self, services, env=None):
-        port = free_port()
-        self._services, self._env, self.address = services, env, f"tcp://127.0.0.1:{port}"
-        services.start("scheduler", "--port", port, *ON_LOOPBACK, program=DASK)
+        self._services, self._env, self._port = services, env, free_port()
+        self.address = f"tcp://127.0.0.1:{self._port}"
+        self.start_scheduler()
+        self.start_workers()
+
+    def start_scheduler(self):
+        flags = ["--port", self._port, *ON_LOOPBACK]
+        self._scheduler = self._services.start("scheduler", *flags, program=DASK)
+
+    def kill(self):
+        for process in (self._scheduler, *self._workers):
+            process.kill()
+
+    def start_workers(self):
         self._workers = [self._start_worker(), self._start_worker()]
         for worker in self._workers:
             worker.wait_for_log("Registered to")
