@@ -34,6 +34,8 @@ _NO_KERBEROS = (
     "sasl.mechanism is GSSAPI (Kerberos), or is not set, and this build of confluent-kafka has no "
     "GSSAPI. Set it to PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER, or see docs/security.md."
 )
+# Under TLS 1.3 the broker refuses a client's certificate after the handshake, as a failed read.
+_BAD_CERTIFICATE = re.compile(r"alert (\w+ certificate|certificate \w+|unknown ca)")
 _NOISE = re.compile(r"^\S+/(bootstrap|\d+): |\s*\(after \d+ms in state.*")
 
 
@@ -129,7 +131,9 @@ class Clients:
                 f"Kafka refused the login ({text}). "
                 "Check sasl.username, sasl.password and sasl.mechanism."
             )
-        elif error.code() == KafkaError._SSL and "certificate" in text:
+        elif _BAD_CERTIFICATE.search(text) or (
+            error.code() == KafkaError._SSL and "certificate" in text
+        ):
             self._refused_at = time.monotonic()
             self._refusal = (
                 f"The TLS handshake failed ({text}). "

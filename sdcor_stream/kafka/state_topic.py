@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 
+from confluent_kafka import Message
+
 from sdcor_stream.errors import UsageError
 from sdcor_stream.kafka.headers import Headers, header_of
 from sdcor_stream.kafka.producing import FRAMING_BYTES, ProducerBatch
@@ -12,6 +14,7 @@ from sdcor_stream.kafka.session import Session
 SETTINGS = {"cleanup.policy": "compact", "segment.ms": "3600000"}
 _MOST_PART_BYTES = 900_000
 _PARTS_HEADER = "sdcor-parts"
+_MOST_COUNT_DIGITS = 6
 
 
 class StateTopic:
@@ -57,7 +60,7 @@ class StateTopic:
                     if value is not None and wanted(key):
                         parts[full_key] = value
                     continue
-                count = self._parts[key] = int(header_of(message, _PARTS_HEADER) or 1)
+                count = self._parts[key] = self._part_count(message)
                 if value is None:
                     del self._parts[key], self._offsets[key]
                     last_key = None
@@ -70,6 +73,15 @@ class StateTopic:
             raise UsageError(
                 f"Records of the state topic {self.name!r} were deleted. Use a new --output-topic."
             ) from None
+
+    def _part_count(self, message: Message) -> int:
+        written = header_of(message, _PARTS_HEADER) or b"1"
+        if not (written.isdigit() and len(written) <= _MOST_COUNT_DIGITS):
+            raise UsageError(
+                f"Offset {offset_of(message)} of the state topic {self.name!r} was written by "
+                "another program. Use a new --output-topic."
+            )
+        return int(written)
 
     def keys(self, prefix: str) -> list[str]:
         """The keys that have a value, as far as they have been read or written here."""

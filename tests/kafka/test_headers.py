@@ -40,6 +40,11 @@ def test_a_name_that_is_not_utf8_blocks_no_command(topic, services):
     live.stop()
 
 
+def test_a_count_of_parts_that_is_no_number_gets_a_message(topic):
+    topic.beside("scores.state").create(1).send([b"{}"], headers=[("sdcor-parts", b"many")])
+    assert "another program" in sdcor("status", *topic.flags, code=2).stderr
+
+
 def test_a_dead_letter_keeps_its_headers_as_far_as_they_fit(topic):
     topic.beside("scores.dlq").create(1, {"max.message.bytes": "5000"})
     own = [("trace", b"1"), ("trace", b"2"), ("__value_schema_id", None)]
