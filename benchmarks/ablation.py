@@ -40,6 +40,7 @@ CHANGES = {
     "Nothing": {},
     "No scaling": {"arithmetic.scaling._measure": lambda values: (0.0, 1.0)},
     "Eps at the knee": {"tuner": "knee"},
+    "No sentinels": {"arithmetic.scaling._without_sentinels": lambda values, _: values},
     "No second look": {"sampling.bootstrap._MOST_LOOKS": 0},
     "No size rule": {
         "sampling.bootstrap.is_outlier_cluster": _never,
@@ -54,8 +55,10 @@ CHANGES = {
     "α = β = 2": {"membership_threshold": 2, "pruning_threshold": 2},
     "Far miniclusters joined": {"clustering.final._NEAR": np.inf},
     "No patches": {"clustering.patches._MOST_PATCHES": 1},
+    "Patches cut in scaled units": {"clustering.patches.cutting_unit": lambda _: 1},
     "No rounding": {"clustering.patches._ROUNDING_POWER": 1},
     "No padding of ties": {"arithmetic.gaussian._TIED_VARIANCE": 1e-6},
+    "No usual departures": {"fitting.allow_departures": lambda model, *_: model},
 }
 
 

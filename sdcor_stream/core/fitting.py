@@ -1,11 +1,12 @@
 """From the initial model and batches of any size to the final model, with its threshold."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Hashes
-from sdcor_stream.core.arithmetic.missing import fill_from_clusters
+from sdcor_stream.core.arithmetic.missing import draw_from_clusters
 from sdcor_stream.core.clustering.final import build_final
 from sdcor_stream.core.clustering.memo import TemporaryModel
 from sdcor_stream.core.clustering.patches import patch
@@ -13,6 +14,7 @@ from sdcor_stream.core.miniclusters.shape import is_heavy_tailed
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.bootstrap import InitialModel
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS, Reservoir
+from sdcor_stream.core.scoring.departures import allow_departures
 from sdcor_stream.core.scoring.model import PERCENTS, Model
 from sdcor_stream.core.scoring.threshold import gaussian_edge, pick_threshold
 
@@ -77,19 +79,20 @@ class Fitting:
         self.flush()
         initial, parameters = self.temporary.initial, self.temporary.parameters
         rng = np.random.default_rng(parameters.seed)
-        clusters, outlier_cluster_shares = build_final(self.temporary, rng)
+        clusters, shares, refused = build_final(self.temporary, rng)
         sample = self._reservoir.rows()
-        members = fill_from_clusters(initial.scaling.apply(sample), clusters, rng)
+        members = draw_from_clusters(initial.scaling.apply(sample), clusters, shares, rng)
         draft = Model(initial.scaling, patch(clusters, members, rng), np.inf, PERCENTS, PERCENTS)
         _, scores = draft.score(sample)
         patched = len(draft.clusters) > len(clusters)
         heavy = patched and is_heavy_tailed(members[scores <= np.quantile(scores, _BULK_SHARE)])
         edge = gaussian_edge(sample.shape[1], self.temporary.seen / len(draft.clusters))
-        threshold = parameters.threshold or pick_threshold(scores, edge, heavy=heavy)
-        model = replace(draft, threshold=threshold, quantiles=np.percentile(scores, PERCENTS))
-        refused = (
-            outlier_cluster_shares
-            if len(outlier_cluster_shares)
-            else initial.outlier_cluster_shares
-        )
+        pick = partial(pick_threshold, edge=edge, heavy=heavy)
+        draft = replace(draft, threshold=pick(scores))
+        if (model := allow_departures(draft, sample, scores, pick)) is not draft:
+            _, scores = model.score(sample)
+        # A user's threshold comes last, so that it changes no score.
+        threshold = parameters.threshold or model.threshold
+        model = replace(model, threshold=threshold, quantiles=np.percentile(scores, PERCENTS))
+        refused = refused if len(refused) else initial.outlier_cluster_shares
         return Fit(model, sample, sorted(refused.tolist(), reverse=True))

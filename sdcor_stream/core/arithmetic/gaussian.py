@@ -7,13 +7,13 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.ties import is_tied
 
 # Floors the eigenvalues of a cluster's own correlations. In global units it would blind tight
 # clusters. Floored directions are kept: a record that breaks an exact relation is an outlier.
 _CORRELATION_FLOOR = 1e-6
 _EXACT_RELATION = 1e-8
 # Where most rows share a value, the variance says little about how odd another value is.
-_TIED_SHARE = 0.5
 _TIED_VARIANCE = 0.3
 _LEAST_VARIANCE = 1e-20
 
@@ -77,8 +77,7 @@ def held_to(parts: list[Gaussian], whole: Gaussian, rows: Floats) -> list[Gaussi
 
 def tie_padding(rows: Floats) -> Floats:
     """The variance to add to each feature in which most rows share one value."""
-    middle = np.partition(rows, len(rows) // 2, axis=0)[len(rows) // 2]
-    return np.where((rows == middle).mean(axis=0) > _TIED_SHARE, _TIED_VARIANCE, 0.0)
+    return np.where(is_tied(rows), _TIED_VARIANCE, 0.0)
 
 
 def rank(moments: Moments) -> int:

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from sdcor_stream.core.arithmetic.arrays import Floats, Ints, groups_of, slices
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, groups_of, slices
 from sdcor_stream.core.arithmetic.distance import transformed
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 
 _SOLVED_CELLS = 500_000
+_TIE_BREAK = 1e-6
 
 
 def expect(rows: Floats, gaussian: Gaussian, rng: np.random.Generator | None = None) -> Floats:
@@ -55,37 +57,67 @@ def marginal_squared(rows: Floats, gaussians: Sequence[Gaussian]) -> Floats:
     return np.array([np.einsum("np,np->n", white, white) for white in whitened])
 
 
-def fill_from_clusters(
-    rows: Floats, gaussians: Sequence[Gaussian], rng: np.random.Generator | None = None
-) -> Floats:
-    """Fill gaps from each row's nearest cluster. Fitting passes `rng`, to keep the variance."""
+def fill_from_clusters(rows: Floats, gaussians: Sequence[Gaussian]) -> Floats:
+    """Fill gaps with what each row's nearest cluster expects."""
     if not np.isnan(rows).any():
         return rows
     gappy = np.flatnonzero(np.isnan(rows).any(axis=1))
-    nearest = marginal_squared(rows[gappy], gaussians).argmin(axis=0)
-    filled = rows.copy()
-    for group in groups_of(nearest):
-        filled[gappy[group]] = expect(rows[gappy[group]], gaussians[nearest[group[0]]], rng)
+    return _filled(rows, gappy, marginal_squared(rows[gappy], gaussians), gaussians, None)
+
+
+def draw_from_clusters(
+    rows: Floats, gaussians: Sequence[Gaussian], sizes: Floats, rng: np.random.Generator
+) -> Floats:
+    """Fill gaps for fitting: draw a cluster by its size and nearness, then values from it.
+
+    So a gap adds to no cluster's share or variance. The nearest cluster would not do: one made of
+    faults in a field is as near as any to the rows that lack that field.
+    """
+    if not np.isnan(rows).any():
+        return rows
+    gappy = np.flatnonzero(np.isnan(rows).any(axis=1))
+    costs = np.zeros((len(gaussians), len(gappy)))
+    if len(gaussians) > 1:
+        luck = np.log(sizes)[:, None] + rng.gumbel(size=costs.shape)
+        costs = marginal_squared(rows[gappy], gaussians) - 2 * luck
+    return _filled(rows, gappy, costs, gaussians, rng)
+
+
+def _filled(
+    rows: Floats,
+    gappy: Ints,
+    costs: Floats,
+    gaussians: Sequence[Gaussian],
+    rng: np.random.Generator | None,
+) -> Floats:
+    filled, chosen = rows.copy(), costs.argmin(axis=0)
+    for group in groups_of(chosen):
+        filled[gappy[group]] = expect(rows[gappy[group]], gaussians[chosen[group[0]]], rng)
     return filled
 
 
-def fill_from_neighbours(sample: Floats) -> Floats:
-    """Fill a scaled sample's gaps, before any cluster exists, from the nearest row with a value."""
+def fill_from_neighbours(sample: Floats, may_give: Bools | None = None) -> Floats:
+    """Fill each gap in a scaled sample from the nearest row with a value that it `may_give`."""
     absent = np.isnan(sample)
     if not absent.any():
         return sample
+    gives = ~absent if may_give is None else may_give
     present = 1.0 - absent
     known = np.where(absent, 0.0, sample)
     squares = known**2
     filled = known.copy()
     gappy = np.flatnonzero(absent.any(axis=1))
+    # Rows that share no feature are all equally near, and must not all copy the same one.
+    luck = sliding_window_view(
+        _TIE_BREAK * np.random.default_rng(0).random(2 * len(sample)), len(sample)
+    )
     for part in slices(len(gappy), len(sample)):
         rows = gappy[part]
         apart = squares[rows] @ present.T + present[rows] @ squares.T - 2 * known[rows] @ known.T
         # A feature that only one of two rows has counts as a difference of one spread.
-        apart += present[rows] @ absent.T
-        for column in np.flatnonzero(absent[rows].any(axis=0) & ~absent.all(axis=0)):
-            takers, donors = absent[rows, column], np.flatnonzero(~absent[:, column])
+        apart += present[rows] @ absent.T + luck[rows]
+        for column in np.flatnonzero(absent[rows].any(axis=0) & gives.any(axis=0)):
+            takers, donors = absent[rows, column], np.flatnonzero(gives[:, column])
             nearest = donors[apart[takers][:, donors].argmin(axis=1)]
             filled[rows[takers], column] = known[nearest, column]
     return filled

@@ -30,6 +30,13 @@ class Moments:
         mean = self.mean + step * (other.count / count)
         return Moments(count, mean, self.scatter + other.scatter + between)
 
+    def __sub__(self, part: "Moments") -> "Moments":
+        """The moments of the rows, at least one, that are not among `part`."""
+        count = self.count - part.count
+        step = (self.mean - part.mean) * (self.count / count)
+        between = np.outer(step, step) * (count * part.count / self.count)
+        return Moments(count, part.mean + step, self.scatter - part.scatter - between)
+
     @property
     def covariance(self) -> Floats:
         """The unbiased covariance."""

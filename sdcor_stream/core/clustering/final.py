@@ -1,11 +1,12 @@
 """FinalClustBuild (Algorithm 7): from miniclusters to final clusters."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from sdcor_stream.core.arithmetic.arrays import Floats, groups_of
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints, groups_of
 from sdcor_stream.core.arithmetic.distance import Ruler
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.moments import Moments
@@ -18,34 +19,46 @@ _NEAR = 2.0
 _REGENERATED_ROWS = 5_000
 
 
-def build_final(
-    temporary: TemporaryModel, rng: np.random.Generator
-) -> tuple[list[Gaussian], Floats]:
-    """The final clusters, and the shares of the groups that were refused as outliers."""
+class Final(NamedTuple):
+    """The final clusters, their shares of the rows, and those of the groups refused as outliers."""
+
+    clusters: list[Gaussian]
+    shares: Floats
+    refused_shares: Floats
+
+
+def build_final(temporary: TemporaryModel, rng: np.random.Generator) -> Final:
+    """Merge the miniclusters, and keep the groups that are neither noise nor outliers."""
     parameters, initial_count = temporary.parameters, len(temporary.initial.miniclusters)
-    groups = _group(_without_noise(temporary.miniclusters, initial_count), initial_count)
-    clusters = [merge_group(group, parameters.pruning_threshold, rng) for group in groups]
-    sizes = np.array([sum(m.moments.count for m in group) for group in groups])
+    sound = _not_noise(temporary.miniclusters, temporary.sizes, initial_count)
+    miniclusters = [temporary.miniclusters[index] for index in sound]
+    groups = _group(miniclusters, initial_count)
+    clusters = [
+        merge_group([miniclusters[index] for index in group], parameters.pruning_threshold, rng)
+        for group in groups
+    ]
+    sizes = np.array([temporary.sizes[sound[group]].sum() for group in groups])
     shares = sizes / (sizes.sum() + temporary.thinned + len(temporary.retained))
     noise = is_noise(clusters, shares)
     noise[:initial_count] = False
     kept = np.flatnonzero(~noise)
     refused = is_outlier_cluster(shares[kept], parameters.min_cluster_share)
-    return [clusters[index] for index in kept[~refused]], shares[kept[refused]]
+    normal = kept[~refused]
+    return Final([clusters[index] for index in normal], shares[normal], shares[kept[refused]])
 
 
-def _without_noise(miniclusters: list[Minicluster], initial_count: int) -> list[Minicluster]:
+def _not_noise(miniclusters: list[Minicluster], sizes: Floats, initial_count: int) -> Ints:
     """A minicluster of noise can grow all round a cluster, and would then be near its centre."""
-    sizes = np.array([m.moments.count for m in miniclusters])
     noise = is_noise([m.gaussian for m in miniclusters], sizes / sizes.sum())
     # Each began no wider than an initial cluster. One that has stayed so is a part of its tail.
     volumes = np.array([m.gaussian.log_determinant for m in miniclusters])
     ruler = Ruler.of([m.gaussian for m in miniclusters[:initial_count]])
     noise &= volumes > volumes[ruler.nearest(np.array([m.moments.mean for m in miniclusters]))[0]]
-    return [m for index, m in enumerate(miniclusters) if index < initial_count or not noise[index]]
+    noise[:initial_count] = False
+    return np.flatnonzero(~noise)
 
 
-def _group(miniclusters: Sequence[Minicluster], initial_count: int) -> list[list[Minicluster]]:
+def _group(miniclusters: Sequence[Minicluster], initial_count: int) -> list[Ints]:
     """Near miniclusters join an initial one. Far ones form groups among themselves."""
     means = np.array([m.moments.mean for m in miniclusters])
     squared = Ruler.of([m.gaussian for m in miniclusters]).squared(means)
@@ -55,7 +68,7 @@ def _group(miniclusters: Sequence[Minicluster], initial_count: int) -> list[list
     far = ~near[:initial_count].any(axis=0)
     if far.any():
         labels[far] = initial_count + connected_components(near[np.ix_(far, far)], False)[1]
-    return [[miniclusters[index] for index in group] for group in groups_of(labels)]
+    return groups_of(labels)
 
 
 def merge_group(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
-from sdcor_stream.core.arithmetic.missing import fill_from_clusters
+from sdcor_stream.core.arithmetic.missing import draw_from_clusters
 from sdcor_stream.core.clustering.retained import cluster_retained
 from sdcor_stream.core.miniclusters.membership import absorb, sweep
 from sdcor_stream.core.miniclusters.minicluster import Minicluster
@@ -41,34 +41,50 @@ class TemporaryModel:
         """The share of the rows seen that some minicluster took."""
         return (self.seen - self.thinned - len(self.retained)) / max(self.seen, 1)
 
+    @property
+    def sizes(self) -> Floats:
+        """The rows that each minicluster took. A sampled row counts when it comes again."""
+        sizes, sampled = _counts(self.miniclusters), _counts(self.initial.miniclusters)
+        sizes[: len(sampled)] -= sampled
+        # Sizes are compared as logarithms.
+        return np.maximum(sizes, 1)
+
     def process(self, chunk: Floats) -> None:
         """Take in a chunk of shape (rows, features), in the user's units."""
         threshold = self.parameters.membership_threshold
         rows = self.initial.scaling.apply(chunk)
-        rows = fill_from_clusters(rows, [m.gaussian for m in self.miniclusters], self._rng)
+        gaussians = [m.gaussian for m in self.miniclusters]
+        rows = draw_from_clusters(rows, gaussians, _counts(self.miniclusters), self._rng)
         self.seen += len(rows)
         left, grown = absorb(rows, self.miniclusters, range(len(self.miniclusters)), threshold)
-        self._retain(sweep(np.vstack([self.retained, left]), self.miniclusters, grown, threshold))
+        spare = self._retain(
+            sweep(np.vstack([self.retained, left]), self.miniclusters, grown, threshold)
+        )
         self._newly_retained += len(left)
         if self._search_is_due():
-            self._cluster_retained()
+            # A new minicluster takes its part of the spare rows, or it would seem too small.
+            spare, _ = absorb(spare, self.miniclusters, self._cluster_retained(), threshold)
+        self.thinned += len(spare)
 
     def merge(self, other: "TemporaryModel") -> None:
         """Take in a model that ran on other rows, from the same initial model."""
         shared = len(self.initial.miniclusters)
-        for index, minicluster in enumerate(other.miniclusters[:shared]):
-            self.miniclusters[index] = self.miniclusters[index].grown(minicluster.moments)
+        for index, start in enumerate(self.initial.miniclusters):
+            if (theirs := other.miniclusters[index].moments).count > start.moments.count:
+                self.miniclusters[index] = self.miniclusters[index].grown(theirs - start.moments)
         self.miniclusters += other.miniclusters[shared:]
         self.seen += other.seen
-        self.thinned += other.thinned
-        self._retain(np.vstack([self.retained, other.retained]))
+        spare = self._retain(np.vstack([self.retained, other.retained]))
+        self.thinned += other.thinned + len(spare)
 
-    def _retain(self, rows: Floats) -> None:
-        """Thin uniformly. Rows dropped here are still scored."""
-        if len(rows) > RETAINED_ROWS:
-            self.thinned += len(rows) - RETAINED_ROWS
-            rows = rows[self._rng.choice(len(rows), RETAINED_ROWS, replace=False)]
-        self.retained = rows
+    def _retain(self, rows: Floats) -> Floats:
+        """Thin uniformly, and return the rows that there is no room for. They are still scored."""
+        if len(rows) <= RETAINED_ROWS:
+            self.retained = rows
+            return rows[:0]
+        kept = self._rng.choice(len(rows), RETAINED_ROWS, replace=False)
+        self.retained = rows[kept]
+        return np.delete(rows, kept, axis=0)
 
     def _search_is_due(self) -> bool:
         """Search when there is room and news. Each fruitless search doubles the news needed."""
@@ -77,7 +93,8 @@ class TemporaryModel:
             news, 10 * RETAINED_ROWS
         )
 
-    def _cluster_retained(self) -> None:
+    def _cluster_retained(self) -> range:
+        """Returns the indexes of the new miniclusters."""
         initial, known = self.initial, len(self.miniclusters)
         groups = cluster_retained(
             self.retained,
@@ -88,11 +105,16 @@ class TemporaryModel:
         )[: self._most - known]
         self._newly_retained = 0
         self._searches = 0 if groups else self._searches + 1
+        created = range(known, known + len(groups))
         if groups:
             self.miniclusters += [
                 Minicluster.make(self.retained[group], self.parameters) for group in groups
             ]
             left = np.delete(self.retained, np.concatenate(groups), axis=0)
-            created = range(known, len(self.miniclusters))
             threshold = self.parameters.membership_threshold
             self.retained = sweep(left, self.miniclusters, created, threshold)
+        return created
+
+
+def _counts(miniclusters: list[Minicluster]) -> Floats:
+    return np.array([m.moments.count for m in miniclusters], np.float64)

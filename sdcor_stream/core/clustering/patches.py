@@ -10,6 +10,7 @@ from sdcor_stream.core.arithmetic.distance import Ruler, chi_radius, distances
 from sdcor_stream.core.arithmetic.gaussian import Gaussian, held_to
 from sdcor_stream.core.arithmetic.kmeans import kmeans
 from sdcor_stream.core.arithmetic.likelihood import held_out_likelihood
+from sdcor_stream.core.arithmetic.ties import departures, is_one_level
 from sdcor_stream.core.miniclusters.minicluster import membership_radius
 from sdcor_stream.core.miniclusters.shape import is_heavy_tailed
 
@@ -32,10 +33,10 @@ def patch(clusters: Sequence[Gaussian], rows: Floats, rng: np.random.Generator) 
     """Replace each cluster by patches fitted to its members among `rows`, where that pays."""
     nearest, distance = Ruler.of(clusters).nearest(rows)
     nearest[distance > _REACH * membership_radius(rows.shape[1], None)] = -1
-    patched = []
+    patched, units = [], np.array([cutting_unit(column) for column in rows.T])
     for index, cluster in enumerate(clusters):
         members = rows[nearest == index]
-        if pieces := _pieces(members, round(_PATCHES * len(members) / len(rows)), rng):
+        if pieces := _pieces(members, units, round(_PATCHES * len(members) / len(rows)), rng):
             shapes = [_trimmed(members[piece]) for piece in pieces]
         elif len(members) and is_heavy_tailed(members):
             shapes = [cluster]
@@ -46,7 +47,19 @@ def patch(clusters: Sequence[Gaussian], rows: Floats, rng: np.random.Generator) 
     return patched
 
 
-def _pieces(members: Floats, allowance: int, rng: np.random.Generator) -> list[Ints]:
+def cutting_unit(column: Floats) -> float:
+    """Ties shrink a feature's scale, and K-means would then give its tail a patch of its own.
+
+    So its unit is the size of its departures. A switch has no tail, and is worth cutting along.
+    """
+    away = np.abs(departures(column))
+    sizes = away[away > 0]
+    if not len(sizes) or is_one_level(sizes):
+        return 1
+    return max(float(np.sqrt(np.mean(sizes**2))), 1)
+
+
+def _pieces(members: Floats, units: Floats, allowance: int, rng: np.random.Generator) -> list[Ints]:
     """Split by K-means into the cluster's allowance, then double for as long as that pays."""
     features = members.shape[1]
     least_rows = max(_LEAST_PATCH_ROWS, features)
@@ -58,7 +71,7 @@ def _pieces(members: Floats, allowance: int, rng: np.random.Generator) -> list[I
     count = min(max(allowance, 2), most)
     beyond = _LARGE_GAIN if is_heavy_tailed(members) else _CURVE_GAIN
     while count <= most:
-        pieces = [piece for piece in kmeans(members, count, rng) if len(piece) >= least_rows]
+        pieces = [cut for cut in kmeans(members / units, count, rng) if len(cut) >= least_rows]
         reached = held_out_likelihood(members, pieces)
         if (reached - level) / features <= (_LEAST_GAIN if count <= allowance else beyond):
             break

@@ -6,17 +6,20 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.dbscan import DensityTree
-from sdcor_stream.core.arithmetic.distance import distances
-from sdcor_stream.core.arithmetic.missing import fill_from_neighbours
+from sdcor_stream.core.arithmetic.distance import Ruler, distances
+from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.miniclusters.membership import absorb
 from sdcor_stream.core.miniclusters.minicluster import Minicluster, membership_radius
 from sdcor_stream.core.miniclusters.selection import SIZEABLE_SHARE, is_noise, is_outlier_cluster
 from sdcor_stream.core.miniclusters.shape import looks_gaussian, prune_noise
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.sampling.gaps import fill_sample
 from sdcor_stream.core.sampling.tuning import likeliest_eps, tune
 
 _MOST_LOOKS = 3
+# A feature with steps cuts one mode into groups. Each must have this part of the least size.
+_LEAST_PART = 0.5
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class InitialModel:
 def bootstrap(sample: Floats, parameters: Parameters) -> InitialModel:
     """Cluster a sample of shape (rows, features), in the user's units."""
     scaling = Scaling.of(sample)
-    rows = fill_from_neighbours(scaling.apply(sample))
+    rows = fill_sample(scaling.apply(sample), np.random.default_rng(parameters.seed))
     tree, eps = tune(rows, parameters)
     groups = tree.clusters(eps) or [np.arange(len(rows))]
     found = [Minicluster.make(prune_noise(rows[group]), parameters) for group in groups]
@@ -74,14 +77,28 @@ def _thin_clusters(
     if len(rest) < least:
         return []
     tree = DensityTree(rest, min_pts)
-    groups = (rest[group] for group in tree.clusters(likeliest_eps(rest, tree)))
+    groups = [
+        members
+        for members in (rest[group] for group in tree.clusters(likeliest_eps(rest, tree)))
+        if len(members) >= max(_LEAST_PART * least, min_pts)
+        and _is_apart(members.mean(axis=0), found)
+    ]
     return [
         Minicluster.make(prune_noise(members), parameters)
-        for members in groups
-        if len(members) >= least
-        and _is_apart(members.mean(axis=0), found)
-        and (parameters.min_cluster_share or looks_gaussian(members))
+        for members, size in zip(groups, _sizes_with_neighbours(groups), strict=True)
+        if size >= least and (parameters.min_cluster_share or looks_gaussian(members))
     ]
+
+
+def _sizes_with_neighbours(groups: list[Floats]) -> Floats:
+    """The rows of each group, and of the groups whose centre it reaches or that reach its own."""
+    if not groups:
+        return np.empty(0)
+    gaussians = [Gaussian.of(members) for members in groups]
+    centres = np.array([gaussian.mean for gaussian in gaussians])
+    near = Ruler.of(gaussians).squared(centres) <= membership_radius(centres.shape[1], None) ** 2
+    sizes: Floats = np.where(near | near.T, [len(members) for members in groups], 0.0).sum(axis=1)
+    return sizes
 
 
 def _is_apart(centre: Floats, others: list[Minicluster]) -> bool:

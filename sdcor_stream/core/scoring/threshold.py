@@ -11,6 +11,8 @@ _TAIL_DECADES = 1.5
 # A tail goes on while a band this much farther out holds this share of the scores.
 _BAND, _BAND_SHARE = 1.3, 0.001
 _MANY, _RISE = 0.008, 2
+# A lump holds over this share of the scores, and ends within this factor of the threshold.
+_LUMP_SHARE, _LUMP_REACH = 0.005, 1.75
 
 
 def gaussian_edge(features: int, rows: float, least_rows: int = _LEAST_ROWS) -> float:
@@ -43,7 +45,13 @@ def pick_threshold(scores: Floats, edge: float, *, heavy: bool) -> float:
         elif heavy and _tail_goes_on(scores, threshold):
             threshold *= _BAND
         else:
-            return threshold
+            return _past_lump(scores, threshold) if threshold > _BAND * edge else threshold
+
+
+def _past_lump(scores: Floats, threshold: float) -> float:
+    """Where a long tail ends is a rough guess, too rough to condemn many scores just beyond it."""
+    end = float(np.quantile(scores, 1 - _LUMP_SHARE))
+    return end if threshold < end <= _LUMP_REACH * threshold else threshold
 
 
 def _tail_goes_on(scores: Floats, threshold: float) -> bool:

@@ -45,3 +45,11 @@ def test_only_a_feature_that_mostly_repeats_is_padded():
 def test_a_relation_among_as_few_rows_as_features_is_put_down_to_chance(rng):
     fitted, new = rng.normal(size=(2, 20, 20))
     assert distances(new, Gaussian.of(fitted)).max() < 10
+
+
+def test_moments_less_a_part_are_those_of_the_rest(rng):
+    rows = rng.normal(size=(100, 3)).cumsum(axis=0)
+    rest = Moments.of(rows) - Moments.of(rows[:30])
+    assert rest.count == 70
+    assert rest.mean == pytest.approx(rows[30:].mean(axis=0))
+    assert rest.covariance == pytest.approx(np.cov(rows[30:].T))

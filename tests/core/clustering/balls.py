@@ -19,3 +19,10 @@ def temporary(*initial, **settings):
     scaling = Scaling(np.zeros(2), np.ones(2))
     model = InitialModel(scaling, list(initial), 0.6, 10, np.empty(0), np.empty(0))
     return TemporaryModel(model, Parameters(**settings))
+
+
+def after_the_pass(*initial, **settings):
+    """A temporary model whose initial miniclusters took all their rows in the cluster pass."""
+    model = temporary(*(ball(m.moments.mean[0], 0) for m in initial), **settings)
+    model.miniclusters = list(initial)
+    return model

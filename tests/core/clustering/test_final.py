@@ -6,7 +6,7 @@ import pytest
 from sdcor_stream.core.arithmetic.moments import Moments
 from sdcor_stream.core.clustering.final import build_final, merge_group
 from sdcor_stream.core.miniclusters.minicluster import Minicluster
-from tests.core.clustering.balls import ball, temporary
+from tests.core.clustering.balls import after_the_pass, ball
 
 
 def test_a_lone_minicluster_is_kept_as_it_is(rng):
@@ -46,23 +46,23 @@ def test_pruning_cuts_the_tail(rng):
     ],
 )
 def test_what_becomes_of_later_miniclusters(rng, later, centres, refused):
-    model = temporary(ball(0, 9000))
+    model = after_the_pass(ball(0, 9000))
     model.miniclusters += later
-    clusters, shares = build_final(model, rng)
+    clusters, _, shares = build_final(model, rng)
     assert [cluster.mean[0] for cluster in clusters] == pytest.approx(centres)
     assert shares.tolist() == pytest.approx(refused)
 
 
 def test_a_later_minicluster_joins_the_nearest_initial_one(rng):
-    model = temporary(ball(0, 3000), ball(30, 3000))
+    model = after_the_pass(ball(0, 3000), ball(30, 3000))
     model.miniclusters.append(ball(32, 1000))
     assert [c.mean[0] for c in build_final(model, rng)[0]] == pytest.approx([0, 30.5])
 
 
 def test_the_pruning_threshold_reaches_the_final_model(rng):
-    model = temporary(ball(0, 1000), pruning_threshold=1)
+    model = after_the_pass(ball(0, 1000), pruning_threshold=1)
     model.miniclusters.append(ball(0, 1000))
-    [cluster], _ = build_final(model, rng)
+    [cluster] = build_final(model, rng).clusters
     assert cluster.covariance == pytest.approx(np.eye(2) * (1 - 1 / (np.e - 1)), abs=0.03)
 
 

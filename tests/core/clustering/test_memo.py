@@ -10,6 +10,7 @@ from tests.core.clustering.balls import ball, temporary
 
 def test_a_cluster_that_the_sample_missed_comes_from_the_retained_set(rng):
     model = temporary(ball(0, 1000))
+    model.process(rng.normal(size=(1000, 2)))
     model.process(np.vstack([rng.normal([20, 0], 0.5, (500, 2)), [[-40, 40]]]))
     assert model.miniclusters[1].moments.mean == pytest.approx([20, 0], abs=0.1)
     assert [-40, 40] in model.retained.tolist()
@@ -93,3 +94,22 @@ def test_a_merge_takes_in_what_the_other_shard_absorbed_and_found(rng):
     other.process(np.vstack([rng.normal([1, 0], 0.5, (2000, 2)), lattice(0.125)]))
     model.merge(other)
     assert [m.moments.mean[0] for m in model.miniclusters] == pytest.approx([0.9, 20.4], abs=0.1)
+
+
+@pytest.mark.parametrize("shards", [1, 4])
+def test_the_sample_adds_to_no_share_however_many_shards_there_are(rng, shards):
+    rows = rng.permutation(np.vstack([rng.normal(size=(1800, 2)), rng.normal(20, 0.1, (200, 2))]))
+    model, *others = (temporary(ball(0, 1000)) for _ in range(shards + 1))
+    for other, part in zip(others, np.split(rows, shards), strict=True):
+        other.process(part)
+        model.merge(other)
+    model.merge(temporary(ball(0, 1000)))
+    assert model.miniclusters[0].moments.count == pytest.approx(2800, abs=10)
+    assert build_final(model, rng).shares == pytest.approx([0.9, 0.1], abs=0.005)
+
+
+def test_a_cluster_that_the_sample_missed_gets_the_rows_that_thinning_left_out(rng):
+    model = temporary(ball(0, 1000))
+    model.process(np.vstack([rng.normal(size=(27_300, 2)), rng.normal(20, 0.5, (2700, 2))]))
+    assert build_final(model, rng).shares == pytest.approx([0.91, 0.09], abs=0.003)
+    assert model.sizes.sum() + model.thinned + len(model.retained) == model.seen

@@ -5,7 +5,7 @@ import pytest
 
 from sdcor_stream.core.arithmetic.distance import Ruler
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
-from sdcor_stream.core.clustering.patches import patch
+from sdcor_stream.core.clustering.patches import cutting_unit, patch
 from tests.core.circles import circle
 
 
@@ -39,3 +39,12 @@ def test_a_patch_is_neither_widened_by_outliers_nor_narrowed_by_trimming(rng):
     rows = np.vstack([half, half + np.array([100, 0])])
     variances = [np.diag(p.covariance).mean() for p in patch([Gaussian.of(rows)], rows, rng)]
     assert variances == pytest.approx([1, 1], abs=0.12)
+
+
+@pytest.mark.parametrize(
+    ("column", "unit"),
+    [([0, 0, 0, 1, 7], 5), ([0, 0, 0, 7, 7], 1), ([0, 0, 1, 7, 9], 1), ([3, 3], 1)],
+    ids=["a tail", "a flag", "no tie", "a constant"],
+)
+def test_a_tied_feature_is_cut_in_units_of_its_departures(column, unit):
+    assert cutting_unit(np.array(column, float)) == unit

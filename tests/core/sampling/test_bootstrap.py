@@ -80,3 +80,15 @@ def test_the_dense_middle_of_a_thin_cluster_is_not_reported_as_outliers(
 def test_a_halo_is_no_second_cluster_even_when_any_shape_will_do(rng, beside_a_dense_cluster):
     initial = beside_a_dense_cluster(rng.normal(0, 20, (250, 2)), min_cluster_share=0.1)
     assert len(initial.miniclusters) == 1
+
+
+def test_the_second_look_keeps_a_mode_that_a_step_cuts_into_small_groups(rng, monkeypatch):
+    monkeypatch.setattr(
+        "sdcor_stream.core.sampling.bootstrap.tune", lambda rows, _: (DensityTree(rows, 10), 0.03)
+    )
+    monkeypatch.setattr("sdcor_stream.core.sampling.bootstrap.likeliest_eps", lambda *_: 1.0)
+    measures = np.vstack([rng.normal(size=(2560, 3)), rng.normal(100, 15, (440, 3))])
+    rows = np.column_stack([measures, np.arange(3000) % 2])
+    initial = bootstrap(rows, Parameters())
+    centres = [initial.scaling.undo(m.moments.mean) for m in initial.miniclusters]
+    assert sorted(round(centre[3]) for centre in centres if centre[0] > 50) == [0, 1]

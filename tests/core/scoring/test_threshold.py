@@ -35,3 +35,11 @@ def test_the_edge_allows_for_new_rows_lying_farther_out_than_the_fitted_ones():
     distances = np.sqrt(np.sum(offsets @ np.linalg.inv(np.cov(fitted.T)) * offsets, axis=1))
     assert np.mean(distances > gaussian_edge(100, 1e8)) > 0.2
     assert 0.85 < distances.max() / gaussian_edge(100, 300) < 1
+
+
+@pytest.mark.parametrize(("lump", "flagged"), [(17, 0.005), (40, 0.02)])
+def test_a_lump_just_beyond_a_long_tail_raises_no_alarms_in_bulk(lump, flagged):
+    tail = -4 * np.log10(np.linspace(1e-3, 1, 9800))
+    scores = np.r_[tail, np.linspace(lump, lump + 1, 200)]
+    threshold = pick_threshold(scores, EDGE, heavy=False)
+    assert np.mean(scores > threshold) == pytest.approx(flagged)
