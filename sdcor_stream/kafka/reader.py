@@ -74,6 +74,7 @@ class Reader:
         if not committed:
             fixed["isolation.level"] = "read_uncommitted"
         self._known: set[str] = set()
+        self._reading: Stall | None = None
         self._consumer = make_consumer(clients, group, fixed, {})
         # A worker's reader is simply dropped, and one that is not closed leaks its threads.
         self.close = weakref.finalize(self, self._consumer.close)
@@ -96,6 +97,7 @@ class Reader:
                 self._consumer.list_topics(topic, CALL_SECONDS)
         self._consumer.assign([TopicPartition(topic, partition, position)])
         heard, stall = time.monotonic(), Stall(self._clients, topic, partition)
+        self._reading = stall
         try:
             while position < end:
                 self._clients.heartbeat.beat()
@@ -124,7 +126,9 @@ class Reader:
                     heard = time.monotonic()
         finally:
             stall.close()
-            self._consumer.unassign()
+            # A read that was abandoned may be collected late, and must not end its successor.
+            if self._reading is stall and self.close.alive:
+                self._consumer.unassign()
 
     def _is_past_the_log(self, message: Message) -> bool:
         """No checksum covers a batch's offset, and one that is too high would end the range."""
