@@ -94,7 +94,7 @@ class _Pool(Workers):
                     yield pickle.loads(future.result())
                     del waiting[0]
             except (BrokenExecutor, CancelledError):
-                log.warning("A worker or its scheduler was lost. Its work is done again.")
+                log.warning("A worker died, or its scheduler did. Its work is done again.")
                 self._link.restart()
             else:
                 return
