@@ -49,6 +49,7 @@ def report(name, command):
 def debezium_values(rows):
     """Change events as Connect's JSON converter writes them, each with its whole schema."""
     columns = [{"type": "double", "optional": True, "field": f"f{i}"} for i in range(rows.shape[1])]
+    columns += [{"type": "string", "optional": True, "field": f"note_{i}"} for i in range(50)]
     source = {f"source_field_{i}": "inventory" for i in range(14)}
     origin = [{"type": "string", "optional": True, "field": name} for name in source]
     parts = {"before": columns, "after": columns, "source": origin}
@@ -79,7 +80,7 @@ def report_swelling(broker):
     """Records that take far more room in memory than on the wire."""
     compressed = {
         "records of 10 kB": json_values(clusters(80_000, 3), {"text": "x" * 10_000}),
-        "Debezium JSON with schemas": debezium_values(clusters(200_000, 3)),
+        "Debezium JSON with schemas": debezium_values(clusters(100_000, 3)),
     }
     for name, values in compressed.items():
         report(f"topic, zstd, {name}", partial(run_once, compressed_topic(broker, values)))
