@@ -1,7 +1,7 @@
 """Which of a client's errors stop the work, and which are waited out."""
 
 import pytest
-from confluent_kafka import KafkaError
+from confluent_kafka import KafkaError, KafkaException
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.errors import UsageError
@@ -38,6 +38,15 @@ def test_a_refusal_stops_the_work_unless_the_broker_has_answered_since(clients):
         clients.wait()
     clients.resume()
     clients.wait()
+
+
+def test_a_build_without_kerberos_says_what_works(clients):
+    def refuse(_):
+        text = "Failed to create producer: No provider for SASL mechanism GSSAPI: recompile"
+        raise KafkaException(KafkaError(KafkaError._INVALID_ARG, text))
+
+    with pytest.raises(UsageError, match="SCRAM-SHA-512"):
+        clients.make(refuse, {}, {})
 
 
 def test_one_wait_does_not_end_another(clients):

@@ -107,14 +107,22 @@ def test_a_group_member_shows_silence_until_it_is_over(broker):
 
 
 def test_silence_shows_in_the_log_the_readiness_and_the_lag(broker, services, java_kafka):
-    topic, listen = damaged_topic(broker, "long length"), f"127.0.0.1:{java_kafka.free_port()}"
-    run = services.start("run", *topic.flags, *LOW_LIMIT, "--listen", listen)
-    run.wait_for_log("at offset 100, the broker sends nothing")
-    assert get(listen, "/readyz")[0] == 503
+    topic, started = damaged_topic(broker, "long length"), {}
+    notify = ["notify", *topic.beside("input").flags, "--output-topic", topic.name]
+    for command in (["run", *topic.flags], [*notify, "--start", "earliest"]):
+        listen = f"127.0.0.1:{java_kafka.free_port()}"
+        started[listen] = services.start(*command, *LOW_LIMIT, "--listen", listen)
+    for listen, service in started.items():
+        service.wait_for_log("at offset 100, the broker sends nothing")
+        assert get(listen, "/readyz")[0] == 503
     topic.send(readings(5))
-    wait_until(lambda: parse(get(listen, "/metrics")[1])["sdcor_lag_offsets"] == 205, "the lag")
-    run.stop()
-    assert "is back" not in run.log.partition("sends nothing")[2]
+    wait_until(
+        lambda: all(parse(get(at, "/metrics")[1])["sdcor_lag_offsets"] == 205 for at in started),
+        "the lag",
+    )
+    for service in started.values():
+        service.stop()
+        assert "is back" not in service.log.partition("sends nothing")[2]
 
 
 def test_a_low_limit_on_transactions_is_named(broker):

@@ -59,6 +59,7 @@ class Follower:
         self._lull = None if is_live else Lull()
         self._forgot_at = self._warned_at = -math.inf
         self.has_caught_up = False
+        monitor.heartbeat.on_stall = lambda: self._show_lag(session.topics.ends(self._topic))
 
     def catch_up(self) -> Iterator[list[Incident]]:
         """The openings and closings up to the topic's present ends, round by round."""
@@ -78,9 +79,10 @@ class Follower:
         if ends != offsets:
             self._fit_position(ends)
         size = self._session.clients.budget.total // _BUDGET_BYTES_PER_ROW
+        self._show_lag(ends)
         for rows in rounds(self._read, offsets, ends, size):
             self._feed(rows)
-            self._monitor.metrics.lag.set(sum(end - offsets[p] for p, end in ends.items()))
+            self._show_lag(ends)
             yield self._tracker.settle()
         self.has_caught_up = True
         # Only now, or after a long stop every series would seem to have been silent.
@@ -88,6 +90,10 @@ class Follower:
             self._forgot_at = time.monotonic()
             self._tracker.forget(time.time() - _SILENT_SECONDS)
             yield self._tracker.settle()
+
+    def _show_lag(self, ends: Offsets) -> None:
+        offsets = self._position.offsets
+        self._monitor.metrics.lag.set(sum(end - offsets.get(p, 0) for p, end in ends.items()))
 
     def _fit_position(self, ends: Offsets) -> None:
         """The topic may have gained partitions, been cut back, or been made anew."""

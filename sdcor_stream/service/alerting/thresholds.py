@@ -41,6 +41,6 @@ class Thresholds:
             if self._state and self._topics.exists(self._state.topic.name):
                 self._state.refresh(is_writer=False)
                 self._stored = {e.model: e.threshold for e in self._state.epochs.values()}
-        except (UsageError, SystemError, ValueError) as error:
+        except (UsageError, ValueError) as error:
             log.warning("Going on without the thresholds in the state topic: %s", error)
             self._state = None
