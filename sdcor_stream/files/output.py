@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 from msgspec.structs import asdict
 
 from sdcor_stream.errors import UsageError, import_extra
@@ -43,7 +44,9 @@ class ScoreWriter(ABC):
 
     def write(self, scores: Scores) -> None:
         """Add a batch."""
-        scores = scores.only_outliers() if self.layout.only_outliers else scores
+        scores = (
+            scores.take(np.flatnonzero(scores.outliers)) if self.layout.only_outliers else scores
+        )
         if len(scores.offsets):
             self._write(scores)
 

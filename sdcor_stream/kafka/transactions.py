@@ -88,6 +88,7 @@ class Transactions:
             if error.txn_requires_abort():
                 self._patiently(self._producer.abort_transaction)
         except KafkaException as failure:
+            self._clients.raise_if_denied(error, f"write transactions as {self._id!r}")
             raise self._explained(failure.args[0]) from None
         for cause, topic in self._failures:
             raise_if_refused(self._clients, cause, topic)

@@ -139,9 +139,9 @@ class Scores:
             return self.scores
         return np.nan_to_num(self.scores / self.placement.thresholds)
 
-    def only_outliers(self) -> "Scores":
-        """Without the other records."""
-        rows, placed = np.flatnonzero(self.outliers), self.placement
+    def take(self, rows: Ints) -> "Scores":
+        """Those of some records."""
+        placed, kept = self.placement, enumerate(rows.tolist())
         return Scores(
             self.model,
             self.offsets[rows],
@@ -149,7 +149,7 @@ class Scores:
             self.percentiles[rows],
             self.outliers[rows],
             self.clusters[rows],
-            {place: self.reasons[row] for place, row in enumerate(rows.tolist())},
+            {place: self.reasons[row] for place, row in kept if row in self.reasons},
             self.fields and [self.fields[row] for row in rows.tolist()],
             placed and placed.take(rows),
         )

@@ -82,6 +82,32 @@ class Scorer:
             self.detector.features.names,
             lambda rows, aside: self._scores(seen.without(rows, aside), rows, None),
         )
+        tally = self._tally(batch, times, scores, places, errors)
+        tally.presence = self._presence(seen)
+        if tally.context and read and read.readings.is_series:
+            tally.context.untimed = int(np.isnan(read.believed_times).sum())
+            tally.context.late = int(read.late.sum())
+        return Scored(scores, places, errors, tally)
+
+    def refusing(
+        self, batch: Batch, times: Ints | None, scored: Scored, rows: Bools, error: UnreadableError
+    ) -> Scored:
+        """The outcome with some of its scores turned into bad records."""
+        errors = scored.errors | dict.fromkeys(scored.places[rows].tolist(), error)
+        refuse_diversion(errors.values(), len(batch.offsets), self._options.max_invalid)
+        scores, places = scored.scores.take(np.flatnonzero(~rows)), scored.places[~rows]
+        tally = self._tally(batch, times, scores, places, errors)
+        tally.presence = scored.tally.presence
+        return Scored(scores, places, errors, tally)
+
+    def _tally(
+        self,
+        batch: Batch,
+        times: Ints | None,
+        scores: Scores,
+        places: Ints,
+        errors: dict[int, UnreadableError],
+    ) -> Tally:
         tally = Tally.of(scores, batch.partition, None if times is None else times[places])
         tally.read = len(batch.offsets)
         tally.skipped = tally.read - tally.scored - len(errors)
@@ -90,12 +116,8 @@ class Scorer:
             BadRecord(batch.partition, int(batch.offsets[place]), errors[place].reason)
             for place in sorted(errors)[:MOST_BAD_RECORDS]
         ]
-        tally.presence = self._presence(seen)
         tally.new_fields = sorted(self._decoder.new_fields)
-        if tally.context and read and read.readings.is_series:
-            tally.context.untimed = int(np.isnan(read.believed_times).sum())
-            tally.context.late = int(read.late.sum())
-        return Scored(scores, places, errors, tally)
+        return tally
 
     def _scores(self, seen: _Seen, offsets: Ints, fields: list[Fields] | None) -> Scores:
         if isinstance(self.detector, Fleet):

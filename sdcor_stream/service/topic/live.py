@@ -113,7 +113,7 @@ class LiveScoring:
         topics = session.topics
         topics.ensure(names.live, len(topics.partitions(names.input)), create=creates_topics)
         self._publisher = Publisher(session.clients, topics.largest_message(names.live))
-        self._to = Destination(names.input, names.live, len(topics.partitions(names.live)), None)
+        self._to = Destination.of(topics, names.input, names.live, None)
         self._watcher = _ModelWatcher(session, names, settings)
         self._recent: deque[UnreadableError | None] = deque(maxlen=_RECENT_RECORDS)
         self._warned_at = 0.0

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdcor_stream.core.arithmetic.arrays import Bools
+from sdcor_stream.formats.unreadable import Fault, UnreadableError
 from sdcor_stream.kafka.headers import Headers
 from sdcor_stream.kafka.messages import THRESHOLD_HEADER, MessageBatch
-from sdcor_stream.kafka.producing import ProducerBatch
+from sdcor_stream.kafka.producing import FRAMING_BYTES, ProducerBatch
+from sdcor_stream.kafka.topics import Topics
 from sdcor_stream.service.passes.scorer import Scored, Scorer
 
 
@@ -17,7 +20,15 @@ class Destination:
     input: str
     output: str
     output_partitions: int
+    largest_message: int
     epoch: int | None
+
+    @classmethod
+    def of(cls, topics: Topics, input_: str, output: str, epoch: int | None) -> "Destination":
+        """Look up the output topic."""
+        return cls(
+            input_, output, len(topics.partitions(output)), topics.largest_message(output), epoch
+        )
 
 
 class MessageScorer(Scorer):
@@ -25,15 +36,27 @@ class MessageScorer(Scorer):
 
     def score_messages(self, batch: MessageBatch, to: Destination) -> tuple[ProducerBatch, Scored]:
         """Each score keeps its record's key, partition and order."""
-        keys, times = batch.keys(), batch.timestamps()
-        scored = self.score(batch, None if None in times else np.fromiter(times, np.int64))
+        stamps = batch.timestamps()
+        times = None if None in stamps else np.fromiter(stamps, np.int64)
+        scored = self.score(batch, times)
+        outgoing = self._messages(batch, scored, to)
+        if (too_large := _too_large(outgoing, to.largest_message)) is not None:
+            error = UnreadableError(
+                Fault.LIMIT, f"its score and key pass the max.message.bytes of {to.output!r}"
+            )
+            scored = self.refusing(batch, times, scored, too_large, error)
+            outgoing = self._messages(batch, scored, to)
         scored.tally.skipped += batch.skipped
+        return outgoing, scored
+
+    def _messages(self, batch: MessageBatch, scored: Scored, to: Destination) -> ProducerBatch:
+        keys, times = batch.keys(), batch.timestamps()
         if len(scored.places) < len(keys):
             places = scored.places.tolist()
             keys, times = [keys[place] for place in places], [times[place] for place in places]
         values = scored.scores.topic_values(to.input, batch.partition, times, to.epoch)
         partition = batch.partition % to.output_partitions
-        return ProducerBatch(to.output, partition, keys, values, self._headers(scored)), scored
+        return ProducerBatch(to.output, partition, keys, values, self._headers(scored))
 
     def _headers(self, scored: Scored) -> dict[int, Headers]:
         """A plain score has no `threshold`, and incidents need one for each outlier."""
@@ -41,3 +64,14 @@ class MessageScorer(Scorer):
             return {}
         header = [(THRESHOLD_HEADER, repr(float(self.detector.threshold)).encode())]
         return dict.fromkeys(scored.scores.reasons, header)
+
+
+def _too_large(outgoing: ProducerBatch, largest: int) -> Bools | None:
+    """Which messages the topic would refuse, if any."""
+    room, parts = largest - FRAMING_BYTES, (outgoing.keys, outgoing.values)
+    if sum(max(map(len, filter(None, part)), default=0) for part in parts) <= room:
+        return None
+    sizes = np.array(
+        [len(key or b"") + len(value or b"") for key, value in zip(*parts, strict=True)]
+    )
+    return sizes > room if sizes.max() > room else None

@@ -50,7 +50,7 @@ class Replay:
         }
         options = self.epoch.options
         scorer = MessageScorer(self.detector, self.topic.session.format(options), options)
-        to = Destination(names.input, names.output, len(topics.partitions(names.output)), number)
+        to = Destination.of(topics, names.input, names.output, number)
         letter_partitions = len(topics.partitions(names.dead_letters))
         largest_letter = topics.largest_message(names.dead_letters)
         group_offsets = self.topic.session.group_offsets

@@ -111,7 +111,7 @@ def test_a_recreated_or_other_input_is_refused(topic):
     ("policy", "entry", "message"),
     [
         ("delete", [], "cleanup.policy=compact"),
-        ("compact", [b'{"format": 2}'], "newer format 2"),
+        ("compact", [b'{"format": 3}'], "newer format 3"),
         ("compact", [b"hello"], "not written by sdcor-stream"),
     ],
 )
@@ -158,8 +158,12 @@ def test_records_past_the_limits_become_dead_letters_cut_to_fit(kafka, topic):
     assert (small.value(), "sdcor-truncated" in dict(small.headers())) == (b"{small", False)
 
 
-def test_a_score_too_large_for_its_topic_stops_the_service(topic):
+def test_a_score_too_large_for_its_topic_is_a_dead_letter_unless_most_are(topic):
     topic.beside("scores").create(4, {"max.message.bytes": "5000"})
     topic.send(readings(200)).send(readings(1), keys=[os.urandom(9000)])
+    assert "200 records scored" in sdcor("run", *topic.flags, "--once").stderr
+    _, [letter] = check_exactly_once(topic)
+    assert b"max.message.bytes" in dict(letter.headers())["sdcor-error"]
+    topic.send(readings(400), keys=[os.urandom(9000)] * 400)
     assert "max.message.bytes" in sdcor("run", *topic.flags, "--once", code=2).stderr
-    assert len(topic.scores()) < 200
+    assert len(topic.scores()) == 200
