@@ -59,8 +59,8 @@ def _epochs(count):
 def _take_in(history, read, offsets, seed):
     fields, census = read.readings.fields, Census(history.context)
     census.records[_NAME], census.widths[_NAME] = len(offsets), len(fields)
-    clock = history.clock.moved(read.times, time.time())
-    history.open_epoch(clock, census, fields, Budget().history_bytes)
+    census.last_times[_NAME] = [(each,) for each in read.times[-3:].tolist()]
+    history.open_epoch(census, fields, Budget().history_bytes, time.time())
     intake = Intake(history, fields, seed)
     intake.add(read, 0, offsets)
     intake.flush()

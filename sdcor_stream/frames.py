@@ -1,6 +1,6 @@
 """Scoring a DataFrame, with the options of the command line."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -37,8 +37,8 @@ def score_frame(
     ignore: str | Sequence[str] = (),
     categories: str | Sequence[str] = (),
     missing: Sequence[float | str] = (),
-    tolerance: str | Sequence[str] = (),
-    direction: str | Sequence[str] = (),
+    tolerance: str | Sequence[str] | Mapping[str, float | str] = (),
+    direction: str | Sequence[str] | Mapping[str, str] = (),
     alarm_share: float | None = None,
     model: str | Path | None = None,
     save_model: str | Path | None = None,
@@ -80,7 +80,9 @@ def score_frame(
     return type(frame)(result.columns, index=frame.index)
 
 
-def _names(names: str | Sequence[object]) -> tuple[str, ...]:
+def _names(names: str | Sequence[object] | Mapping[str, object]) -> tuple[str, ...]:
+    if isinstance(names, Mapping):
+        return tuple(f"{name}={value}" for name, value in names.items())
     return (names,) if isinstance(names, str) else tuple(map(str, names))
 
 

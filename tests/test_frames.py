@@ -151,3 +151,44 @@ def test_a_series_that_starts_on_a_steep_slope_starts_with_no_alarm():
     frame = fleet(12, 24 * 10, step_ms=3_600_000)
     frame["load"] += 50 * np.sin(frame.ts / 86_400_000 * 2 * np.pi + frame.index % 12)
     assert not score_frame(frame, group_by="device", time="ts").outlier[: 12 * 10].any()
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda minute: 90 * ((minute >= 480) & (minute < 1080)),
+        lambda minute: 90 * (minute == 120),
+    ],
+    ids=["office hours", "a nightly job"],
+)
+def test_what_a_timer_does_every_day_is_no_alarm_but_at_another_hour_it_is(shape):
+    frame = fleet(1, 144 * 21, step_ms=600_000).assign(ts=lambda f: f.ts // 600_000 * 600_000)
+    minute = frame.ts // 60_000 % 1440
+    odd = frame.index[minute == 1320][9]
+    frame["load"] += shape(minute) + 90 * (frame.index == odd)
+    scores = score_frame(frame, time="ts")
+    assert scores.outlier[odd]
+    assert scores.outlier.sum() <= 4
+
+
+def test_a_rarely_true_flag_and_a_counter_that_seldom_ticks_do_not_flood_a_series():
+    frame, rng = fleet(1, 3000), np.random.default_rng(0)
+    frame["open"], frame["errors"] = rng.random(3000) < 0.01, rng.poisson(0.05, 3000).cumsum()
+    frame.loc[2000:, "errors"] += 40
+    scores = score_frame(frame, time="ts")
+    assert scores.outlier[2000]
+    assert scores.outlier.sum() <= 5
+
+
+def test_a_long_fault_in_a_group_is_found_without_time():
+    frame = fleet(2, 2000)
+    faults = (frame.device == "d0") & frame.index.isin(range(3000, 3400))
+    frame.loc[faults, "load"] += 500
+    assert_found(score_frame(frame, group_by="device"), faults)
+
+
+def test_a_far_fault_that_comes_in_every_stretch_is_found_beside_a_sentinel():
+    frame = fleet(1, 4000)
+    faults = frame.index % 150 == 75
+    frame.loc[frame.index % 8 == 0, "load"], frame.loc[faults, "load"] = -9999, 900
+    assert_found(score_frame(frame, time="ts"), faults)

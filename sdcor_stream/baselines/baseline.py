@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdcor_stream.baselines.inputs import clustered, fields_of, inputs_of, matrix_of
-from sdcor_stream.baselines.outline import Outline, fit_outline
+from sdcor_stream.baselines.outline import Outline, calm_rows, fit_outline
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.baselines.season import Season, fit_season
 from sdcor_stream.baselines.stretches import Tail, past_smooth_tail, tail_of, tempered
@@ -57,7 +57,9 @@ def fit_own(sample: Readings, parameters: Parameters) -> Baseline:
     """A baseline with a pattern of its own."""
     inputs = inputs_of(sample)
     matrix = matrix_of(sample, inputs)
-    scaling = _scaling(matrix)
+    # A recent mean keeps the units of its value, which it follows, so that the two can be compared.
+    units, measured = np.arange(len(inputs)) - ~clustered(inputs), _scaling(matrix)
+    scaling = Scaling(measured.centre[units], measured.spread[units])
     pattern = _fit_pattern(inputs, scaling.apply(matrix), sample.local, parameters, is_shared=False)
     return Baseline(pattern, scaling, pattern.model.threshold, _most_repeats(sample, inputs))
 
@@ -94,11 +96,13 @@ def _fit_pattern(
     season, left = fit_season(local, rows)
     is_empty = np.isnan(left).all(axis=1)
     left = left if is_empty.all() else left[~is_empty]
+    has_outline = is_shared or any(aspect is not Aspect.VALUE for _, aspect in inputs)
+    left = left if has_outline else left[calm_rows(left)]
     plain = left[:, clustered(inputs)]
     model = _fit_clusters(plain, parameters)
     outline, (_, distances) = None, model.score(plain)
-    if is_shared or any(aspect is not Aspect.VALUE for _, aspect in inputs):
-        outline, tail = fit_outline(left, distances, model.threshold)
+    if has_outline:
+        outline, tail = fit_outline(left, ~clustered(inputs), distances, model.threshold)
         distances = outline.joined(left, distances)
     else:
         tail = tail_of(distances, past_smooth_tail(distances, model.threshold))

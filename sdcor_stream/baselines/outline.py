@@ -4,7 +4,7 @@ Neighbouring records are alike, so a fault in a series is dense enough to be giv
 own. The outline sees such faults, and the clusters see what lies between a series' normal modes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,11 +16,13 @@ from sdcor_stream.baselines.stretches import (
     tail_of,
     usual_quantile,
 )
-from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.core.arithmetic.distance import distances
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.missing import fill_from_neighbours
 from sdcor_stream.core.arithmetic.scaling import Scaling
+from sdcor_stream.core.arithmetic.ties import is_tied
+from sdcor_stream.core.scoring.departures import allow_departures
 from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.core.scoring.threshold import gaussian_edge
 
@@ -30,7 +32,11 @@ _ROUNDING_POWER = 0.8
 # The clusters fit their sample closely, so they alarm only this far beyond their own threshold,
 # and beyond the sample's usual peak.
 _THRESHOLD_MARGIN, _PEAK_MARGIN = 1.5, 2
+# A peak over this many times the clusters' threshold is a fault, unless it is a common state.
+_MOST_PEAK, _COMMON_SHARE = 8, 0.97
 _CALM_SHARE = 0.75
+# The least spread of a tied field's recent mean, as a share of its value's.
+_RECENT_SHARE, _MOST_PADDING = 0.25, 1e6
 _ORDINARY_SHARE, _ORDINARY_MARGIN = 0.75, 1.2
 
 
@@ -47,24 +53,56 @@ class Outline:
 
 
 def fit_outline(
-    rows: Floats, to_clusters: Floats, cluster_threshold: float
+    rows: Floats, is_recent: Bools, to_clusters: Floats, cluster_threshold: float
 ) -> tuple[Outline, Tail]:
     """From rows in time order, with their distances to the clusters."""
     scaling = Scaling.of(rows)
     filled = fill_from_neighbours(scaling.apply(rows))
     kept = outside_episode(_ratios_by_calm(filled), MOST_EPISODE_SHARE)
     model = Model(scaling, [_trimmed(filled[kept])], 0.0, np.zeros(1), np.zeros(1))
+    edge = gaussian_edge(rows.shape[1], len(kept))
+    model = _allow_ties(model, rows[kept], is_recent & np.roll(is_tied(filled), 1), edge)
     _, own = model.score(rows)
     # What the clusters find ordinary and most stretches hold is normal, however far out it lies:
     # a rare mode, or the switch from one mode to another.
     is_ordinary = to_clusters <= np.quantile(to_clusters, _ORDINARY_SHARE)
     known = _ORDINARY_MARGIN * usual_quantile(np.where(is_ordinary, own, 0), 1)
-    tail = tail_of(own[kept], gaussian_edge(rows.shape[1], len(kept)))
+    tail = tail_of(own[kept], edge)
     tail = tail._replace(threshold=max(tail.threshold, known))
-    reach = max(
-        _THRESHOLD_MARGIN * cluster_threshold, _PEAK_MARGIN * usual_quantile(to_clusters, 1)
-    )
+    common = max(_MOST_PEAK * cluster_threshold, usual_quantile(to_clusters, _COMMON_SHARE))
+    peak = min(usual_quantile(to_clusters, 1), common)
+    reach = max(_THRESHOLD_MARGIN * cluster_threshold, _PEAK_MARGIN * peak)
     return Outline(model.at_rest(), tail.threshold / reach), tail
+
+
+def _allow_ties(model: Model, rows: Floats, is_tied_recent: Bools, edge: float) -> Model:
+    """Widen the fields that mostly hold one value, for their usual departures."""
+
+    def pick(scores: Floats) -> float:
+        return tail_of(scores, edge).threshold
+
+    model = _allow_coincidences(model, np.flatnonzero(is_tied_recent))
+    _, scores = model.score(rows)
+    model = allow_departures(replace(model, threshold=pick(scores)), rows, scores, pick)
+    return _allow_coincidences(model, np.flatnonzero(is_tied_recent))
+
+
+def _allow_coincidences(model: Model, recents: Ints) -> Model:
+    """A tied field's recent mean hardly moves, yet two departures close together are no fault.
+
+    Each of these recent means is in the column after its value's.
+    """
+    [shape], units = model.clusters, model.scaling.spread
+    variances, padding = np.diag(shape.covariance), np.zeros(len(units))
+    least = _RECENT_SHARE * np.sqrt(variances[recents - 1]) * units[recents - 1] / units[recents]
+    padding[recents] = np.maximum(np.minimum(least, _MOST_PADDING) ** 2 - variances[recents], 0)
+    return replace(model, clusters=[Gaussian(shape.mean, shape.covariance + np.diag(padding))])
+
+
+def calm_rows(rows: Floats) -> Ints:
+    """Those outside the episode, for a sample that gets no outline."""
+    filled = fill_from_neighbours(Scaling.of(rows).apply(rows))
+    return outside_episode(_ratios_by_calm(filled), MOST_EPISODE_SHARE)
 
 
 def _ratios_by_calm(rows: Floats) -> Floats:

@@ -19,6 +19,9 @@ _CLIPPED_SHARE = 0.95
 # A slot's spread leans on so many rows' worth of the whole day's, and is then averaged with it.
 _PRIOR_ROWS = 10
 _SPREAD_CLIPPED_SHARE = 0.98
+# A slot is sharp if this quantile of its errors is so many times that of the median slot.
+_SHARP_SHARE, _SHARP_FACTOR = 0.75, 5
+_LEAST_DAYS_FOR_SHARP = _LEAST_SHARP_ROWS = 7
 
 
 @dataclass(frozen=True)
@@ -89,11 +92,20 @@ def fit_season(local: Floats, rows: Floats) -> tuple[Season | None, Floats]:
         left, pays = np.where(split, by_kind, left), pays | split
     # A median jumps between two modes, and may guess right by chance. Its wrong guesses show here.
     pays &= _variances(left, most) <= _variances(timed, most)
-    if not pays.any():
+    left, profiles = np.where(pays, left, timed), np.where(pays, profiles, 0)
+    sharp = (
+        _sharp_spreads(local, left)
+        if len(days) >= _LEAST_DAYS_FOR_SHARP
+        else np.zeros((1, len(pays)))
+    )
+    if not (kept := pays | sharp.any(axis=0)).any():
         return None, rows
-    season = Season(np.flatnonzero(pays), profiles[..., pays], _spreads(local, left[:, pays]))
+    spreads = np.ones((_SLOTS, len(pays)))
+    spreads[:, pays] = _spreads(local, left[:, pays])
+    spreads = np.maximum(spreads, sharp)
+    season = Season(np.flatnonzero(kept), profiles[..., kept], spreads[:, kept])
     usual = SeasonTable([season], rows.shape[1]).at(local, timed, np.zeros(len(timed), np.int64))
-    return season, np.where(pays, left, timed) / usual.spread
+    return season, left / usual.spread
 
 
 def _held_out(local: Floats, rows: Floats, folds: Ints, *, weekends: bool) -> Floats:
@@ -115,6 +127,24 @@ def _spreads(local: Floats, left: Floats) -> Floats:
     total, count = weights @ np.nan_to_num(errors), weights @ ~np.isnan(errors)
     spreads: Floats = (1 + (total + _PRIOR_ROWS) / (count + _PRIOR_ROWS)) / 2
     return spreads
+
+
+def _sharp_spreads(local: Floats, left: Floats) -> Floats:
+    """A slot that strays far on most days, as at a timer's switch, gets a spread to match.
+
+    The other slots get 0.
+    """
+    errors, slot = np.nan_to_num(np.abs(left)), _slot(local)
+    sharp = np.zeros((_SLOTS, left.shape[1]))
+    order = np.argsort(slot, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(slot[order])) + 1):
+        if len(rows) >= _LEAST_SHARP_ROWS:
+            sharp[slot[rows[0]]] = np.sort(errors[rows], axis=0)[
+                int(_SHARP_SHARE * (len(rows) - 1))
+            ]
+    typical = np.maximum(np.median(sharp, axis=0), _quantiles(errors, _SHARP_SHARE))
+    ratios = np.divide(sharp, typical, out=np.zeros(sharp.shape), where=typical > 0)
+    return np.where(ratios > _SHARP_FACTOR, ratios, 0)
 
 
 def _variances(rows: Floats, most: Floats) -> Floats:

@@ -18,6 +18,8 @@ _BAND, _BAND_SHARE, _MANY_SHARE = 1.5, 0.1, 0.002
 # Fewer outliers in a row are the normal tail, from which the threshold is taken.
 _LEAST_EPISODE_ROWS = 5
 _BRIDGED_ROWS = 3
+# A series drifts, and does not jump, if so many rows beside its outliers reach this ratio.
+_BESIDE_ROWS, _NEAR_RATIO = 15, 0.6
 # With no earlier baseline to judge by, what fills more of a sample is another normal.
 MOST_EPISODE_SHARE = 1 / 6
 
@@ -76,11 +78,26 @@ def usual_quantile(scores: Floats, share: float) -> float:
 
 
 def outside_episode(ratios: Floats, most_share: float) -> Ints:
-    """The rows outside the longest run of outliers, or all if it has over `most_share` of them."""
+    """The rows outside the longest run of outliers, if that is abrupt and within `most_share`."""
     flagged = np.flatnonzero(ratios > 1)
     breaks = np.flatnonzero(np.diff(flagged) > _BRIDGED_ROWS + 1) + 1
     episode = max(np.split(flagged, breaks), key=len)
     rows = np.arange(len(ratios))
     if not _LEAST_EPISODE_ROWS <= len(episode) <= most_share * len(ratios):
         return rows
+    beside = ratios[: episode[0]][-_BESIDE_ROWS:], ratios[episode[-1] + 1 :][:_BESIDE_ROWS]
+    if all(_is_near(side) for side in beside if len(side)):
+        return rows
     return np.delete(rows, slice(episode[0], episode[-1] + 1))
+
+
+def ends_in_drift(ratios: Floats) -> bool:
+    """Whether the last rows have crept up to the threshold and over it, with no jump."""
+    calm = np.flatnonzero(ratios <= 1)
+    if not len(calm) or np.median(ratios[-_LEAST_EPISODE_ROWS:]) <= _NEAR_RATIO:
+        return False
+    return _is_near(ratios[: calm[-1] + 1][-_BESIDE_ROWS:])
+
+
+def _is_near(ratios: Floats) -> bool:
+    return bool(np.median(ratios) >= _NEAR_RATIO)

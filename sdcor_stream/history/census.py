@@ -1,7 +1,10 @@
 """What must be known before a history takes in records: who sent them, which fields, and when."""
 
+import math
+import statistics
 from collections import Counter
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,15 +12,16 @@ import numpy as np
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS, Reservoir, row_hashes
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.field_counts import FieldCounts
-from sdcor_stream.features.placing import Groups, Placer
+from sdcor_stream.features.placing import Groups, Placer, times_of
 from sdcor_stream.features.sample import slim
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.allowance import MOST_GROUPS
+from sdcor_stream.history.clock import Heard
 
 # A uniform sample would miss the fields of a quiet group, so each group's first records are read.
 _FIRST_RECORDS = 3
-_LAST_TIMES = 100
+_LAST_TIMES = 3
 
 
 class Census:
@@ -31,19 +35,17 @@ class Census:
         self.has_overflowed = False
         self.context = context
         self._times = Reservoir(SAMPLE_ROWS)
-        self._last_times: dict[int, list[tuple[Any, ...]]] = {}
+        self.last_times: dict[str, list[tuple[Any, ...]]] = {}
 
     def add(self, batch: Batch, format_: Format, placer: Placer) -> None:
         """Count a batch."""
         groups, written = placer.place(batch)
-        self._read_first_records(batch, format_, groups)
+        self._read_ends(batch, format_, groups, written)
         counts = np.bincount(groups.codes, minlength=len(groups.names)).tolist()
         self.records.update(
             {n: count for n, count in zip(groups.names, counts, strict=True) if count}
         )
         self._forget_quietest()
-        last = zip(*(column[-_LAST_TIMES:] for column in written), strict=True)
-        self._note_last(batch.partition, [tuple(map(_short, time)) for time in last])
         if self.context.time:
             hashes = row_hashes(0, batch.partition, batch.offsets)
             wanted = self._times.wanted(hashes)
@@ -59,34 +61,50 @@ class Census:
         self.widths = other.widths | self.widths
         self.fields.merge(other.fields)
         self.has_overflowed |= other.has_overflowed
+        for name, times in other.last_times.items():
+            self._note_last(name, times)
         self._forget_quietest()
         self._times.merge(other._times)
-        for partition, times in other._last_times.items():
-            self._note_last(partition, times)
 
     def sampled_times(self) -> list[list[Any]]:
         """A uniform sample of the times as written, in order: a list for each field."""
         rows = sorted(self._times.rows(), key=lambda row: row[:2])
         return self._by_field([row[2:] for row in rows])
 
-    def last_times(self) -> list[list[Any]]:
-        """The times, as written, of each partition's last records."""
-        return self._by_field([time for times in self._last_times.values() for time in times])
+    def heard(self, context: Context) -> dict[str, Heard]:
+        """Each group's latest time: the middle one of its last few. `context` has their style."""
+        written = [time for times in self.last_times.values() for time in times]
+        seconds = iter(
+            (times_of(self._by_field(written), context) / 1000).tolist() if written else ()
+        )
+        heard = {}
+        for name, times in self.last_times.items():
+            if known := [time for time in islice(seconds, len(times)) if not math.isnan(time)]:
+                heard[name] = Heard(statistics.median_low(known), self.records[name])
+        return heard
 
     def _by_field(self, times: list[tuple[Any, ...]]) -> list[list[Any]]:
         return [[time[field] for time in times] for field in range(len(self.context.time) or 1)]
 
-    def _note_last(self, partition: int, times: list[tuple[Any, ...]]) -> None:
-        self._last_times[partition] = (self._last_times.get(partition, []) + times)[-_LAST_TIMES:]
+    def _note_last(self, name: str, times: list[tuple[Any, ...]]) -> None:
+        self.last_times[name] = (self.last_times.get(name, []) + times)[-_LAST_TIMES:]
 
-    def _read_first_records(self, batch: Batch, format_: Format, groups: Groups) -> None:
+    def _read_ends(
+        self, batch: Batch, format_: Format, groups: Groups, written: list[list[Any]]
+    ) -> None:
+        """Each group's first records for their fields, and its last ones for their times."""
         order = np.argsort(groups.codes, kind="stable")
         starts = np.searchsorted(groups.codes[order], np.arange(len(groups.names) + 1)).tolist()
+        places = order.tolist()
         for name, start, end in zip(groups.names, starts, starts[1:], strict=False):
-            if (wanted := _FIRST_RECORDS - self.records[name]) > 0:
-                for place in order[start : min(start + wanted, end)].tolist():
-                    with suppress(UnreadableError):
-                        self._count_fields(name, format_.fields(batch.payloads[place]) or {})
+            last = places[max(start, end - _LAST_TIMES) : end]
+            self._note_last(
+                name, [tuple([_short(column[at]) for column in written]) for at in last]
+            )
+            wanted = max(_FIRST_RECORDS - self.records[name], 0)
+            for place in places[start : min(start + wanted, end)]:
+                with suppress(UnreadableError):
+                    self._count_fields(name, format_.fields(batch.payloads[place]) or {})
 
     def _count_fields(self, name: str, fields: dict[str, Any]) -> None:
         slimmed = {key: slim(value) for key, value in fields.items()}
@@ -98,7 +116,7 @@ class Census:
         if len(self.records) > 2 * MOST_GROUPS:
             self.has_overflowed = True
             for name, _ in self.records.most_common()[MOST_GROUPS:]:
-                del self.records[name], self.widths[name]
+                del self.records[name], self.widths[name], self.last_times[name]
 
 
 def _short(value: Any) -> Any:

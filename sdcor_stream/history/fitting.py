@@ -18,7 +18,7 @@ from sdcor_stream.baselines.baseline import (
 )
 from sdcor_stream.baselines.inputs import fields_of, inputs_of
 from sdcor_stream.baselines.readings import Input, Readings
-from sdcor_stream.baselines.renewal import is_due, without_episode
+from sdcor_stream.baselines.renewal import is_due, is_outgrown, without_episode
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.features.candidates import choose_for_group
 from sdcor_stream.features.choice import RARE, Features
@@ -100,7 +100,17 @@ class FleetFitting:
         # The previous model may have been pinned, or fitted under other flags.
         if not self.previous or name not in self.previous.baselines:
             return True
-        return is_due(group.changed, len(group))
+        if not group.changed:
+            return False
+        if is_due(group.changed, group.rows_since_newest_field()):
+            return True
+        if (
+            baseline is None
+            or baseline.pattern.is_shared
+            or group.seen < self.history.clock.elapsed
+        ):
+            return False
+        return is_outgrown(group.in_order(self.history.context.timezone)[0], baseline)
 
     def _job(self, name: str) -> GroupFit:
         group, timezone = self.history.groups[name], self.history.context.timezone

@@ -5,6 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from sdcor_stream.baselines.baseline import LEAST_SHARED_ROWS
 from sdcor_stream.baselines.readings import Readings, regrouped
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Hashes, Ints
 from sdcor_stream.formats.times.zones import local_times
@@ -46,6 +47,8 @@ class GroupHistory:
     marks: Floats = field(default_factory=lambda: np.empty((0, MARKS)))
     seen: float = 0.0
     """The history's clock when the group last sent a record."""
+    latest: float | None = None
+    """Its own time then, in seconds since 1970."""
     records: float = 0.0
     """How many it had sent by then, with the older ones counting less."""
     changed: int = 0
@@ -90,6 +93,13 @@ class GroupHistory:
         fields = tuple(self.fields[i] for i in present if self.fields[i] in allowed)
         if fields != self.fields:
             self.columns, self.fields = regrouped(self.columns, self.fields, fields), fields
+
+    def rows_since_newest_field(self) -> int:
+        """A field that came later is as young as a new group, and is learned as quickly."""
+        stamps, present = self.marks[:, Mark.STAMP], ~np.isnan(self.columns[:, 0])
+        firsts = np.where(present, stamps[:, None], np.inf).min(axis=0)
+        firsts = firsts[present.sum(axis=0) >= LEAST_SHARED_ROWS]
+        return int((stamps >= firsts.max(initial=-np.inf)).sum())
 
     def in_order(self, timezone: str) -> tuple[Readings, Ints]:
         """The rows in time order, and the partition and offset of each."""

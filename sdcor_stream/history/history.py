@@ -11,7 +11,7 @@ from sdcor_stream.baselines.readings import Aspect
 from sdcor_stream.features.context import Context
 from sdcor_stream.history.allowance import Allowance
 from sdcor_stream.history.census import Census
-from sdcor_stream.history.clock import Clock
+from sdcor_stream.history.clock import Clock, latest_of
 from sdcor_stream.history.group_history import GroupHistory, Mark
 
 DEFAULT_SPAN_SECONDS = 28 * 86_400
@@ -49,12 +49,13 @@ class History:
         """Those that any group has."""
         return set().union(*{group.fields for group in self.groups.values()})
 
-    def open_epoch(self, clock: Clock, census: Census, fields: Sequence[str], size: int) -> float:
+    def open_epoch(self, census: Census, fields: Sequence[str], size: int, wall: float) -> float:
         """Age what is held, and make room for the epoch's groups within `size` bytes.
 
         Returns the share of `size` that is planned to be used.
         """
-        self.clock = clock
+        heard = census.heard(self.context)
+        clock = self.clock = self.clock.moved(heard, self.groups, self.span, wall)
         self._expire(set(fields))
         weights = self._weights(census)
         names = sorted(weights, key=lambda name: self._precedence(name, weights[name], census))
@@ -71,6 +72,8 @@ class History:
             group.capacity = capacity
             group.most_cells = slack * capacity * allowance.row_bytes(widths[place]) / 8
             group.trim(self.decay)
+            if name in heard:
+                group.latest = latest_of(group, heard[name], clock.elapsed, wall)
             if name in census.records:
                 group.seen, group.records = clock.elapsed, weights[name]
         return 1 / slack

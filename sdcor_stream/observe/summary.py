@@ -51,7 +51,7 @@ def log_summary(
         f"{counted(tally.dead_letters, bad)}, in {seconds:.1f} s"
     )
     log.info("%s", "\n".join([head, *(f"  {n:<11} {text}" for n, text in lines.items() if text)]))
-    warn_of_absent(tally.absent, tally.new_fields)
+    warn_of_absent(tally.absent, [*tally.new_fields, *_newcomers(detector, tally)])
     if isinstance(detector, Fleet) and tally.context:
         _warn_of_groups(detector, tally.context, tally.scored)
         _warn_of_times(tally.context, tally.scored)
@@ -76,6 +76,11 @@ def top_groups(found: ContextTally) -> dict[str, str]:
             f"{describe_group(n)} ({g.peak:.3g} times the threshold)" for n, g in worst
         ),
     }
+
+
+def _newcomers(detector: AnyDetector, tally: Tally) -> list[str]:
+    """In context, a new field is a feature at once, and before any baseline expects it."""
+    return [name for name in detector.features.names if tally.presence.get(name) == (0, 0)]
 
 
 def _gaps(tally: Tally) -> str:

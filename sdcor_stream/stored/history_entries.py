@@ -38,6 +38,7 @@ class _Head(InContext, kw_only=True):
 
 class _Group(msgspec.Struct, array_like=True):
     seen: float
+    latest: float | None
     records: float
     changed: int
     capacity: int
@@ -127,7 +128,7 @@ def _small_entries(history: History) -> dict[str, bytes]:
     pages: dict[int, dict[str, _Group]] = defaultdict(dict)
     for name, group in sorted(history.groups.items()):
         pages[page_of(name)][name] = _Group(
-            group.seen, group.records, group.changed, group.capacity
+            group.seen, group.latest, group.records, group.changed, group.capacity
         )
     entries: dict[str, InContext] = {
         f"{_PAGES}{n}": _Page(groups=page) for n, page in pages.items()
@@ -157,5 +158,12 @@ def _loaded(held: _Group, base: _Rows, amendment: _Rows | None) -> GroupHistory:
         columns = np.concatenate([np.delete(columns, amendment.gone, 0), amendment.columns.load()])
         marks = np.concatenate([np.delete(marks, amendment.gone, 0), amendment.marks.load()])
     return GroupHistory(
-        columns, base.fields, marks, held.seen, held.records, held.changed, held.capacity
+        columns,
+        base.fields,
+        marks,
+        held.seen,
+        held.latest,
+        held.records,
+        held.changed,
+        held.capacity,
     )

@@ -3,11 +3,11 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from sdcor_stream.baselines.baseline import OWN_ROWS
 from sdcor_stream.features.context import Context
-from sdcor_stream.history.clock import Clock
 from sdcor_stream.history.group_history import Mark
 from sdcor_stream.stored.history_entries import StoredHistory
 from tests.support.epochs import Epochs
@@ -69,11 +69,42 @@ def test_an_unseen_group_is_forgotten_but_not_for_one_absurd_time():
     assert list(epochs.fleet.baselines) == ['{"device":"d0"}']
 
 
-def test_the_clock_ignores_a_spell_of_1970():
-    clock = Clock()
-    for seconds in (1e9, 0, 1e9 + 60):
-        clock = clock.moved(np.full(100, 1000.0 * seconds), wall=2e9)
-    assert clock.elapsed == pytest.approx(60, abs=0.01)
+@pytest.mark.parametrize("beside", [0, 3])
+@pytest.mark.parametrize("days", [-20_000, 60, 9_000])
+def test_a_device_with_a_wrong_clock_ages_no_other(days, beside):
+    epochs = Epochs(SERIES, span=24 * HOUR)
+    epochs.remember(fleet(3, 100))
+    wrong = fleet([9], 50, first=100)
+    wrong["ts"] += days * 86_400_000
+    epochs.remember(pd.concat([fleet(3, 10, first=100)[: 10 * beside], wrong]))
+    epochs.remember(fleet(3, 10, first=110))
+    assert epochs.history.clock.elapsed < 2 * HOUR
+    assert len(epochs.history.groups['{"device":"d0"}']) == 110 + 10 * bool(beside)
+
+
+def test_a_spell_of_1970_ages_nothing():
+    epochs = Epochs(SERIES, span=24 * HOUR)
+    for first, shift in ((0, 0), (100, START_MS), (200, 0)):
+        epochs.remember(fleet(2, 100, first=first).assign(ts=lambda f, shift=shift: f.ts - shift))
+    assert epochs.history.clock.elapsed == pytest.approx(200 * 60, abs=1)
+
+
+def test_a_young_series_follows_its_first_day_and_a_disk_its_filling():
+    epochs, frame = Epochs(SERIES), fleet(2, 1000)
+    hours = (frame.ts - START_MS) / 3_600_000
+    frame["load"] += np.where(
+        frame.device == "d0", 150 * np.sin(hours / 24 * 2 * np.pi), 20 * hours
+    )
+    ratios = np.concatenate([epochs.run(frame[at : at + 60]) for at in range(0, len(frame), 60)])
+    assert (ratios > 1).mean() < 0.005
+
+
+def test_a_new_field_is_learned_as_soon_as_a_new_group_would_be():
+    epochs = Epochs(SERIES)
+    epochs.learn(fleet(1, 1000))
+    epochs.learn(fleet(1, 40, first=1000).assign(wind=lambda frame: frame.load.to_numpy()[::-1]))
+    [baseline] = epochs.fleet.baselines.values()
+    assert "wind" in {field for field, _ in baseline.pattern.inputs}
 
 
 def test_the_stored_history_is_bounded_opens_whole_and_changes_little():

@@ -28,7 +28,7 @@ def frame():
         ({"tolerance": "temp=40%"}, [LARGE, LOW, SMALL_AND_LOW]),
         ({"direction": "load=up"}, [SMALL, LARGE, SMALL_AND_LOW]),
         ({"direction": "load=down"}, ROWS),
-        ({"tolerance": "temp=4", "direction": "load=up"}, [LARGE]),
+        ({"tolerance": {"temp": 4}, "direction": {"load": "up"}}, [LARGE]),
     ],
 )
 def test_an_excused_deviation_is_no_alarm_and_hides_no_other(frame, context, rules, alarms):

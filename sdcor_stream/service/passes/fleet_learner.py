@@ -18,7 +18,6 @@ from sdcor_stream.features.context import TIMESTAMP, Context
 from sdcor_stream.features.decoder import Decoder
 from sdcor_stream.features.field_counts import FieldCounts
 from sdcor_stream.features.fleet import AnyDetector, Fleet
-from sdcor_stream.features.placing import times_of
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.times.reading import infer_style
 from sdcor_stream.history.census import Census
@@ -69,9 +68,9 @@ class FleetLearner(Learner):
         candidates = self._candidates(census)
         history.span, self._width = settings.history_seconds or math.inf, len(candidates.names)
         history.context = self._styled(census)
-        clock = history.clock.moved(times_of(census.last_times(), history.context), time.time())
-        weight = math.exp(history.decay * (history.clock.elapsed - clock.elapsed))
-        load = history.open_epoch(clock, census, candidates.names, settings.budget.history_bytes)
+        before, size = history.clock.elapsed, settings.budget.history_bytes
+        load = history.open_epoch(census, candidates.names, size, time.time())
+        weight = math.exp(history.decay * (before - history.clock.elapsed))
         settings.budget.admit(
             max(census.widths.values(), default=1) * (1 + bool(history.context.time))
         )
@@ -174,7 +173,8 @@ class FleetLearner(Learner):
         if history.context.time and not self._past.fleet and split > len(busiest) / 2:
             log.warning(
                 "A series lies in several partitions, and each partition's part is followed by "
-                "itself. For sharper results, key the records by their group, as 'load --key' does."
+                "itself. That sees less, and may raise false alarms. Key the records by their "
+                "group, as 'load --key' does."
             )
 
 
