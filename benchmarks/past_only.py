@@ -9,7 +9,7 @@ from sdcor_stream.baselines.readings import Readings
 from sdcor_stream.baselines.series import Tails, step
 from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.options import DataOptions

@@ -10,10 +10,10 @@ from pathlib import Path
 from sdcor_stream.budget import Budget
 from sdcor_stream.cli.topic_setup import service_monitor
 from sdcor_stream.evaluation.telemetry import CYCLE_DAYS, DAY_STEPS, Telemetry
-from sdcor_stream.kafka.connection import Connection
-from sdcor_stream.kafka.producing import ANY_PARTITION, ProducerBatch
-from sdcor_stream.kafka.publisher import Publisher
+from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.writing.producing import ANY_PARTITION, ProducerBatch
+from sdcor_stream.kafka.writing.publisher import Publisher
 from sdcor_stream.results.scores import to_json
 
 _PARTITIONS = 4

@@ -15,7 +15,7 @@ from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters, Tuner
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.files.models import load_model, save_model
 from sdcor_stream.results.scores import reasons_for

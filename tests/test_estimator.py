@@ -15,7 +15,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sdcor_stream import SDCOR
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.files.models import save_model
 

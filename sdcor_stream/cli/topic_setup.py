@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from sdcor_stream.budget import Budget
 from sdcor_stream.cli.flags import KafkaFlags, TopicFlags
 from sdcor_stream.heartbeat import Heartbeat, Stopped
-from sdcor_stream.kafka.connection import Connection
+from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.server import serve

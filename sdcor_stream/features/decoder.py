@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.sentinels import Sentinels
 from sdcor_stream.formats.fields import Fields, in_its_case, is_under
 from sdcor_stream.formats.numbers import to_number

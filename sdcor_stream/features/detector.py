@@ -9,7 +9,7 @@ import numpy as np
 
 from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.features.categories import Categories
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 
 _DRAWS = 50_000

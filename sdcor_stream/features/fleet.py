@@ -16,7 +16,7 @@ from sdcor_stream.baselines.inputs import fields_of
 from sdcor_stream.baselines.panel import Panel
 from sdcor_stream.core.arithmetic.arrays import Bools
 from sdcor_stream.features.categories import Categories
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.placing import Groups

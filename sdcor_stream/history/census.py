@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS, Reservoir, row_hashes
+from sdcor_stream.features.choosing.field_counts import FieldCounts
+from sdcor_stream.features.choosing.sample import slim
 from sdcor_stream.features.context import Context
-from sdcor_stream.features.field_counts import FieldCounts
 from sdcor_stream.features.placing import Groups, Placer, times_of
-from sdcor_stream.features.sample import slim
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.allowance import MOST_GROUPS

@@ -20,8 +20,8 @@ from sdcor_stream.baselines.inputs import fields_of, inputs_of
 from sdcor_stream.baselines.readings import Input, Readings
 from sdcor_stream.baselines.renewal import is_due, is_outgrown, without_episode
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.features.candidates import choose_for_group
-from sdcor_stream.features.choice import RARE, Features
+from sdcor_stream.features.choosing.candidates import choose_for_group
+from sdcor_stream.features.choosing.choice import RARE, Features
 from sdcor_stream.features.fleet import Fleet
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.history.group_history import GroupHistory

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.features.choosing.sample import Sample, Sampled
 from sdcor_stream.features.context import KEY, TIMESTAMP
-from sdcor_stream.features.sample import Sample, Sampled
 
 # A field that places records must be in nearly all of them.
 _MOSTLY = 0.8

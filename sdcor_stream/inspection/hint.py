@@ -2,7 +2,7 @@
 
 import logging
 
-from sdcor_stream.features.sample import Sample
+from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.inspection.excerpt import excerpt_of
 from sdcor_stream.inspection.shell import context_flags

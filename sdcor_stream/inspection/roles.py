@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Ints
-from sdcor_stream.features.choice import ABSENT, RARE, TEXT, least_present, numeric_fields
-from sdcor_stream.features.codes import CODES, DATE_PART
-from sdcor_stream.features.context import KEY, TIMESTAMP
-from sdcor_stream.features.field_counts import FieldCounts
-from sdcor_stream.features.field_rules import (
+from sdcor_stream.features.choosing.choice import ABSENT, RARE, TEXT, least_present, numeric_fields
+from sdcor_stream.features.choosing.codes import CODES, DATE_PART
+from sdcor_stream.features.choosing.field_counts import FieldCounts
+from sdcor_stream.features.choosing.field_rules import (
     COUNTER,
     ID,
     LABEL,
@@ -18,6 +17,7 @@ from sdcor_stream.features.field_rules import (
     not_a_measure_in_any_order,
     not_a_measure_in_series,
 )
+from sdcor_stream.features.context import KEY, TIMESTAMP
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.inspection.codes import count, crossed, neighbours
 from sdcor_stream.inspection.excerpt import Column, Excerpt

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
-from sdcor_stream.features.choice import ABSENT, refused_by_flags
+from sdcor_stream.features.choosing.choice import ABSENT, refused_by_flags
+from sdcor_stream.features.choosing.field_rules import COUNTER, not_a_measure
 from sdcor_stream.features.context import TIMESTAMP
-from sdcor_stream.features.field_rules import COUNTER, not_a_measure
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.times.gregorian import DAY
 from sdcor_stream.formats.unreadable import quoted

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.field_rules import TIME
+from sdcor_stream.features.choosing.field_rules import TIME
 from sdcor_stream.formats.times.gregorian import DAY
 from sdcor_stream.formats.times.joining import read_clocks, read_months
 from sdcor_stream.formats.times.parts import part_named as named_part

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from confluent_kafka import Producer
 
-from sdcor_stream.kafka.clients import library_log
+from sdcor_stream.kafka.access.clients import library_log
 
 
 @contextmanager

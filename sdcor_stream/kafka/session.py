@@ -8,12 +8,12 @@ from sdcor_stream.formats.message_format import message_format
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Format
 from sdcor_stream.heartbeat import ON_WORKER, Heartbeat
-from sdcor_stream.kafka.clients import Clients
-from sdcor_stream.kafka.connection import Connection
-from sdcor_stream.kafka.group_offsets import GroupOffsets
-from sdcor_stream.kafka.reader import Reader
-from sdcor_stream.kafka.registry import Registry
+from sdcor_stream.kafka.access.clients import Clients
+from sdcor_stream.kafka.access.connection import Connection
+from sdcor_stream.kafka.access.registry import Registry
+from sdcor_stream.kafka.reading.reader import Reader
 from sdcor_stream.kafka.topics import Topics
+from sdcor_stream.kafka.writing.group_offsets import GroupOffsets
 
 
 class Session:

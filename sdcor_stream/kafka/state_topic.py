@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from confluent_kafka import Message
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.kafka.headers import Headers, header_of
-from sdcor_stream.kafka.producing import FRAMING_BYTES, ProducerBatch
-from sdcor_stream.kafka.reader import OffsetGoneError, Reader, offset_of
+from sdcor_stream.kafka.reading.headers import Headers, header_of
+from sdcor_stream.kafka.reading.reader import OffsetGoneError, Reader, offset_of
 from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.writing.producing import FRAMING_BYTES, ProducerBatch
 
 # Compaction spares the newest segment, so segments are kept short.
 SETTINGS = {"cleanup.policy": "compact", "segment.ms": "3600000"}

@@ -17,8 +17,8 @@ from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec
 from confluent_kafka.cimpl import NewTopic
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.kafka.clients import BROKER, CALL_SECONDS, Clients
-from sdcor_stream.kafka.producing import largest_sent
+from sdcor_stream.kafka.access.clients import BROKER, CALL_SECONDS, Clients
+from sdcor_stream.kafka.writing.producing import largest_sent
 
 Offsets: TypeAlias = dict[int, int]
 Answer = TypeVar("Answer")

@@ -5,7 +5,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.formats.unreadable import quoted
 from sdcor_stream.observe.words import listed
 from sdcor_stream.results.tally import Tally

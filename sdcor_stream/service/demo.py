@@ -8,11 +8,11 @@ from sdcor_stream.budget import Budget
 from sdcor_stream.evaluation.telemetry import CYCLE_DAYS, DAY_STEPS, DEVICES, STEP_MS, Telemetry
 from sdcor_stream.features.context import Context
 from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.kafka.connection import Connection
+from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.embedded import embedded_broker
-from sdcor_stream.kafka.producing import ProducerBatch
-from sdcor_stream.kafka.publisher import Publisher
 from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.writing.producing import ProducerBatch
+from sdcor_stream.kafka.writing.publisher import Publisher
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.results.scores import to_json
 from sdcor_stream.service.alerting.watching import changes

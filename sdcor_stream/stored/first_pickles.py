@@ -10,7 +10,7 @@ from types import ModuleType, SimpleNamespace
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import Model
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.detector import Detector
 
 _CLASSES = {

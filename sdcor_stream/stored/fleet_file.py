@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import msgspec
 
 from sdcor_stream.baselines.baseline import Baseline, Pattern
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.fleet import Fleet
 from sdcor_stream.stored.arrays import page_of

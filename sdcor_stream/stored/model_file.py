@@ -7,7 +7,7 @@ from msgspec import UNSET, UnsetType
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import Model
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.stored.categories_form import (

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sdcor_stream import score_frame
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.sentinels import suspects
 from sdcor_stream.observe.absences import Absences
 from sdcor_stream.results.tally import Tally

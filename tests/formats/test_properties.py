@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.decoder import Decoder, feature_row
 from sdcor_stream.formats.columns import ColumnFormat, Columns
 from sdcor_stream.formats.json.format import JsonFormat

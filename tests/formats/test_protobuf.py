@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sdcor_stream.formats.registry.framed import FramedFormat
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.heartbeat import Heartbeat
-from sdcor_stream.kafka.registry import Registry
+from sdcor_stream.kafka.access.registry import Registry
 from tests.support.clean import MATRIX, NAMES, RECORDS
 from tests.support.commands import sdcor
 from tests.support.reading import assert_reads_as, read_values, seeded

@@ -7,8 +7,8 @@ import pytest
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.heartbeat import Heartbeat
-from sdcor_stream.kafka.connection import Connection
-from sdcor_stream.kafka.registry import Registry
+from sdcor_stream.kafka.access.connection import Connection
+from sdcor_stream.kafka.access.registry import Registry
 from tests.formats.stand_in_registry import StandInRegistry
 
 

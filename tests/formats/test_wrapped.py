@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.decoder import Decoder
 from sdcor_stream.formats.fields import flatten

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.features.sample import Sample
+from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.formats.json.format import JsonFormat
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Batch

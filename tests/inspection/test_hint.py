@@ -3,7 +3,7 @@ import time
 import numpy as np
 import pytest
 
-from sdcor_stream.features.sample import slim
+from sdcor_stream.features.choosing.sample import slim
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.inspection.hint import hint
 from tests.inspection.made import START, drawn, fleet, lines, named, noise, sample_of

@@ -2,7 +2,7 @@
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.heartbeat import Heartbeat
-from sdcor_stream.kafka.connection import Connection
+from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.state import State

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import Model
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.picture import draw_picture

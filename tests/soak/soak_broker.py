@@ -7,7 +7,7 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from tests.kafka.test_harmed_broker import damaged_topic
+from tests.kafka.reading.test_harmed_broker import damaged_topic
 from tests.observe.scraping import get
 from tests.support.checker import check_exactly_once, wait_for_scores
 from tests.support.commands import sdcor, wait_until

@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.features.choice import choose_features
+from sdcor_stream.features.choosing.choice import choose_features
+from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.features.decoder import Decoder
-from sdcor_stream.features.sample import Sample
 from sdcor_stream.files.opening import open_file
 from sdcor_stream.files.source import FileBatch
 from sdcor_stream.formats.message_format import message_format

@@ -11,11 +11,11 @@ import time
 from sdcor_stream import budget
 from sdcor_stream.cli.main import main
 from sdcor_stream.core.fitting import Fitting
-from sdcor_stream.features.sample import Sample
+from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.history.intake import Intake
-from sdcor_stream.kafka import producing, transactions
+from sdcor_stream.kafka.writing import producing, transactions
 from sdcor_stream.service.passes import learner, plain_learner
-from sdcor_stream.service.topic import runner
+from sdcor_stream.service.topic import planner
 
 PAUSE = float(os.environ.get("PAUSE_SECONDS", "0.05"))
 
@@ -48,7 +48,7 @@ def write_without_transactions(self, batches):
 
 
 budget.BATCH_ROWS = 1000
-runner.LEAST_SHARED_EXTENT = learner.LEAST_SHARED_EXTENT = 1000
+planner.LEAST_SHARED_EXTENT = learner.LEAST_SHARED_EXTENT = 1000
 Sample.add = announcing(Sample.add, "sampling")
 plain_learner.bootstrap = announcing(plain_learner.bootstrap, "bootstrapping")
 Fitting.add = announcing(Fitting.add, "clustering")

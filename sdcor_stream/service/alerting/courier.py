@@ -13,8 +13,8 @@ from msgspec.structs import replace
 
 from sdcor_stream.heartbeat import Heartbeat, Stopped
 from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.kafka.reading.surviving import read_surviving
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.surviving import read_surviving
 from sdcor_stream.observe.metrics import Metrics
 from sdcor_stream.observe.words import counted, listed
 from sdcor_stream.service.alerting.destination import Destination

@@ -10,8 +10,8 @@ import numpy as np
 from sdcor_stream.errors import UsageError
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.incidents.tracker import Tracker
+from sdcor_stream.kafka.reading.surviving import read_surviving
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.surviving import read_surviving
 from sdcor_stream.kafka.topics import Offsets
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.words import counted

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.incidents.tracker import Tracker
 from sdcor_stream.kafka import state_topic
-from sdcor_stream.kafka.producing import ProducerBatch
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.transactions import Transactions
+from sdcor_stream.kafka.writing.producing import ProducerBatch
+from sdcor_stream.kafka.writing.transactions import Transactions
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.stored.notify_entries import Cursor, Page, Position, page_key
 from sdcor_stream.stored.versioned import Versioned, decode_versioned

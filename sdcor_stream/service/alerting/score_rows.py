@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.incidents.series import WHOLE, Ratios
-from sdcor_stream.kafka.messages import THRESHOLD_HEADER
-from sdcor_stream.kafka.surviving import Messages
+from sdcor_stream.kafka.reading.messages import THRESHOLD_HEADER
+from sdcor_stream.kafka.reading.surviving import Messages
 from sdcor_stream.results.reason import CATEGORY, Reason
 
 Rows: TypeAlias = NDArray[np.void]

@@ -12,11 +12,11 @@ import msgspec
 
 from sdcor_stream.baselines.baseline import Baseline
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.candidates import check_context, choose_candidates
-from sdcor_stream.features.choice import Features, check_flags
+from sdcor_stream.features.choosing.candidates import check_context, choose_candidates
+from sdcor_stream.features.choosing.choice import Features, check_flags
+from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.context import TIMESTAMP, Context
 from sdcor_stream.features.decoder import Decoder
-from sdcor_stream.features.field_counts import FieldCounts
 from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.times.reading import infer_style

@@ -8,9 +8,9 @@ from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.choice import MOST_FEATURES, check_flags
-from sdcor_stream.features.field_counts import FieldCounts
-from sdcor_stream.features.sample import Sample
+from sdcor_stream.features.choosing.choice import MOST_FEATURES, check_flags
+from sdcor_stream.features.choosing.field_counts import FieldCounts
+from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError, describe, refuse_diversion

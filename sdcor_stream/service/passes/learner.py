@@ -8,7 +8,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.choice import Features
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.decoder import feature_row, without_infinity
 from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.features.sentinels import suspects

@@ -10,7 +10,7 @@ from sdcor_stream.core.fitting import Fitting
 from sdcor_stream.core.miniclusters.membership import absorb
 from sdcor_stream.core.sampling.bootstrap import InitialModel, bootstrap
 from sdcor_stream.core.sampling.reservoir import row_hashes, sample_size
-from sdcor_stream.features.choice import RARE, Features, choose_features
+from sdcor_stream.features.choosing.choice import RARE, Features, choose_features
 from sdcor_stream.features.decoder import Decoder
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import AnyDetector

@@ -1,8 +1,8 @@
 """The sample pass: a uniform sample, and the counts that only a look at every record can give."""
 
 from sdcor_stream.features.categories import CategoryCounter, CategoryReader
+from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.features.placing import Placer
-from sdcor_stream.features.sample import Sample
 from sdcor_stream.formats.source import Source
 from sdcor_stream.history.census import Census
 from sdcor_stream.observe.monitor import Monitor

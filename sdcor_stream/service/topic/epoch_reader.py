@@ -8,7 +8,7 @@ from typing import Literal
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS
 from sdcor_stream.features.fleet import AnyDetector
-from sdcor_stream.kafka.ranges import InputTopic, Ranges, TopicRanges
+from sdcor_stream.kafka.reading.ranges import InputTopic, Ranges, TopicRanges
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, CannotFitError, Learner
 from sdcor_stream.service.passes.settings import Settings

@@ -8,7 +8,7 @@ from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.incidents.ranking import top_incidents
 from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.incidents.tracker import Tracker
-from sdcor_stream.kafka.ranges import InputTopic, TopicRanges
+from sdcor_stream.kafka.reading.ranges import InputTopic, TopicRanges
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.results.views import SeriesView
 from sdcor_stream.service.passes.scorer import Scorer

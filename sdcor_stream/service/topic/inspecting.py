@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sdcor_stream.errors import UsageError
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Batch
-from sdcor_stream.kafka.ranges import InputTopic, Ranges, TopicRanges
+from sdcor_stream.kafka.reading.ranges import InputTopic, Ranges, TopicRanges
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.service.passes.inspecting import MOST_ROWS, Findings, inspect_batches
 

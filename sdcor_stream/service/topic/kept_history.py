@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sdcor_stream.features.context import Context, is_same
 from sdcor_stream.history.history import History
-from sdcor_stream.kafka.producing import ProducerBatch
+from sdcor_stream.kafka.writing.producing import ProducerBatch
 from sdcor_stream.service.topic.state import State
 from sdcor_stream.stored.history_entries import PREFIX, LazyEntries, StoredHistory
 

@@ -1,94 +1,34 @@
 """`live`: score each record on arrival, at least once, and fit nothing."""
 
 import logging
-import threading
 import time
 from collections import deque
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import is_same
-from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.features.fleet import Fleet
 from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
-from sdcor_stream.heartbeat import Heartbeat, Stopped
-from sdcor_stream.kafka.group import GroupMember
-from sdcor_stream.kafka.messages import MessageBatch
-from sdcor_stream.kafka.publisher import Publisher
-from sdcor_stream.kafka.ranges import Ranges
+from sdcor_stream.kafka.reading.group import GroupMember
+from sdcor_stream.kafka.reading.messages import MessageBatch
 from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.writing.publisher import Publisher
 from sdcor_stream.observe.absences import Absences
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.passes.scorer import Scored
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.topic.message_scorer import Destination, MessageScorer
+from sdcor_stream.service.topic.model_watcher import WATCH_SECONDS, Current, ModelWatcher
 from sdcor_stream.service.topic.names import Names
-from sdcor_stream.service.topic.state import State
 
 log = logging.getLogger(__name__)
 
-_WATCH_SECONDS = 0.5
 _COMMIT_SECONDS = 1.0
 _WARNING_SECONDS = 10.0
 _MOST_BATCH_ROWS = 2_000
 # Live batches are small, so --max-invalid looks at this many recent records.
 _RECENT_RECORDS = 200
-
-
-@dataclass(frozen=True)
-class _Current:
-    detector: AnyDetector
-    epoch: int | None
-    made_at: float
-
-
-class _ModelWatcher(threading.Thread):
-    """Follows the state topic on clients of its own, so that scoring never waits for a model."""
-
-    def __init__(self, session: Session, names: Names, settings: Settings) -> None:
-        super().__init__(daemon=True)
-        self.heartbeat = Heartbeat()
-        self._session = Session(
-            session.clients.connection, names.group, self.heartbeat, settings.budget
-        )
-        self._names, self._settings = names, settings
-        self.current = _Current(settings.pinned, None, time.time()) if settings.pinned else None
-        self._is_pinned = settings.pinned is not None
-        self.failure: Exception | None = None
-        self.held: Ranges = {}
-        """What the input holds, for the lag."""
-
-    def run(self) -> None:
-        state = State(self._session, self._names)
-        try:
-            with self._session, suppress(Stopped):
-                while True:
-                    # With a pinned model this still tells whether the broker is there.
-                    if self._session.topics.exists(self._names.state) and not self._is_pinned:
-                        self._take_newest(state)
-                    ends = self._session.topics.ends(self._names.input)
-                    starts = self._session.topics.starts(self._names.input, ends)
-                    self.held = {p: (starts[p], end) for p, end in ends.items()}
-                    self.heartbeat.sleep(_WATCH_SECONDS)
-        except Exception as error:
-            self.failure = error
-
-    def _take_newest(self, state: State) -> None:
-        state.refresh(is_writer=False)
-        if state.binding and state.binding.topic != self._names.input:
-            raise UsageError(
-                f"The models in {self._names.state!r} are those of {state.binding.topic!r}. "
-                "Check --output-topic, or export one and pass it as --model."
-            )
-        epoch = state.newest
-        if epoch and (self.current is None or self.current.epoch != epoch.number):
-            detector = self._settings.alarming(self._settings.clearing(state.model(epoch.number)))
-            self._settings.check_excuses(detector, is_first=self.current is None)
-            if isinstance(detector, Fleet):
-                _ = detector.panels  # Built here, off the scoring thread.
-            self.current = _Current(detector, epoch.number, epoch.model_time)
 
 
 class LiveScoring:
@@ -114,7 +54,7 @@ class LiveScoring:
         topics.ensure(names.live, len(topics.partitions(names.input)), create=creates_topics)
         self._publisher = Publisher(session.clients, topics.largest_message(names.live))
         self._to = Destination.of(topics, names.input, names.live, None)
-        self._watcher = _ModelWatcher(session, names, settings)
+        self._watcher = ModelWatcher(session, names, settings)
         self._recent: deque[UnreadableError | None] = deque(maxlen=_RECENT_RECORDS)
         self._warned_at = 0.0
         self._absences = Absences()
@@ -138,7 +78,7 @@ class LiveScoring:
         self._monitor.begin("waiting")
         since, has_said_so = time.monotonic(), False
         while self._current() is None:
-            if not has_said_so and time.monotonic() - since > 2 * _WATCH_SECONDS:
+            if not has_said_so and time.monotonic() - since > 2 * WATCH_SECONDS:
                 has_said_so = True
                 log.info(
                     "Waiting for a model in %r. Start 'sdcor-stream run', or pass --model.",
@@ -146,7 +86,7 @@ class LiveScoring:
                 )
             self._monitor.heartbeat.sleep(0.05)
 
-    def _current(self) -> _Current | None:
+    def _current(self) -> Current | None:
         if self._watcher.failure:
             raise self._watcher.failure
         return self._watcher.current
@@ -188,7 +128,7 @@ class LiveScoring:
                 monitor.metrics.lag.set(member.check_lag(self._watcher.held))
             monitor.advance(sum(batch.extent for batch in batches))
 
-    def _take_up(self, current: _Current, before: MessageScorer | None) -> MessageScorer:
+    def _take_up(self, current: Current, before: MessageScorer | None) -> MessageScorer:
         detector, metrics = current.detector, self._monitor.metrics
         log.info(
             "Scoring with model %s%s.",

@@ -5,7 +5,7 @@ import uuid
 from contextlib import suppress
 from typing import Any
 
-from sdcor_stream.features.choice import check_leaves
+from sdcor_stream.features.choosing.choice import check_leaves
 from sdcor_stream.features.context import Context, group_of
 from sdcor_stream.features.placing import Placer
 from sdcor_stream.files.source import FileBatch, FileSource
@@ -14,10 +14,10 @@ from sdcor_stream.formats.json.format import JsonFormat, parse_record
 from sdcor_stream.formats.numbers import Verbatim
 from sdcor_stream.formats.source import Format
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
-from sdcor_stream.kafka.messages import MARKER_HEADER
-from sdcor_stream.kafka.producing import ANY_PARTITION, FRAMING_BYTES, ProducerBatch
-from sdcor_stream.kafka.publisher import Publisher
+from sdcor_stream.kafka.reading.messages import MARKER_HEADER
 from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.writing.producing import ANY_PARTITION, FRAMING_BYTES, ProducerBatch
+from sdcor_stream.kafka.writing.publisher import Publisher
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.results.scores import to_json
 from sdcor_stream.service.passes.bad_rows import BadRows

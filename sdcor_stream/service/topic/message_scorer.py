@@ -6,10 +6,10 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
-from sdcor_stream.kafka.headers import Headers
-from sdcor_stream.kafka.messages import THRESHOLD_HEADER, MessageBatch
-from sdcor_stream.kafka.producing import FRAMING_BYTES, ProducerBatch
+from sdcor_stream.kafka.reading.headers import Headers
+from sdcor_stream.kafka.reading.messages import THRESHOLD_HEADER, MessageBatch
 from sdcor_stream.kafka.topics import Topics
+from sdcor_stream.kafka.writing.producing import FRAMING_BYTES, ProducerBatch
 from sdcor_stream.service.passes.scorer import Scored, Scorer
 
 

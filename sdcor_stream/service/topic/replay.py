@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.features.fleet import AnyDetector
-from sdcor_stream.kafka.dead_letters import dead_letters
-from sdcor_stream.kafka.messages import MessageBatch
-from sdcor_stream.kafka.producing import ProducerBatch
-from sdcor_stream.kafka.ranges import InputTopic, Ranges, TopicRanges
+from sdcor_stream.kafka.reading.messages import MessageBatch
+from sdcor_stream.kafka.reading.ranges import InputTopic, Ranges, TopicRanges
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.transactions import Transactions
+from sdcor_stream.kafka.writing.dead_letters import dead_letters
+from sdcor_stream.kafka.writing.producing import ProducerBatch
+from sdcor_stream.kafka.writing.transactions import Transactions
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.topic.message_scorer import Destination, MessageScorer

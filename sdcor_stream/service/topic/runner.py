@@ -6,35 +6,25 @@ from dataclasses import dataclass, field, replace
 
 import msgspec
 
-from sdcor_stream.errors import UsageError
-from sdcor_stream.features.choice import ABSENT
-from sdcor_stream.features.context import is_same
 from sdcor_stream.features.detector import Detector
-from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.heartbeat import Stopped
-from sdcor_stream.history.history import History
 from sdcor_stream.kafka import state_topic
-from sdcor_stream.kafka.ranges import InputTopic
+from sdcor_stream.kafka.reading.ranges import InputTopic
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.absences import warn_of_absent
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.summary import log_summary
 from sdcor_stream.observe.words import describe_shift
 from sdcor_stream.results.tally import Tally
-from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
-from sdcor_stream.service.passes.learner import LEAST_RECORDS, LEAST_SHARED_EXTENT, Learner
-from sdcor_stream.service.passes.plain_learner import PlainLearner
 from sdcor_stream.service.passes.settings import Settings
-from sdcor_stream.service.passes.shift import shift_since
 from sdcor_stream.service.passes.workers import Workers
-from sdcor_stream.service.topic.epoch_reader import EpochReader
-from sdcor_stream.service.topic.epochs import OpenEpoch, Rules
-from sdcor_stream.service.topic.kept_history import KeptHistory
+from sdcor_stream.service.topic.binding import new_binding
+from sdcor_stream.service.topic.epochs import Rules
 from sdcor_stream.service.topic.names import Names
+from sdcor_stream.service.topic.planner import Planner
 from sdcor_stream.service.topic.replay import Replay, open_transactions, replay_share
 from sdcor_stream.service.topic.state import Entries, State
-from sdcor_stream.stored.entries import Activity, Binding, Epoch, Phase
-from sdcor_stream.stored.model_file import format_of
+from sdcor_stream.stored.entries import Activity, Epoch, Phase
 
 log = logging.getLogger(__name__)
 
@@ -66,13 +56,13 @@ class Runner:
         workers: Workers,
         monitor: Monitor,
     ) -> None:
-        self._names, self._settings, self._options = names, settings, options
+        self._names, self._settings = names, settings
         self._workers, self._monitor = workers, monitor
         self._started = self._last_activity = time.monotonic()
         self._workers_write = False
         session.format(settings.options)
         topics = session.topics
-        self._last_ends = topics.ends(names.input)
+        ends = topics.ends(names.input)
         self._topic = InputTopic(
             session, names.input, topics.identity(names.input), options.skips_lost_data
         )
@@ -80,20 +70,24 @@ class Runner:
         create = options.creates_topics
         topics.ensure(names.state, 1, create=create, settings=state_topic.SETTINGS)
         self._state.topic.check()
-        topics.ensure(names.output, len(self._last_ends), create=create)
+        topics.ensure(names.output, len(ends), create=create)
         topics.ensure(names.dead_letters, 1, create=create)
         self._transactions = open_transactions(session, names, names.group)
         self._fence_workers(self._state.workers_to_fence())
         self._state.refresh(is_writer=True)
-        self._bind()
+        starts = ends if options.starts_at_latest else None
+        if binding := new_binding(self._state, self._topic, names.output, starts):
+            self._store({"input": binding})
         # Reading back a first entry shows a missing ACL now, and not at some later restart.
         self._state.refresh(is_writer=True)
         newest = self._state.newest
         self._detector = self._state.model(newest.number) if newest else None
         self._number = newest.number if newest else 0
-        self._kept: KeptHistory | None = None
-        self._lost: list[str] = []
-        self._is_first_epoch, self._notes = True, dict[str, str]()
+        self._notes, self._lost = dict[str, str](), list[str]()
+        last_ends = ends if options.once else None
+        self._planner = Planner(
+            self._topic, self._state, settings, options.rules, last_ends, workers, monitor
+        )
 
     def run(self) -> None:
         """Work until stopped, or under --once, up to the end that the topic had at the start."""
@@ -117,107 +111,16 @@ class Runner:
                 "Nothing new on %r. To score it again, use a new --output-topic.", self._names.input
             )
 
-    def _bind(self) -> None:
-        """Tie the state to its input. Until an epoch is stored, there is nothing to contradict."""
-        topic, bound = self._topic, self._state.binding
-        if bound and self._state.newest:
-            if bound.topic != topic.name:
-                raise UsageError(
-                    f"{self._names.output!r} holds the scores of {bound.topic!r}. "
-                    "Give another --output-topic."
-                )
-            replace(topic, identity=bound.identity).check_identity()
-        elif not bound or (bound.topic, bound.identity) != (topic.name, topic.identity):
-            self._refuse_used_output()
-            starts = self._last_ends
-            if not self._options.starts_at_latest:
-                starts = topic.session.topics.starts(topic.name, starts)
-            self._store(
-                {"input": Binding(topic=topic.name, identity=topic.identity, starts=starts)}
-            )
-
-    def _refuse_used_output(self) -> None:
-        """Scores must not land among other data, or beside those of a state that was deleted."""
-        topics, output = self._topic.session.topics, self._names.output
-        ends = topics.ends(output)
-        if ends != topics.starts(output, ends):
-            raise UsageError(
-                f"{output!r} already holds records that its state topic knows nothing of. "
-                "Give a new or empty --output-topic."
-            )
-
     def _next_epoch(self) -> Epoch | None:
-        """Read an epoch, then store its ends and its model before any score is written."""
-        settings, last, previous = self._settings, self._state.newest, self._detector
-        if previous and not is_same(previous.context, settings.context):
-            previous = None
         self._number += 1
         self._monitor.metrics.epoch.set(self._number)
-        opened = OpenEpoch(
-            self._options.rules.or_default(is_first=last is None),
-            self._state.next_starts(),
-            last.late_markers if last else {},
-            1 if previous or settings.pinned else LEAST_RECORDS,
-        )
-        learner = self._learner(previous)
-        last_ends = self._last_ends if self._options.once else None
-        reader = EpochReader(
-            self._topic, opened, learner, settings, self._monitor, previous, last_ends
-        )
-        closed = reader.run()
-        if closed is None:
+        if not (plan := self._planner.plan(self._number, self._detector)):
             return None
-        detector = self._detector = closed.detector
-        settings.check_excuses(detector, is_first=self._is_first_epoch)
-        self._started = max(self._started, reader.idle_until)
-        reference = settings.pinned or previous
-        entries, parts = self._state.model_entries(self._number, detector)
-        is_shared = opened.records >= LEAST_SHARED_EXTENT
-        epoch = Epoch(
-            format=format_of(detector),
-            number=self._number,
-            ranges=opened.ranges,
-            records=opened.records,
-            closed_by=closed.rule,
-            closed_at=time.time(),
-            late_markers=opened.late_markers,
-            options=settings.options,
-            writers=min(self._workers.count, len(opened.ranges)) if is_shared else 1,
-            model=detector.id,
-            model_origin=closed.origin,
-            model_time=last.model_time if last and closed.origin == "previous" else time.time(),
-            features=detector.features.names,
-            clusters=detector.cluster_count,
-            threshold=detector.threshold,
-            shift=shift_since(reference, learner) if isinstance(reference, Detector) else None,
-            context=detector.context,
-            groups=detector.group_counts if isinstance(detector, Fleet) else None,
-            parts=parts,
-        )
-        self._topic.check_identity()
-        pictures = {f"picture/{epoch.number}": closed.picture} if closed.picture else {}
-        stale = {} if previous else dict.fromkeys(self._state.tails.entries)
-        plan = self._state.producer_batch(
-            {**stale, **entries, **pictures, f"epoch/{epoch.number}": epoch}
-        )
-        self._transactions.commit(self._kept.with_changes(plan) if self._kept else [plan])
-        self._show(epoch)
-        self._notes = learner.notes(detector, with_hint=self._is_first_epoch)
-        self._lost = _lost_features(previous, detector)
-        self._is_first_epoch = False
-        return epoch
-
-    def _learner(self, previous: AnyDetector | None) -> Learner:
-        """With a pinned model, a stored history is neither read nor changed."""
-        settings = self._settings
-        if not self._kept and not settings.pinned:
-            self._kept = KeptHistory(self._state, settings.context)
-        if not settings.context:
-            return PlainLearner(settings, self._workers, self._monitor)
-        past = Past((self._kept and self._kept.history) or History(settings.context))
-        if isinstance(previous, Fleet):
-            past.fleet, past.tails = previous, self._state.tails
-        return FleetLearner(settings, self._workers, self._monitor, past)
+        self._transactions.commit(plan.messages)
+        self._detector, self._notes, self._lost = plan.detector, plan.notes, plan.lost_features
+        self._started = max(self._started, plan.idle_until)
+        self._show(plan.epoch)
+        return plan.epoch
 
     def _finish(self, epoch: Epoch) -> None:
         """Replay, then store the totals in place of the progress."""
@@ -300,9 +203,3 @@ class Runner:
 
     def _store(self, entries: Entries) -> None:
         self._transactions.commit([self._state.producer_batch(entries)])
-
-
-def _lost_features(previous: AnyDetector | None, detector: AnyDetector) -> list[str]:
-    """Those that the last model had, and that no sampled record of this epoch has."""
-    gone = set(previous.features.names if previous else ()) - set(detector.features.names)
-    return sorted(name for name in gone if detector.features.left_out.get(name, ABSENT) == ABSENT)

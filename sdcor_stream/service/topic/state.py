@@ -8,11 +8,11 @@ import msgspec
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import AnyDetector
-from sdcor_stream.kafka.producing import ProducerBatch
-from sdcor_stream.kafka.ranges import InputTopic
-from sdcor_stream.kafka.reader import Reader
+from sdcor_stream.kafka.reading.ranges import InputTopic
+from sdcor_stream.kafka.reading.reader import Reader
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.state_topic import StateTopic
+from sdcor_stream.kafka.writing.producing import ProducerBatch
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.stored import history_entries
 from sdcor_stream.stored.entries import Activity, Binding, Epoch, Picture, Progress

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdcor_stream.incidents.tracker import Tracker
-from sdcor_stream.kafka.surviving import Messages
+from sdcor_stream.kafka.reading.surviving import Messages
 from sdcor_stream.service.alerting.repeats import without_repeats
 from sdcor_stream.service.alerting.rounds import Lull, rounds
 from sdcor_stream.service.alerting.score_rows import ratios_of, rows_of

@@ -1,0 +1,1 @@
+"""A sample of the records, and the rules that choose the features from it."""

@@ -1,0 +1,1 @@
+"""Reaching a cluster and its registry: settings, clients, and why they are refused."""

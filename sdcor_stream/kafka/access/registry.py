@@ -1,0 +1,129 @@
+"""Schema Registry. An outage is waited out, so it never turns a record into a dead letter."""
+
+import json
+import re
+import ssl
+from collections.abc import Callable, Mapping
+from functools import partial
+from http import HTTPStatus
+from typing import Any
+
+from sdcor_stream.errors import UsageError, import_extra
+from sdcor_stream.formats.registry.framed import Schema
+from sdcor_stream.heartbeat import Heartbeat
+from sdcor_stream.kafka.access.registry_tls import client_settings
+
+_REGISTRY = "the schema registry"
+_NO_SUCH_SCHEMA = (40401, 40402, 40403)
+_PASSING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+_MOST_REMEMBERED = 10_000
+_DESCRIPTOR = "serialized"
+_REFUSED_CERTIFICATE = re.compile(r"ALERT_(\w*CERTIFICATE|UNKNOWN_CA)")
+
+
+class Registry:
+    """A `SchemaLookup`."""
+
+    def __init__(self, settings: Mapping[str, str], heartbeat: Heartbeat) -> None:
+        self._library = import_extra("confluent_kafka.schema_registry", "registry")
+        self._heartbeat, self._url = heartbeat, settings["url"]
+        self._known: dict[int | str, Schema | None] = {}
+        try:
+            with client_settings(settings) as translated:
+                translated |= {"max.retries": 0, "timeout": 3}
+                # A client remembers each schema in the form in which it first saw it.
+                self._clients = {
+                    form: self._library.SchemaRegistryClient(translated)
+                    for form in (None, _DESCRIPTOR)
+                }
+        except UsageError:
+            raise
+        except (ValueError, TypeError, OSError) as error:
+            raise UsageError(
+                f"A schema registry setting is wrong: {error}. Give --schema-registry https://HOST."
+            ) from None
+
+    def __call__(self, key: int | str) -> Schema | None:
+        if key not in self._known:
+            if len(self._known) >= _MOST_REMEMBERED:
+                self._known.clear()
+            self._known[key] = self._schema(key)
+        return self._known[key]
+
+    def _schema(self, key: int | str, form: str | None = None) -> Schema | None:
+        client = self._clients[form]
+        by_key = client.get_schema if isinstance(key, int) else client.get_schema_by_guid
+        if not (found := self._ask(partial(by_key, key, fmt=form))):
+            return None
+        if not found.schema_str:
+            raise self._no_registry("no schema in its answer")
+        if found.schema_type == "PROTOBUF" and form is None:
+            # This loads Google's and Confluent's own types, which no registry serves.
+            import_extra("confluent_kafka.schema_registry.protobuf", "registry")
+            return self._schema(key, _DESCRIPTOR)
+        referred = self._referred(found, form)
+        texts = (*(text for _, text in referred), found.schema_str)
+        return Schema(found.schema_type or "AVRO", texts, tuple(name for name, _ in referred))
+
+    def _referred(self, schema: Any, form: str | None) -> list[tuple[str, str]]:
+        """The name and text of all that a schema needs, each after those that it needs itself."""
+        texts: list[tuple[str, str]] = []
+        for each in schema.references or ():
+            # Records outlive a soft delete of their schema.
+            version = partial(self._clients[form].get_version, deleted=True, fmt=form)
+            if found := self._ask(partial(version, each.subject, each.version)):
+                texts += [*self._referred(found.schema, form), (each.name, found.schema.schema_str)]
+        return list(dict.fromkeys(texts))
+
+    def _ask(self, request: Callable[[], Any]) -> Any:
+        while True:
+            try:
+                answer = request()
+            except self._library.SchemaRegistryError as error:
+                if error.error_code in _NO_SUCH_SCHEMA:
+                    self._heartbeat.resume(_REGISTRY)
+                    return None
+                self._raise_if_refused(error.http_status_code)
+                trouble = f"HTTP {error.http_status_code}"
+            except json.JSONDecodeError:
+                raise self._no_registry("not JSON") from None
+            # The HTTP library's errors are not part of the client's interface.
+            except Exception as error:
+                self._raise_if_untrusted(error)
+                trouble = str(error) or type(error).__name__
+            else:
+                self._heartbeat.resume(_REGISTRY)
+                return answer
+            self._heartbeat.wait_for(_REGISTRY, f"{self._url} ({trouble})")
+            self._heartbeat.sleep(0.5)
+
+    def _raise_if_refused(self, status: int) -> None:
+        if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+            raise UsageError(
+                f"The schema registry at {self._url} refused the login (HTTP {status}). "
+                "Set basic.auth.user.info to USER:PASSWORD."
+            )
+        if status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _PASSING:
+            raise self._no_registry(f"HTTP {status}")
+
+    def _raise_if_untrusted(self, error: BaseException | None) -> None:
+        """Waiting mends no certificate."""
+        while error is not None:
+            if isinstance(error, ssl.SSLCertVerificationError):
+                raise UsageError(
+                    f"The certificate of the schema registry at {self._url} failed its check "
+                    f"({error.verify_message}). Check the host's name, and set "
+                    "schema.registry.ssl.ca.location to the PEM file of its authority."
+                ) from None
+            if isinstance(error, ssl.SSLError) and _REFUSED_CERTIFICATE.search(str(error)):
+                raise UsageError(
+                    f"The schema registry at {self._url} wants a client certificate that it "
+                    "trusts. Set schema.registry.ssl.certificate.location and "
+                    "schema.registry.ssl.key.location."
+                ) from None
+            error = error.__cause__ or error.__context__
+
+    def _no_registry(self, answer: str) -> UsageError:
+        return UsageError(
+            f"{self._url} does not answer as a schema registry ({answer}). Check --schema-registry."
+        )

@@ -1,0 +1,1 @@
+"""Consuming: fixed ranges, or as a member of a group."""

@@ -1,0 +1,82 @@
+"""Consumed messages as batches."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from confluent_kafka import Message
+
+from sdcor_stream.formats.source import Batch
+from sdcor_stream.kafka.reading.headers import have_headers, headers_of
+from sdcor_stream.kafka.reading.reader import offset_of
+
+MARKER_HEADER = "sdcor-epoch-end"
+THRESHOLD_HEADER = "sdcor-threshold"
+_SCHEMA_HEADER = "__value_schema_id"
+
+
+@dataclass(kw_only=True)
+class MessageBatch(Batch):
+    """The messages that hold data. Tombstones and markers are only counted, in `skipped`."""
+
+    messages: list[Message]
+    skipped: int
+    end: int
+    """The offset to read next."""
+
+    @classmethod
+    def of(cls, partition: int, messages: list[Message], start: int, end: int) -> "MessageBatch":
+        """All the messages that the offsets from `start` up to `end` hold."""
+        count = len(messages)
+        payloads: list[Any] = list(map(Message.value, messages))
+        if have_headers(messages):
+            payloads = list(map(_payload, messages))
+        if not all(payloads):
+            holds_data = [payload is not None for payload in payloads]
+            messages = list(compress(messages, holds_data))
+            payloads = list(compress(payloads, holds_data))
+        if len(messages) == end - start:
+            offsets = np.arange(start, end)
+        else:
+            offsets = np.fromiter(map(Message.offset, messages), np.int64, len(messages))
+        return cls(
+            partition=partition,
+            offsets=offsets,
+            payloads=payloads,
+            extent=end - start,
+            messages=messages,
+            skipped=count - len(messages),
+            end=end,
+        )
+
+    def keys(self) -> list[Any]:
+        return list(map(Message.key, self.messages))
+
+    def timestamps(self) -> list[int | None]:
+        return self._timestamps
+
+    @cached_property
+    def _timestamps(self) -> list[int | None]:
+        stamps = map(Message.timestamp, self.messages)
+        return [time if kind and time >= 0 else None for kind, time in stamps]
+
+
+def find_marker(messages: list[Message]) -> tuple[int, int, str] | None:
+    """The place, offset and id of the first epoch marker."""
+    if have_headers(messages):
+        for place, message in enumerate(messages):
+            if MARKER_HEADER in (headers := dict(headers_of(message))):
+                name = (headers[MARKER_HEADER] or b"").decode(errors="replace")
+                return place, offset_of(message), name[:200]
+    return None
+
+
+def _payload(message: Message) -> bytes | None:
+    """The value, framed if its schema's id came in a header. None if it holds no data."""
+    headers, value = dict(headers_of(message)), message.value()
+    if value is None or MARKER_HEADER in headers:
+        return None
+    frame: bytes = headers.get(_SCHEMA_HEADER) or b""
+    return frame + value

@@ -1,0 +1,1 @@
+"""Producing, with transactions and without."""

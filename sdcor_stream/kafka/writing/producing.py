@@ -1,0 +1,112 @@
+"""What both kinds of producer share: messages by the batch, and a queue that fits the budget."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from confluent_kafka import KafkaError, KafkaException, Message, Producer
+
+from sdcor_stream.budget import MIB
+from sdcor_stream.errors import UsageError
+from sdcor_stream.kafka.access.clients import CALL_SECONDS, Clients
+from sdcor_stream.kafka.reading.headers import Headers
+
+Failures: TypeAlias = list[tuple[KafkaError, str]]
+
+ANY_PARTITION = -1
+# Room for Kafka's own framing of a batch and a record.
+FRAMING_BYTES = 256
+_LARGEST_MESSAGE = 16 * MIB
+_TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
+
+
+@dataclass(frozen=True)
+class ProducerBatch:
+    """Messages for one partition. A value of None is a tombstone."""
+
+    topic: str
+    partition: int
+    keys: Sequence[bytes | None]
+    values: Sequence[bytes | None]
+    headers: Mapping[int, Headers] = field(default_factory=dict)
+    """By index, for the messages that have any."""
+
+
+def largest_sent(clients: Clients) -> int:
+    """The largest message that a producer takes and its queue holds."""
+    given = clients.connection.properties.get("message.max.bytes", "")
+    return min(int(given), _LARGEST_MESSAGE) if given.isdecimal() else _LARGEST_MESSAGE
+
+
+def make_producer(
+    clients: Clients, largest_batch: int, failures: Failures, fixed: dict[str, Any]
+) -> Producer:
+    """A producer that puts its first failed delivery in `failures`.
+
+    `largest_batch` is the least max.message.bytes of the topics, as that limits whole batches.
+    """
+
+    def on_failure(error: KafkaError, message: Message) -> None:
+        if not failures:
+            failures.append((error, message.topic() or ""))
+
+    tuning = {
+        "queue.buffering.max.kbytes": max(2 * clients.budget.batch_bytes, _LARGEST_MESSAGE) // 1024,
+        "message.max.bytes": _LARGEST_MESSAGE,
+        "batch.size": max(min(largest_batch, MIB) - FRAMING_BYTES, 1),
+        "linger.ms": 2,
+        "compression.type": "zstd",
+        "compression.level": 1,
+        "partitioner": "murmur2_random",
+        "retry.backoff.ms": 10,
+    }
+    if "transactional.id" in fixed:
+        # A transaction lasts milliseconds, but one that a broker outage outlives ends the process.
+        tuning["transaction.timeout.ms"] = 300_000
+    reliable = {"enable.idempotence": True, "delivery.report.only.error": True}
+    return clients.make(Producer, tuning, reliable | {"on_delivery": on_failure} | fixed)
+
+
+def enqueue(clients: Clients, producer: Producer, batches: Iterable[ProducerBatch]) -> None:
+    """Queue every message, waiting while the queue is full. No failure is swallowed."""
+    produce = producer.produce
+    for outgoing in batches:
+        topic, partition = outgoing.topic, outgoing.partition
+        values, keys, headers = outgoing.values, outgoing.keys, outgoing.headers
+        sent, stuck_at, stuck_since = 0, -1, 0.0
+        while True:
+            try:
+                # After a full queue, the loop goes on from the message that was not taken.
+                for sent in range(sent, len(values)):  # noqa: B020
+                    if sent in headers:
+                        produce(topic, values[sent], keys[sent], partition, headers=headers[sent])
+                    else:
+                        produce(topic, values[sent], keys[sent], partition)
+                break
+            except BufferError:
+                producer.poll(0.005)
+                clients.heartbeat.beat()
+                if sent != stuck_at:
+                    stuck_at, stuck_since = sent, time.monotonic()
+                elif time.monotonic() - stuck_since > CALL_SECONDS:
+                    clients.wait()
+            except KafkaException as failure:
+                raise_if_refused(clients, failure.args[0], topic)
+                raise
+
+
+def raise_if_refused(clients: Clients, error: KafkaError, topic: str) -> None:
+    """Stop on a delivery error that sending again cannot cure."""
+    clients.raise_if_denied(error, f"write to the topic {topic!r}")
+    if error.code() in _TOO_LARGE:
+        raise UsageError(
+            f"A message is too large for the topic {topic!r}. Raise its max.message.bytes."
+        )
+    if error.code() == KafkaError.INVALID_RECORD:
+        raise UsageError(
+            f"The topic {topic!r} refused a message ({clients.explain(error)}). "
+            "If it is compacted, set its cleanup.policy to delete."
+        )
+    if error.code() in (KafkaError._UNKNOWN_PARTITION, KafkaError._UNKNOWN_TOPIC):
+        raise UsageError(f"The topic {topic!r} was deleted. Start again to create it anew.")

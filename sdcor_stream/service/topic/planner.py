@@ -1,0 +1,131 @@
+"""An epoch's plan: its ends and its model, which are stored before any score is written."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from sdcor_stream.features.choosing.choice import ABSENT
+from sdcor_stream.features.context import is_same
+from sdcor_stream.features.detector import Detector
+from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.history.history import History
+from sdcor_stream.kafka.reading.ranges import InputTopic
+from sdcor_stream.kafka.writing.producing import ProducerBatch
+from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
+from sdcor_stream.service.passes.learner import LEAST_RECORDS, LEAST_SHARED_EXTENT, Learner
+from sdcor_stream.service.passes.plain_learner import PlainLearner
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.passes.shift import shift_since
+from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.service.topic.epoch_reader import Closed, EpochReader
+from sdcor_stream.service.topic.epochs import OpenEpoch, Rules
+from sdcor_stream.service.topic.kept_history import KeptHistory
+from sdcor_stream.service.topic.state import State
+from sdcor_stream.stored.entries import Epoch
+from sdcor_stream.stored.model_file import format_of
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A closed epoch, the messages that store it, and what its summary is to say."""
+
+    epoch: Epoch
+    detector: AnyDetector
+    messages: Iterable[ProducerBatch]
+    notes: dict[str, str]
+    lost_features: list[str]
+    idle_until: float
+    """When the wait for a first record ended."""
+
+
+@dataclass
+class Planner:
+    """Reads one epoch after another. Under --once, `last_ends` has the ends at the start."""
+
+    topic: InputTopic
+    state: State
+    settings: Settings
+    rules: Rules
+    last_ends: dict[int, int] | None
+    workers: Workers
+    monitor: Monitor
+    _kept: KeptHistory | None = None
+    _is_first: bool = True
+
+    def plan(self, number: int, previous: AnyDetector | None) -> Plan | None:
+        """None means that --once found nothing new."""
+        settings, state, last = self.settings, self.state, self.state.newest
+        if previous and not is_same(previous.context, settings.context):
+            previous = None
+        opened = OpenEpoch(
+            self.rules.or_default(is_first=last is None),
+            state.next_starts(),
+            last.late_markers if last else {},
+            1 if previous or settings.pinned else LEAST_RECORDS,
+        )
+        learner = self._learner(previous)
+        reader = EpochReader(
+            self.topic, opened, learner, settings, self.monitor, previous, self.last_ends
+        )
+        if (closed := reader.run()) is None:
+            return None
+        detector, is_first, self._is_first = closed.detector, self._is_first, False
+        settings.check_excuses(detector, is_first=is_first)
+        epoch = self._epoch(number, opened, closed)
+        if isinstance(reference := settings.pinned or previous, Detector):
+            epoch.shift = shift_since(reference, learner)
+        model, epoch.parts = state.model_entries(number, detector)
+        self.topic.check_identity()
+        pictures = {f"picture/{number}": closed.picture} if closed.picture else {}
+        stale = {} if previous else dict.fromkeys(state.tails.entries)
+        batch = state.producer_batch({**stale, **model, **pictures, f"epoch/{number}": epoch})
+        return Plan(
+            epoch,
+            detector,
+            self._kept.with_changes(batch) if self._kept else [batch],
+            learner.notes(detector, with_hint=is_first),
+            _lost_features(previous, detector),
+            reader.idle_until,
+        )
+
+    def _epoch(self, number: int, opened: OpenEpoch, closed: Closed) -> Epoch:
+        detector, last = closed.detector, self.state.newest
+        is_shared = opened.records >= LEAST_SHARED_EXTENT
+        return Epoch(
+            format=format_of(detector),
+            number=number,
+            ranges=opened.ranges,
+            records=opened.records,
+            closed_by=closed.rule,
+            closed_at=time.time(),
+            late_markers=opened.late_markers,
+            options=self.settings.options,
+            writers=min(self.workers.count, len(opened.ranges)) if is_shared else 1,
+            model=detector.id,
+            model_origin=closed.origin,
+            model_time=last.model_time if last and closed.origin == "previous" else time.time(),
+            features=detector.features.names,
+            clusters=detector.cluster_count,
+            threshold=detector.threshold,
+            context=detector.context,
+            groups=detector.group_counts if isinstance(detector, Fleet) else None,
+        )
+
+    def _learner(self, previous: AnyDetector | None) -> Learner:
+        """With a pinned model, a stored history is neither read nor changed."""
+        settings = self.settings
+        if not self._kept and not settings.pinned:
+            self._kept = KeptHistory(self.state, settings.context)
+        if not settings.context:
+            return PlainLearner(settings, self.workers, self.monitor)
+        past = Past((self._kept and self._kept.history) or History(settings.context))
+        if isinstance(previous, Fleet):
+            past.fleet, past.tails = previous, self.state.tails
+        return FleetLearner(settings, self.workers, self.monitor, past)
+
+
+def _lost_features(previous: AnyDetector | None, detector: AnyDetector) -> list[str]:
+    """Those that the last model had, and that no sampled record of this epoch has."""
+    gone = set(previous.features.names if previous else ()) - set(detector.features.names)
+    return sorted(name for name in gone if detector.features.left_out.get(name, ABSENT) == ABSENT)
