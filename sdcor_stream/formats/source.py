@@ -47,6 +47,8 @@ class Batch:
     payloads: Sequence[Any]
     extent: int
     """How much of the source's `extent` this batch covers."""
+    partitions: Ints | None = None
+    """Each record's, in a batch that was joined from several partitions' for `live`."""
 
     def keys(self) -> list[Any]:
         """Each record's Kafka key, or None."""

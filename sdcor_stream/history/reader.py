@@ -35,6 +35,22 @@ class Read:
         return Read(self.groups.take(rows), readings, *times, self.late[rows])
 
 
+@dataclass(frozen=True)
+class _Followed:
+    """The followed groups' series. In a joined batch, a name starts with its partition."""
+
+    groups: Container[str]
+
+    def __contains__(self, name: object) -> bool:
+        return str(name).lstrip("0123456789") in self.groups
+
+
+def _by_partition(groups: Groups, partitions: Ints) -> Groups:
+    pairs, codes = np.unique(partitions * len(groups.names) + groups.codes, return_inverse=True)
+    places = (divmod(pair, len(groups.names)) for pair in pairs.tolist())
+    return Groups([f"{partition}{groups.names[code]}" for partition, code in places], codes)
+
+
 class ContextReader:
     """Follows each partition's series from batch to batch."""
 
@@ -42,7 +58,7 @@ class ContextReader:
         self, format_: Format, context: Context, fields: tuple[str, ...], followed: Container[str]
     ) -> None:
         self._placer, self._context = Placer(format_, context), context
-        self._fields, self._followed = fields, followed
+        self._fields, self._followed = fields, _Followed(followed)
         self.tails: dict[int, PartitionTails] = {}
 
     def resume(self, partition: int, tails: PartitionTails) -> None:
@@ -59,7 +75,12 @@ class ContextReader:
             return Read(groups, readings, times, times, np.zeros(count, bool))
         if batch.partition not in self.tails:
             self.tails[batch.partition] = PartitionTails.blank(self._fields)
-        stepped = self.tails[batch.partition].step(groups, self._followed, times, decoded.matrix)
+        series = (
+            groups
+            if batch.partitions is None
+            else _by_partition(groups, batch.partitions[decoded.places])
+        )
+        stepped = self.tails[batch.partition].step(series, self._followed, times, decoded.matrix)
         local = local_times(stepped.times, self._context.timezone)
         readings = Readings(self._fields, stepped.columns, local)
         return Read(groups, readings, times, stepped.times, stepped.late)

@@ -155,10 +155,14 @@ class Scores:
         )
 
     def topic_values(
-        self, topic: str, partition: int, timestamps: Iterable[int | None], epoch: int | None
+        self,
+        topic: str,
+        partitions: Iterable[int],
+        timestamps: Iterable[int | None],
+        epoch: int | None,
     ) -> list[bytes]:
         """One message value for each record."""
-        origin = repeat(topic), repeat(partition), self.offsets.tolist(), timestamps, repeat(epoch)
+        origin = repeat(topic), partitions, self.offsets.tolist(), timestamps, repeat(epoch)
         # One call for the batch is quicker. JSON has no raw line break inside a value.
         return _ENCODER.encode_lines(self._records(_TopicScore, *origin)).split(b"\n")[:-1]
 

@@ -15,6 +15,7 @@ from sdcor_stream.kafka.reading.reader import offset_of
 MARKER_HEADER = "sdcor-epoch-end"
 THRESHOLD_HEADER = "sdcor-threshold"
 _SCHEMA_HEADER = "__value_schema_id"
+_SEVERAL = -1
 
 
 @dataclass(kw_only=True)
@@ -49,6 +50,21 @@ class MessageBatch(Batch):
             messages=messages,
             skipped=count - len(messages),
             end=end,
+        )
+
+    @classmethod
+    def joined(cls, batches: list["MessageBatch"]) -> "MessageBatch":
+        """Several partitions' as one, since a small batch costs about as much as a large one."""
+        sizes = [len(batch.offsets) for batch in batches]
+        return cls(
+            partition=_SEVERAL,
+            partitions=np.repeat([batch.partition for batch in batches], sizes),
+            offsets=np.concatenate([batch.offsets for batch in batches]),
+            payloads=[payload for batch in batches for payload in batch.payloads],
+            extent=sum(batch.extent for batch in batches),
+            messages=[message for batch in batches for message in batch.messages],
+            skipped=sum(batch.skipped for batch in batches),
+            end=0,
         )
 
     def keys(self) -> list[Any]:

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.missing import fill_from_clusters
 from sdcor_stream.core.fitting import Fitting
@@ -115,7 +117,9 @@ class PlainLearner(Learner):
         with self._monitor.metrics.fit_time.time():
             fit = fitting.finish()
         _show(fitting, self._monitor)
-        if fit.outlier_cluster_shares:
+        # A flag's rarer value is refused as a cluster, and yet raises no alarm.
+        flagged = 1 - fit.model.percentile(np.array([fit.model.threshold]))[0] / 100
+        if fit.outlier_cluster_shares and flagged > fit.outlier_cluster_shares[0] / 2:
             log.info(
                 "Took %s for outliers, the largest %.1f%% of the records. If such a group is "
                 "normal, set --min-cluster-share below its share.",

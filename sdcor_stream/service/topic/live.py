@@ -15,7 +15,6 @@ from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.writing.publisher import Publisher
 from sdcor_stream.observe.absences import Absences
 from sdcor_stream.observe.monitor import Monitor
-from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.passes.scorer import Scored
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.topic.message_scorer import Destination, MessageScorer
@@ -107,26 +106,26 @@ class LiveScoring:
                     # Another member may have scored a stretch, or this one may read one again.
                     scorer.series.tails.clear()
                 rebalances = member.rebalances
-                with monitor.metrics.chunk_time.time():
-                    results = [scorer.score_messages(batch, self._to) for batch in batches]
-                for batch, (_, scored) in zip(batches, results, strict=True):
-                    self._check(scored, batch.partition, batch.offsets.tolist())
-                with monitor.metrics.commit_time.time():
-                    self._publisher.send(outgoing for outgoing, _ in results)
-                    self._publisher.flush()
+                self._score(batches, scorer)
                 member.finish(batches)
-                tally = Tally.total([scored.tally for _, scored in results])
-                monitor.metrics.count(tally)
-                monitor.metrics.absent_features.set(
-                    self._absences.add(tally, current.detector.features)
-                )
-                if times := [time_ for batch in batches if (time_ := _first_time(batch))]:
-                    monitor.metrics.live_delay.observe(max(time.time() - min(times) / 1000, 0))
             if time.monotonic() - committed_at > _COMMIT_SECONDS:
                 committed_at = time.monotonic()
                 member.commit()
                 monitor.metrics.lag.set(member.check_lag(self._watcher.held))
             monitor.advance(sum(batch.extent for batch in batches))
+
+    def _score(self, batches: list[MessageBatch], scorer: MessageScorer) -> None:
+        metrics = self._monitor.metrics
+        with metrics.chunk_time.time():
+            outgoing, joined, scored = scorer.score_together(batches, self._to)
+        self._check(scored, joined)
+        with metrics.commit_time.time():
+            self._publisher.send(outgoing)
+            self._publisher.flush()
+        metrics.count(scored.tally)
+        metrics.absent_features.set(self._absences.add(scored.tally, scorer.detector.features))
+        if oldest := min(filter(None, joined.timestamps()), default=None):
+            metrics.live_delay.observe(max(time.time() - oldest / 1000, 0))
 
     def _take_up(self, current: Current, before: MessageScorer | None) -> MessageScorer:
         detector, metrics = current.detector, self._monitor.metrics
@@ -150,9 +149,9 @@ class LiveScoring:
                 scorer.series.resume(partition, tails)
         return scorer
 
-    def _check(self, scored: Scored, partition: int, offsets: list[int]) -> None:
+    def _check(self, scored: Scored, batch: MessageBatch) -> None:
         """The dead-letter topic is `run`'s alone. Here a bad record is counted and logged."""
-        self._recent.extend(map(scored.errors.get, range(len(offsets))))
+        self._recent.extend(map(scored.errors.get, range(len(batch.offsets))))
         if not scored.errors:
             return
         errors = list(filter(None, self._recent))
@@ -160,10 +159,5 @@ class LiveScoring:
         if time.monotonic() - self._warned_at > _WARNING_SECONDS:
             self._warned_at = time.monotonic()
             place, error = next(iter(scored.errors.items()))
-            log.warning(
-                "Skipped partition %d, offset %d: %s.", partition, offsets[place], error.reason
-            )
-
-
-def _first_time(batch: MessageBatch) -> int | None:
-    return next(iter(batch.timestamps()), None)
+            where = batch.messages[place].partition(), batch.offsets[place]
+            log.warning("Skipped partition %d, offset %d: %s.", *where, error.reason)

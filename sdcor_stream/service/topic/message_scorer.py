@@ -1,6 +1,7 @@
 """From a batch of messages to the messages that hold their scores."""
 
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -49,12 +50,36 @@ class MessageScorer(Scorer):
         scored.tally.skipped += batch.skipped
         return outgoing, scored
 
+    def score_together(
+        self, batches: list[MessageBatch], to: Destination
+    ) -> tuple[list[ProducerBatch], MessageBatch, Scored]:
+        """Score several partitions' batches as one, which is also returned."""
+        joined = MessageBatch.joined(batches)
+        whole, scored = self.score_messages(joined, to)
+        ends = np.searchsorted(scored.places, np.cumsum([len(b.offsets) for b in batches])).tolist()
+        outgoing = [
+            ProducerBatch(
+                to.output,
+                batch.partition % to.output_partitions,
+                whole.keys[start:end],
+                whole.values[start:end],
+                {at - start: headers for at, headers in whole.headers.items() if start <= at < end},
+            )
+            for batch, start, end in zip(batches, [0, *ends], ends, strict=False)
+        ]
+        return outgoing, joined, scored
+
     def _messages(self, batch: MessageBatch, scored: Scored, to: Destination) -> ProducerBatch:
         keys, times = batch.keys(), batch.timestamps()
         if len(scored.places) < len(keys):
             places = scored.places.tolist()
             keys, times = [keys[place] for place in places], [times[place] for place in places]
-        values = scored.scores.topic_values(to.input, batch.partition, times, to.epoch)
+        sources = (
+            repeat(batch.partition)
+            if batch.partitions is None
+            else batch.partitions[scored.places].tolist()
+        )
+        values = scored.scores.topic_values(to.input, sources, times, to.epoch)
         partition = batch.partition % to.output_partitions
         return ProducerBatch(to.output, partition, keys, values, self._headers(scored))
 

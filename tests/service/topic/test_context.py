@@ -82,6 +82,16 @@ def test_live_a_pinned_run_and_a_file_agree_with_run(topic, services, tmp_path):
     assert "device=d4" in (tmp_path / "report.html").read_text()
 
 
+def test_live_keeps_apart_the_parts_of_a_series_in_several_partitions(topic, services):
+    topic.send([*map(json.dumps, fleet(3, 300).to_dict("records")), "{broken"])
+    assert "several partitions" in run(topic, *IN_CONTEXT)
+    live = services.start("live", *topic.flags, "--listen", "off", "--start", "earliest")
+    wait_for_scores(topic, 900, "scores.live")
+    live.stop()
+    assert by_place(topic.scores("scores.live")) == by_place(topic.scores())
+    assert "Skipped partition 0, offset 225" in live.log
+
+
 def test_the_flags_can_be_added_to_a_running_topic_and_taken_off(topic):
     def formats():
         return {json.loads(value)["format"] for value in live_state(topic).values()}

@@ -71,10 +71,12 @@ def test_the_same_range_gives_the_same_scores_at_any_memory(topic):
 
 def test_alarms_led_by_one_rare_state_get_a_hint():
     rows = [
-        json.loads(value) | {"on": index % 40 > 0} for index, value in enumerate(readings(2000))
+        json.loads(value) | {"rpm": (1480 if index % 40 else 600) + index % 37}
+        for index, value in enumerate(readings(2000))
     ]
     done = sdcor("score", "-", stdin="\n".join(map(json.dumps, rows)))
-    assert "are led by on" in done.stderr
+    assert "are led by rpm" in done.stderr
+    assert "--min-cluster-share below" in done.stderr
 
 
 def test_an_unreachable_broker_gives_one_message():
