@@ -23,7 +23,7 @@ LEAST_OWN_ROWS, LEAST_SHARED_ROWS = 50, 30
 # In distances from the median to the tenth-farthest percent. Faults must not widen the spread.
 _CLIPPED_REACH = 2.5
 # DBSCAN's time grows with the square of its rows. The other rows are absorbed afterwards.
-_BOOTSTRAP_ROWS = 1_000
+_BOOTSTRAP_ROWS = 400
 # A spread from n rows may be too small by this over √n, and by more where the tail is heavy.
 _SPREAD_DOUBT = 3
 

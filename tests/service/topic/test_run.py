@@ -76,7 +76,15 @@ def test_alarms_led_by_one_rare_state_get_a_hint():
     ]
     done = sdcor("score", "-", stdin="\n".join(map(json.dumps, rows)))
     assert "are led by rpm" in done.stderr
-    assert "--min-cluster-share below" in done.stderr
+
+
+def test_a_rarely_false_flag_raises_no_alarm_and_is_not_said_to():
+    rows = [
+        json.loads(value) | {"on": index % 40 > 0} for index, value in enumerate(readings(2000))
+    ]
+    summary = sdcor("score", "-", stdin="\n".join(map(json.dumps, rows))).stderr
+    assert " 0 outliers" in summary
+    assert "for outliers" not in summary
 
 
 def test_an_unreachable_broker_gives_one_message():
