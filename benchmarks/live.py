@@ -1,8 +1,10 @@
 """Live scoring's delay, from a record being due to a consumer holding its score, and its most."""
 
+import gc
 import tempfile
 import time
 import zlib
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +16,9 @@ from tests.support.fleets import IN_CONTEXT
 from tests.support.topics import Topic
 from tools.local_kafka import local_kafka
 
-RATE, WARM_UP_SECONDS, SECONDS = 5000, 10, 20
-RECORDS, BACKLOG = RATE * (WARM_UP_SECONDS + SECONDS), 400_000
+# The warm-up is for the broker, whose JIT compiler takes a core of its own at first.
+RATE, WARM_UP_SECONDS, SECONDS = 5000, 50, 20
+LEARNED, RECORDS, BACKLOG = 150_000, RATE * (WARM_UP_SECONDS + SECONDS), 400_000
 GROUPS = 1_000
 
 
@@ -63,8 +66,8 @@ def most_each_second(services, topic, keys, values):
 
 def measure(name, topic, services, keys, values, flags):
     learned, steady, backlog = (
-        (keys[part], values[part])
-        for part in (slice(RECORDS), slice(RECORDS, 2 * RECORDS), slice(2 * RECORDS, None))
+        (keys[start:end], values[start:end])
+        for start, end in pairwise([0, LEARNED, LEARNED + RECORDS, None])
     )
     send_keyed(topic, *learned)
     cost_of([*PROGRAM, "run", *topic.flags, "--once", *flags])
@@ -79,7 +82,9 @@ def measure(name, topic, services, keys, values, flags):
 
 
 def main():
-    count = 2 * RECORDS + BACKLOG
+    # A collection in this process would count as delay.
+    gc.disable()
+    count = LEARNED + RECORDS + BACKLOG
     with (
         local_kafka() as [broker],
         tempfile.TemporaryDirectory() as folder,
