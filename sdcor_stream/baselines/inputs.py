@@ -20,7 +20,7 @@ def inputs_of(sample: Readings) -> tuple[Input, ...]:
     return tuple(
         Input(field, aspect)
         for field, rate in zip(sample.fields, rates.T, strict=True)
-        for aspect in ((Aspect.RATE,) if _is_counter(rate) else (Aspect.VALUE, Aspect.RECENT))
+        for aspect in ((Aspect.RATE,) if is_counter(rate) else (Aspect.VALUE, Aspect.RECENT))
     )
 
 
@@ -42,5 +42,6 @@ def fields_of(inputs: Sequence[Input]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(field for field, _ in inputs))
 
 
-def _is_counter(rates: Floats) -> bool:
+def is_counter(rates: Floats) -> bool:
+    """Whether a field with these rates of change only counts up."""
     return bool((rates > 0).sum() >= max(_LEAST_RISES, _RISES_PER_FALL * (rates < 0).sum()))

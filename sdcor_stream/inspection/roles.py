@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdcor_stream.baselines.inputs import is_counter
 from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.features.choosing.choice import ABSENT, RARE, TEXT, least_present, numeric_fields
 from sdcor_stream.features.choosing.codes import CODES, DATE_PART
@@ -93,11 +94,11 @@ def _numeric(
     values = column.numbers[rows]
     reason = not_a_measure(column.name, values, series[rows])
     if found.series_time:
-        is_counter, seconds = reason == COUNTER, found.series_time.times[rows] / 1000
+        seconds = found.series_time.times[rows] / 1000
         earlier, later = neighbours(series[rows])
         rates = (values[later] - values[earlier]) / (seconds[later] - seconds[earlier])
         reason = not_a_measure_in_series(column.name, values, rates[np.isfinite(rates)])
-        if is_counter and not reason:
+        if is_counter(rates) and not reason:
             return "counter", True, "it only rises, so its rate is scored"
     if reason:
         return _ROLES.get(reason, "unused"), False, reason

@@ -65,3 +65,8 @@ def test_a_time_that_cannot_be_used_gets_a_note(times, note):
 )
 def test_timestamps_of_bulk_loads_are_no_time(milliseconds, expected):
     assert is_spread(milliseconds, np.zeros_like(STEPS), STEPS) == expected
+
+
+def test_a_total_with_fractions_is_listed_as_a_counter():
+    found = inspected(at=written(HOURS), v=noise(), total=abs(noise()).cumsum())
+    assert [field.role for field in found.fields if field.name == "total"] == ["counter"]
