@@ -75,8 +75,6 @@ class Planner:
         epoch = self._epoch(number, opened, closed)
         if isinstance(reference := settings.pinned or previous, Detector):
             epoch.shift = shift_since(reference, learner)
-        # Before the model is encoded, as both take much room when it is wide.
-        notes = learner.notes(detector, with_hint=is_first)
         model, epoch.parts = state.model_entries(number, detector)
         self.topic.check_identity()
         pictures = {f"picture/{number}": closed.picture} if closed.picture else {}
@@ -86,7 +84,7 @@ class Planner:
             epoch,
             detector,
             self._kept.with_changes(batch) if self._kept else [batch],
-            notes,
+            learner.notes(detector, with_hint=is_first),
             _lost_features(previous, detector),
             reader.idle_until,
         )
