@@ -1,6 +1,7 @@
 """Rows with missing values (NaN)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import repeat
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,32 +14,40 @@ _SOLVED_CELLS = 500_000
 _TIE_BREAK = 1e-6
 
 
-def expect(rows: Floats, gaussian: Gaussian, rng: np.random.Generator | None = None) -> Floats:
-    """Fill each gap with its expected value given the features present, or with a random draw.
+def expect(
+    rows: Floats, gaussians: Sequence[Gaussian], rng: np.random.Generator | None = None
+) -> Iterator[Floats]:
+    """For each Gaussian, the rows with each gap filled by its expected value, or by a draw.
 
     The distance of a row filled with expected values is its distance under the Gaussian's
     marginal over the features present.
     """
     absent = np.isnan(rows)
     if not absent.any():
-        return rows
-    filled = np.where(absent, gaussian.mean, rows)
-    pull = transformed(filled - gaussian.mean, gaussian.precision)
-    gaps = absent.sum(axis=1)
-    for alike in groups_of(gaps - 1):
-        width = int(gaps[alike[0]])
-        for group in np.array_split(
-            alike, min(len(alike), 1 + len(alike) * width**2 // _SOLVED_CELLS)
-        ):
-            columns = np.nonzero(absent[group])[1].reshape(-1, width)
-            patterns, pattern = _distinct(columns, rows.shape[1])
+        yield from repeat(rows, len(gaussians))
+        return
+    gaps = list(_gaps(absent))
+    for gaussian in gaussians:
+        filled = np.where(absent, gaussian.mean, rows)
+        pull = transformed(filled - gaussian.mean, gaussian.precision)
+        for cells, patterns, pattern in gaps:
             doubt = np.linalg.inv(gaussian.precision[patterns[:, :, None], patterns[:, None, :]])
-            cells = group[:, None], columns
             filled[cells] -= np.einsum("nij,nj->ni", doubt[pattern], pull[cells])
             if rng is not None:
-                noise = rng.standard_normal(columns.shape)
+                noise = rng.standard_normal(cells[1].shape)
                 filled[cells] += np.einsum("nij,nj->ni", np.linalg.cholesky(doubt)[pattern], noise)
-    return filled
+        yield filled
+
+
+def _gaps(absent: Bools) -> Iterator[tuple[tuple[Ints, Ints], Ints, Ints]]:
+    """Rows that have as many gaps: those cells, their distinct patterns, and each row's pattern."""
+    counts = absent.sum(axis=1)
+    for alike in groups_of(counts - 1):
+        width = int(counts[alike[0]])
+        step = max(_SOLVED_CELLS // width**2, 1)
+        for group in (alike[start : start + step] for start in range(0, len(alike), step)):
+            columns = np.nonzero(absent[group])[1].reshape(-1, width)
+            yield (group[:, None], columns), *_distinct(columns, absent.shape[1])
 
 
 def _distinct(columns: Ints, features: int) -> tuple[Ints, Ints]:
@@ -53,8 +62,14 @@ def _distinct(columns: Ints, features: int) -> tuple[Ints, Ints]:
 
 def marginal_squared(rows: Floats, gaussians: Sequence[Gaussian]) -> Floats:
     """Squared distances over the features present, of shape (clusters, rows)."""
-    whitened = (transformed(expect(rows, g) - g.mean, g.whitener) for g in gaussians)
-    return np.array([np.einsum("np,np->n", white, white) for white in whitened])
+    return np.array(list(map(squared_distances, expect(rows, gaussians), gaussians)))
+
+
+def squared_distances(filled: Floats, gaussian: Gaussian) -> Floats:
+    """Of rows that `expect` has filled."""
+    white = transformed(filled - gaussian.mean, gaussian.whitener)
+    squared: Floats = np.einsum("np,np->n", white, white)
+    return squared
 
 
 def fill_from_clusters(rows: Floats, gaussians: Sequence[Gaussian]) -> Floats:
@@ -92,7 +107,7 @@ def _filled(
 ) -> Floats:
     filled, chosen = rows.copy(), costs.argmin(axis=0)
     for group in groups_of(chosen):
-        filled[gappy[group]] = expect(rows[gappy[group]], gaussians[chosen[group[0]]], rng)
+        [filled[gappy[group]]] = expect(rows[gappy[group]], [gaussians[chosen[group[0]]]], rng)
     return filled
 
 

@@ -1,12 +1,13 @@
 """Why a row scores high: the few features without which it would not."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints, slices
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
-from sdcor_stream.core.arithmetic.missing import expect, fill_from_clusters, marginal_squared
+from sdcor_stream.core.arithmetic.missing import expect, squared_distances
 from sdcor_stream.core.scoring.model import Model
 
 MOST_REASONS = 3
@@ -34,36 +35,50 @@ def explain(model: Model, rows: Floats) -> Reasons:
     for part in slices(len(rows), rows.shape[1]):
         scaled = model.scaling.apply(rows[part])
         features, shares = reasons.features[part], reasons.shares[part]
-        squared = marginal_squared(scaled, model.clusters)
-        whole = np.maximum(squared.min(axis=0), 1e-300)
+        first = _look(scaled, model.clusters)
+        whole, expected = np.maximum(first.squared, 1e-300), first.filled
         active = np.flatnonzero(~np.isnan(scaled).all(axis=1))
+        blamed = first.blamed[active]
         for place in range(MOST_REASONS):
             if not len(active):
                 break
-            blamed, trial = _most_to_blame(scaled[active], model.clusters), scaled[active]
+            trial = scaled[active]
             trial[np.arange(len(active)), blamed] = np.nan
-            left = marginal_squared(trial, model.clusters).min(axis=0) / whole[active]
+            without = _look(trial, model.clusters)
+            left = without.squared / whole[active]
             share = 1 - left - shares[active].sum(axis=1)
             counts = (share >= _LEAST_SHARE) | (place == 0)
             taken = active[counts]
-            scaled[taken] = trial[counts]
+            scaled[taken], expected[taken] = trial[counts], without.filled[counts]
             features[taken, place], shares[taken, place] = blamed[counts], share[counts]
-            active = active[counts & (left > 1 - _ENOUGH_EXPLAINED)]
+            goes_on = counts & (left > 1 - _ENOUGH_EXPLAINED)
+            active, blamed = active[goes_on], without.blamed[goes_on]
         # With every feature set aside, nothing tells the clusters apart but the row as it was.
         for row in np.flatnonzero(np.isnan(scaled).all(axis=1)):
-            scaled[row] = model.clusters[squared[:, row].argmin()].mean
-        expected = model.scaling.undo(fill_from_clusters(scaled, model.clusters))
-        reasons.expected[part] = np.take_along_axis(expected, features, axis=1)
+            expected[row] = model.clusters[first.nearest[row]].mean
+        reasons.expected[part] = np.take_along_axis(model.scaling.undo(expected), features, axis=1)
     return reasons
 
 
-def _most_to_blame(rows: Floats, clusters: list[Gaussian]) -> Ints:
+class _Look(NamedTuple):
+    """Each row by its nearest cluster, and the feature whose absence would help it most."""
+
+    nearest: Ints
+    squared: Floats
+    filled: Floats
+    blamed: Ints
+
+
+def _look(rows: Floats, clusters: list[Gaussian]) -> _Look:
+    nearest, least, best = np.zeros(len(rows), np.int64), np.full(len(rows), np.inf), rows.copy()
     remainder = np.full(rows.shape, np.inf)
-    for cluster in clusters:
-        offset = expect(rows, cluster) - cluster.mean
+    for number, (cluster, filled) in enumerate(zip(clusters, expect(rows, clusters), strict=True)):
+        squared = squared_distances(filled, cluster)
+        nearer = squared < least
+        nearest[nearer], least[nearer], best[nearer] = number, squared[nearer], filled[nearer]
+        offset = filled - cluster.mean
         pull = offset @ cluster.precision
-        squared = np.einsum("np,np->n", offset, pull)[:, None]
-        np.minimum(remainder, squared - pull**2 / np.diag(cluster.precision), out=remainder)
+        whole = np.einsum("np,np->n", offset, pull)[:, None]
+        np.minimum(remainder, whole - pull**2 / np.diag(cluster.precision), out=remainder)
     remainder[np.isnan(rows)] = np.inf
-    blamed: Ints = remainder.argmin(axis=1)
-    return blamed
+    return _Look(nearest, least, best, remainder.argmin(axis=1))

@@ -10,8 +10,8 @@ from tests.core.linked import LINKED
 
 def test_a_gap_is_filled_from_the_conditional_distribution(rng):
     rows = np.tile([2, np.nan, 5], (5000, 1))
-    assert expect(rows[:1], LINKED)[0] == pytest.approx([2, 1.6, 5])
-    drawn = expect(rows, LINKED, rng)[:, 1]
+    assert next(expect(rows[:1], [LINKED]))[0] == pytest.approx([2, 1.6, 5])
+    drawn = next(expect(rows, [LINKED], rng))[:, 1]
     assert (drawn.mean(), drawn.std()) == pytest.approx((1.6, 0.6), abs=0.03)
 
 
