@@ -50,6 +50,10 @@ class Batch:
     partitions: Ints | None = None
     """Each record's, in a batch that was joined from several partitions' for `live`."""
 
+    def key_and_timestamp(self, place: int) -> tuple[bytes | None, int | None]:
+        """Those of one record."""
+        return None, None
+
     def keys(self) -> list[Any]:
         """Each record's Kafka key, or None."""
         return [None] * len(self.offsets)

@@ -69,13 +69,9 @@ class Sample:
         self.counts[batch.partition] += len(batch.offsets)
         hashes = row_hashes(self._seed, batch.partition, batch.offsets)
         wanted = self._reservoir.wanted(hashes)
-        keys, timestamps = (batch.keys(), batch.timestamps()) if len(wanted) else ([], [])
         for start in range(0, len(wanted), _DECODED_AT_ONCE):
             places = wanted[start : start + _DECODED_AT_ONCE]
-            packed = (
-                self._pack(batch, place, format_, keys[place], timestamps[place])
-                for place in places.tolist()
-            )
+            packed = (self._pack(batch, place, format_) for place in places.tolist())
             self._reservoir.add(hashes[places], np.fromiter(packed, object, len(places)))
 
     def merge(self, other: "Sample") -> None:
@@ -111,9 +107,8 @@ class Sample:
             some = names[start : start + _COLUMNS_AT_ONCE]
             yield from zip(some, self.table(some)[0].T, strict=True)
 
-    def _pack(
-        self, batch: Batch, place: int, format_: Format, key: bytes | None, timestamp: int | None
-    ) -> tuple[Names | None, bytes]:
+    def _pack(self, batch: Batch, place: int, format_: Format) -> tuple[Names | None, bytes]:
+        key, timestamp = batch.key_and_timestamp(place)
         entry, names = Entry(batch.partition, int(batch.offsets[place]), timestamp=timestamp), None
         if key is not None:
             entry.key = _cut(key.decode(errors="backslashreplace"), _TEXT_KEPT)

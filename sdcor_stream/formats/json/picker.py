@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from sdcor_stream.formats.json.envelopes import TELLTALE_KEYS, may_wrap
-from sdcor_stream.formats.json.shape import MISFITS
+from sdcor_stream.formats.json.structs import MISFITS, struct_runs
 
 _PLAIN = str | int | float | bool | None
 
@@ -27,15 +27,12 @@ class JsonPicker:
             self._learn(payloads[0])
         if self._decoder is None:
             return None
-        records: list[Any] = []
-        unread, blank = iter(payloads), self._decoder.type()
-        while len(records) < len(payloads):
-            try:
-                # On a misfit, `extend` keeps what it has decoded so far.
-                records.extend(map(self._decoder.decode, unread))
-            except MISFITS:
-                records.append(blank)
-        return [list(map(attrgetter(path), records)) for path in self._paths]
+        columns: list[list[Any]] = [[] for _ in self._paths]
+        getters = list(map(attrgetter, self._paths))
+        for records in struct_runs(self._decoder, payloads, []):
+            for column, getter in zip(columns, getters, strict=True):
+                column.extend(map(getter, records))
+        return columns
 
     def _learn(self, payload: Any) -> None:
         with suppress(*MISFITS, ValueError, TypeError):

@@ -13,13 +13,13 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.fields import children, flatten
 from sdcor_stream.formats.json.envelopes import may_wrap
+from sdcor_stream.formats.json.structs import MISFITS, struct_runs
 from sdcor_stream.formats.unreadable import MOST_FIELDS, MOST_RECORD_BYTES, UnreadableError
 from sdcor_stream.formats.wrapped import PLAIN_TEXT
 
 # Object keys or array indexes, each leading to a further shape, or to None for a plain value.
 Shape: TypeAlias = dict[Any, "Shape | None"]
 
-MISFITS = (msgspec.DecodeError, UnicodeError, RecursionError)
 _LESSONS_PER_BATCH = 8
 _HOLDS_NO_FIELD = Annotated[str, msgspec.Meta(pattern=PLAIN_TEXT)] | float | bool | None
 
@@ -46,44 +46,36 @@ class ShapedDecoder:
     def _matrix(self, payloads: Sequence[Any], skip: int) -> Floats | None:
         if self._decoder is None or max(map(len, payloads)) > MOST_RECORD_BYTES:
             return None
-        decode, blank = self._decoder.decode, self._decoder.type()
-        records, misfits = [blank] * min(skip, len(payloads)), []
-        unread = iter(payloads[skip:])
-        while len(records) < len(payloads):
-            try:
-                # On a misfit, `extend` keeps what it has decoded so far.
-                records.extend(map(decode, unread))
-            except MISFITS:
-                misfits.append(payloads[len(records)])
-                records.append(blank)
-        matrix = self._numbers(records)
+        misfits: list[Any] = []
+        records = chain(
+            [self._decoder.type()] * min(skip, len(payloads)),
+            chain.from_iterable(struct_runs(self._decoder, payloads[skip:], misfits)),
+        )
+        try:
+            matrix = self._numbers(records, self._decoder.type.__struct_fields__)
+        except struct.error:
+            self._has_nulls = True
+            return self._matrix(payloads, skip)
         self._learn(misfits[:_LESSONS_PER_BATCH])
         return matrix
 
-    def _numbers(self, records: list[Any]) -> Floats:
+    def _numbers(self, records: Iterable[Any], fields: tuple[str, ...]) -> Floats:
         names, paths = list(self._paths), list(self._paths.values())
         rows: Iterable[Sequence[Any]]
-        if tuple(paths) == records[0].__struct_fields__:
+        if tuple(paths) == fields:
             rows = map(msgspec.structs.astuple, records)
         else:
-            rows = (
-                map(attrgetter(*paths), records)
-                if paths[1:]
-                else zip(map(attrgetter(*paths), records))
-            )
+            rows = map(attrgetter(*paths), records)
+            rows = rows if paths[1:] else zip(rows)
         if self._has_nulls:
-            found = np.fromiter(chain.from_iterable(rows), np.float64, len(records) * len(paths))
+            found = np.fromiter(chain.from_iterable(rows), np.float64)
         else:
-            # Three times as fast as numpy's own conversion, but it cannot take a null.
-            try:
-                found = np.frombuffer(b"".join(starmap(struct.Struct(f"{len(paths)}d").pack, rows)))
-            except struct.error:
-                self._has_nulls = True
-                return self._numbers(records)
+            # Three times as fast as numpy's own conversion, but a null raises `struct.error`.
+            found = np.frombuffer(b"".join(starmap(struct.Struct(f"{len(paths)}d").pack, rows)))
         found = found.reshape(-1, len(paths))
         if names == self._features:
             return found.copy()
-        matrix = np.full((len(records), len(self._features)), np.nan)
+        matrix = np.full((len(found), len(self._features)), np.nan)
         matrix[:, [self._columns[name] for name in names]] = found
         return matrix
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,10 @@ class MessageBatch(Batch):
             end=0,
         )
 
+    def key_and_timestamp(self, place: int) -> tuple[bytes | None, int | None]:
+        message = self.messages[place]
+        return message.key(), _if_known(message.timestamp()[1])
+
     def keys(self) -> list[Any]:
         return list(map(Message.key, self.messages))
 
@@ -75,8 +80,12 @@ class MessageBatch(Batch):
 
     @cached_property
     def _timestamps(self) -> list[int | None]:
-        stamps = map(Message.timestamp, self.messages)
-        return [time if kind and time >= 0 else None for kind, time in stamps]
+        times = list(map(itemgetter(1), map(Message.timestamp, self.messages)))
+        return times if min(times, default=0) >= 0 else list(map(_if_known, times))
+
+
+def _if_known(timestamp: int) -> int | None:
+    return timestamp if timestamp >= 0 else None
 
 
 def find_marker(messages: list[Message]) -> tuple[int, int, str] | None:

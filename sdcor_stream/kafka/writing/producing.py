@@ -1,8 +1,9 @@
 """What both kinds of producer share: messages by the batch, and a queue that fits the budget."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, repeat
 from typing import Any, TypeAlias
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
@@ -64,36 +65,47 @@ def make_producer(
     if "transactional.id" in fixed:
         # A transaction lasts milliseconds, but one that a broker outage outlives ends the process.
         tuning["transaction.timeout.ms"] = 300_000
+        # A commit sends at once whatever waits, so a long linger only makes fewer requests.
+        tuning["linger.ms"] = 100
     reliable = {"enable.idempotence": True, "delivery.report.only.error": True}
     return clients.make(Producer, tuning, reliable | {"on_delivery": on_failure} | fixed)
 
 
 def enqueue(clients: Clients, producer: Producer, batches: Iterable[ProducerBatch]) -> None:
     """Queue every message, waiting while the queue is full. No failure is swallowed."""
-    produce = producer.produce
     for outgoing in batches:
-        topic, partition = outgoing.topic, outgoing.partition
-        values, keys, headers = outgoing.values, outgoing.keys, outgoing.headers
-        sent, stuck_at, stuck_since = 0, -1, 0.0
-        while True:
+        taken: list[None] = []
+        stuck_at, stuck_since = -1, 0.0
+        while len(taken) < len(outgoing.values):
             try:
-                # After a full queue, the loop goes on from the message that was not taken.
-                for sent in range(sent, len(values)):  # noqa: B020
-                    if sent in headers:
-                        produce(topic, values[sent], keys[sent], partition, headers=headers[sent])
-                    else:
-                        produce(topic, values[sent], keys[sent], partition)
-                break
+                # After a full queue, `extend` has kept a place for each message that was taken.
+                taken.extend(chain.from_iterable(_producing(producer, outgoing, len(taken))))
             except BufferError:
                 producer.poll(0.005)
                 clients.heartbeat.beat()
-                if sent != stuck_at:
-                    stuck_at, stuck_since = sent, time.monotonic()
+                if len(taken) != stuck_at:
+                    stuck_at, stuck_since = len(taken), time.monotonic()
                 elif time.monotonic() - stuck_since > CALL_SECONDS:
                     clients.wait()
             except KafkaException as failure:
-                raise_if_refused(clients, failure.args[0], topic)
+                raise_if_refused(clients, failure.args[0], outgoing.topic)
                 raise
+
+
+def _producing(producer: Producer, outgoing: ProducerBatch, start: int) -> Iterator[Iterable[None]]:
+    """The calls for the messages from `start` on. Between headers they run with no Python."""
+    produce: Callable[..., Any] = producer.produce
+    topic, partition, keys, values = (
+        outgoing.topic,
+        outgoing.partition,
+        outgoing.keys,
+        outgoing.values,
+    )
+    for end in sorted(place for place in outgoing.headers if place >= start):
+        yield map(produce, repeat(topic), values[start:end], keys[start:end], repeat(partition))
+        yield [produce(topic, values[end], keys[end], partition, headers=outgoing.headers[end])]
+        start = end + 1
+    yield map(produce, repeat(topic), values[start:], keys[start:], repeat(partition))
 
 
 def raise_if_refused(clients: Clients, error: KafkaError, topic: str) -> None:
