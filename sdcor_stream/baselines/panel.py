@@ -45,8 +45,7 @@ class Panel:
         self.inputs, self.is_shared = baselines[0].pattern.inputs, baselines[0].pattern.is_shared
         numbers: dict[Pattern, int] = {}
         self._which = np.array([numbers.setdefault(b.pattern, len(numbers)) for b in baselines])
-        self._patterns = list(numbers)
-        self._table = PatternTable(self._patterns)
+        self._table = PatternTable(list(numbers))
         self._centres = np.array([each.scaling.centre for each in baselines])
         self._spreads = np.array([each.scaling.spread for each in baselines])
         self._thresholds = np.array(thresholds or [each.threshold for each in baselines])
@@ -72,10 +71,8 @@ class Panel:
         matrix = matrix_of(readings, self.inputs)
         rows = scaling.apply(matrix)
         usual = self._table.seasons.at(readings.local, rows, which)
-        left, shares, expected = usual.apply(rows), np.empty(rows.shape), np.empty(rows.shape)
-        for number in np.unique(which).tolist():
-            own = which == number
-            shares[own], expected[own] = blame(self._patterns[number], left[own])
+        left = usual.apply(rows)
+        shares, expected = blame(self._table, left, which)
         expected = np.nan_to_num(scaling.undo(usual.undo(expected)))
         causes: list[list[Cause]] = [[] for _ in rows]
         blamed = np.argwhere(~np.isnan(shares))
@@ -91,7 +88,7 @@ class Panel:
         return causes
 
     def _scaling(self, members: Ints) -> Scaling:
-        return Scaling(self._centres[members], self._spreads[members])
+        return Scaling(self._centres.take(members, axis=0), self._spreads.take(members, axis=0))
 
     def _stuck(self, readings: Readings, members: Ints) -> Floats:
         """Each field's repeats over their limit, where they pass it, and otherwise 0."""

@@ -16,22 +16,23 @@ class PatternTable:
     """Either all the patterns have an outline, or none has."""
 
     def __init__(self, patterns: Sequence[Pattern]) -> None:
-        self.seasons = SeasonTable([each.season for each in patterns], len(patterns[0].inputs))
-        self._clustered = clustered(patterns[0].inputs)
-        self._models = ModelTable([each.model for each in patterns])
+        self.inputs = patterns[0].inputs
+        self.seasons = SeasonTable([each.season for each in patterns], len(self.inputs))
+        self.clustered = clustered(self.inputs)
+        self.models = ModelTable([each.model for each in patterns])
         outlines = [each.outline for each in patterns if each.outline]
-        self._outlines = ModelTable([each.model for each in outlines]) if outlines else None
-        self._weights = np.array([each.cluster_weight for each in outlines])
+        self.outlines = ModelTable([each.model for each in outlines]) if outlines else None
+        self.weights = np.array([each.cluster_weight for each in outlines])
         self._tails = np.array([each.tail for each in patterns])
         self._percents = patterns[0].model.percents
         self._quantiles = np.array([each.model.quantiles for each in patterns])
 
     def score(self, left: Floats, which: Ints) -> tuple[Ints, Floats]:
         """Each row's nearest cluster and its score, from what the season leaves of it."""
-        clusters, distances = self._models.score(left[:, self._clustered], which)
-        if self._outlines:
-            around = self._outlines.score(left, which)[1]
-            distances = np.maximum(around, self._weights[which] * distances)
+        clusters, distances = self.models.score(left[:, self.clustered], which)
+        if self.outlines:
+            around = self.outlines.score(left, which)[1]
+            distances = np.maximum(around, self.weights[which] * distances)
         return clusters, tempered(distances, self._tails[which, 0], self._tails[which, 1])
 
     def percentile(self, scores: Floats, which: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""Many models in one table score as each does alone."""
+"""Many models in one table score and explain as each does alone."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,9 @@ from sdcor_stream.baselines.baseline import fit_own
 from sdcor_stream.baselines.model_table import ModelTable
 from sdcor_stream.baselines.pattern_table import PatternTable
 from sdcor_stream.baselines.readings import Readings
+from sdcor_stream.core.arithmetic.missing import fill_from_clusters
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.scoring.reasons import explain
 
 
 def patterns_and_rows(width):
@@ -36,3 +38,21 @@ def test_scores_and_percentiles_match_and_do_not_depend_on_the_batch(width):
         assert percentiles[own] == pytest.approx(pattern.model.percentile(scores[own]), abs=0.01)
     alone = [table.score(rows[[row]], which[[row]])[1][0] for row in range(len(rows))]
     assert alone == scores.tolist()
+
+
+@pytest.mark.parametrize("width", [1, 2, 4, 9, 20])
+def test_reasons_and_fillings_match(width):
+    patterns, rows, which = patterns_and_rows(width)
+    rows[np.arange(300), np.arange(300) % width] += 30
+    table = ModelTable([pattern.model for pattern in patterns])
+    found, filled = table.explain(rows, which), table.fill(rows, which)
+    assert (found.features[:, 0] >= 0).tolist() == (~np.isnan(rows).all(axis=1)).tolist()
+    for number, pattern in enumerate(patterns):
+        own, model = which == number, pattern.model
+        wanted = explain(model, rows[own])
+        used = wanted.features >= 0
+        assert found.features[own].tolist() == wanted.features.tolist()
+        assert found.shares[own] == pytest.approx(wanted.shares, abs=1e-6)
+        assert found.expected[own][used] == pytest.approx(wanted.expected[used], abs=1e-5)
+        scaled = fill_from_clusters(model.scaling.apply(rows[own]), model.clusters)
+        assert filled[own] == pytest.approx(model.scaling.undo(scaled), abs=1e-5)
