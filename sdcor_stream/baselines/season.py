@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, order_of
 from sdcor_stream.core.arithmetic.scaling import Scaling
 
 _DAY_MS = 86_400_000
@@ -136,7 +136,7 @@ def _sharp_spreads(local: Floats, left: Floats) -> Floats:
     """
     errors, slot = np.nan_to_num(np.abs(left)), _slot(local)
     sharp = np.zeros((_SLOTS, left.shape[1]))
-    order = np.argsort(slot, kind="stable")
+    order = order_of(slot)
     for rows in np.split(order, np.flatnonzero(np.diff(slot[order])) + 1):
         if len(rows) >= _LEAST_SHARP_ROWS:
             sharp[slot[rows[0]]] = np.sort(errors[rows], axis=0)[
@@ -160,18 +160,24 @@ def _quantiles(rows: Floats, share: float) -> Floats:
 
 
 def _slot(local: Floats) -> Ints:
-    return np.round(local % _DAY_MS * (_SLOTS / _DAY_MS)).astype(np.int64) % _SLOTS
+    return np.round(_day_and_place(local)[1]).astype(np.int64) % _SLOTS
 
 
-def _is_weekend(local: Floats) -> Bools:
+def _day_and_place(local: Floats) -> tuple[Ints, Floats]:
+    """The day's number, and the slots since its start. Floats' own divmod is ten times as slow."""
+    day = np.floor(local / _DAY_MS)
+    return day.astype(np.int64), (local - day * _DAY_MS) * (_SLOTS / _DAY_MS)
+
+
+def _is_weekend(day: Ints) -> Bools:
     # The first day of 1970 was a Thursday.
-    return (local // _DAY_MS + 3) % 7 >= 5
+    return (day + 3) % 7 >= 5
 
 
 def _profiles(local: Floats, rows: Floats, *, weekends: bool) -> Floats:
     if not weekends:
         return np.stack([_profile(local, rows)] * 2)
-    weekend = _is_weekend(local)
+    weekend = _is_weekend(_day_and_place(local)[0])
     return np.stack([_profile(local[kind], rows[kind]) for kind in (~weekend, weekend)])
 
 
@@ -193,9 +199,11 @@ def _profile(local: Floats, rows: Floats) -> Floats:
 
 def _read(tables: Floats, local: Floats, which: Ints | int) -> Floats:
     """Between two slots of each row's table. `tables` has shape (tables, 2, slots, columns)."""
-    place = local % _DAY_MS * (_SLOTS / _DAY_MS)
-    slot, day = place.astype(np.int64), (2 * which + _is_weekend(local)) * _SLOTS
+    day, place = _day_and_place(local)
+    slot, first = place.astype(np.int64), (2 * which + _is_weekend(day)) * _SLOTS
     slots = tables.reshape(-1, tables.shape[-1])
-    early, late = (slots.take(day + (slot + step) % _SLOTS, axis=0) for step in (0, 1))
-    usual: Floats = early + (late - early) * (place - slot)[:, None]
+    early, usual = (slots.take(first + (slot + step) % _SLOTS, axis=0) for step in (0, 1))
+    usual -= early
+    usual *= (place - slot)[:, None]
+    usual += early
     return usual

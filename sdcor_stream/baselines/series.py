@@ -10,7 +10,7 @@ import numpy as np
 
 from sdcor_stream.baselines.pace import pace_of
 from sdcor_stream.baselines.readings import LAYERS, Aspect
-from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, slices
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, order_of, slices
 
 WINDOW = 10
 TAIL = WINDOW - 1
@@ -51,34 +51,34 @@ class Stepped:
 
 def step(tails: Tails, series: Ints, times: Floats, values: Floats) -> Stepped:
     """Add the aspects to a batch, and move the tails on. `series` gives each row's tail."""
-    order = np.argsort(series, kind="stable")
+    order = order_of(series)
     present, counts = np.unique(series, return_counts=True)
     # Each series' rows are laid after its tail, so that looking back is a shift of one long array.
     ends = np.cumsum(counts + TAIL)
     old = (ends - counts - TAIL)[:, None] + np.arange(TAIL)
     new = np.empty(len(series), np.int64)
     new[order] = np.arange(len(series)) + TAIL * np.repeat(np.arange(len(present)) + 1, counts)
-    all_times = np.empty(len(series) + old.size)
-    all_values = np.empty((len(all_times), values.shape[1]))
-    all_times[old], all_times[new] = tails.times[present], times
-    all_values[old], all_values[new] = tails.values[present], values
+    source = np.zeros(len(series) + old.size, np.int64)
+    source[new] = np.arange(len(series))
+    all_times, all_values = times[source], values.take(source, axis=0)
+    all_times[old], all_values[old] = tails.times[present], tails.values[present]
 
     with np.errstate(all="ignore"):
-        pace = pace_of(all_times[new[:, None] - np.arange(WINDOW)])
+        pace = pace_of(all_times.take(new - np.arange(WINDOW)[:, None]).T)
         before, before_at = _last_present(all_times, all_values, new)
-        repeats = _repeats(values, before, tails.repeats[present], old, new)
+        repeats = _repeats(values, before, tails.repeats[present], order, counts)
         columns = np.empty((len(series), len(Aspect), values.shape[1]))
         columns[:, LAYERS[Aspect.VALUE]] = values
         columns[:, LAYERS[Aspect.RECENT]] = _recent(all_values, new)
         columns[~pace.has_recent, LAYERS[Aspect.RECENT]] = np.nan
         columns[:, LAYERS[Aspect.RATE]] = 1000 * (values - before) / (times[:, None] - before_at)
         columns[~pace.has_rate, LAYERS[Aspect.RATE]] = np.nan
-        columns[:, LAYERS[Aspect.STUCK]] = repeats[new]
+        columns[:, LAYERS[Aspect.STUCK]] = repeats
     columns[np.isinf(columns) | np.isnan(values)[:, None]] = np.nan
 
     last = ends[:, None] - TAIL + np.arange(TAIL)
     tails.times[present], tails.values[present] = all_times[last], all_values[last]
-    tails.repeats[present] = repeats[ends - 1]
+    tails.repeats[present] = repeats[order[np.cumsum(counts) - 1]]
     return Stepped(columns, np.where(pace.is_absurd, np.nan, times), pace.is_late)
 
 
@@ -103,9 +103,9 @@ def _recent(values: Floats, rows: Ints) -> Floats:
 
 def _last_present(times: Floats, values: Floats, rows: Ints) -> tuple[Floats, Floats]:
     """Each field's last value within the window before these rows, and its time."""
-    before = values[rows - 1]
+    before = values.take(rows - 1, axis=0)
     before_at = np.repeat(times[rows - 1, None], values.shape[1], axis=1)
-    row, column = np.nonzero(np.isnan(before) & ~np.isnan(values[rows]))
+    row, column = np.nonzero(np.isnan(before) & ~np.isnan(values.take(rows, axis=0)))
     for lag in range(TAIL, 1, -1) if len(row) else ():
         found = ~np.isnan(values[rows[row] - lag, column])
         source, cells = rows[row[found]] - lag, (row[found], column[found])
@@ -113,12 +113,13 @@ def _last_present(times: Floats, values: Floats, rows: Ints) -> tuple[Floats, Fl
     return before, before_at
 
 
-def _repeats(values: Floats, before: Floats, carried: Floats, old: Ints, new: Ints) -> Floats:
-    """How often each value has been repeated, for the tails' rows and the new ones."""
-    gains = np.zeros((len(new) + old.size, values.shape[1]))
-    gains[new], gains[old[:, -1]] = values == before, np.nan_to_num(carried)
-    restarts = np.ones(gains.shape, bool)
-    restarts[new] = (values != before) & ~np.isnan(values)
-    total = np.cumsum(gains, axis=0)
-    repeats: Floats = total - np.maximum.accumulate(np.where(restarts, total - gains, 0), axis=0)
+def _repeats(values: Floats, before: Floats, carried: Floats, order: Ints, counts: Ints) -> Floats:
+    """How often each value has been repeated. `order` has each series' `counts` rows in turn."""
+    values, before = values.take(order, axis=0), before.take(order, axis=0)
+    gains, firsts = 1.0 * (values == before), np.cumsum(counts) - counts
+    restarts = (values != before) & ~np.isnan(values)
+    gains[firsts] += np.where(restarts[firsts], 0, np.nan_to_num(carried))
+    restarts[firsts] = True
+    total, repeats = np.cumsum(gains, axis=0), np.empty(gains.shape)
+    repeats[order] = total - np.maximum.accumulate(restarts * (total - gains), axis=0)
     return repeats

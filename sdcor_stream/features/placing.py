@@ -1,5 +1,7 @@
 """Each record's group and time."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -46,7 +48,7 @@ class FieldPicker:
         unread = {
             place
             for column in columns
-            if None in column
+            if not all(column) and None in column
             for place, value in enumerate(column)
             if value is None
         }
@@ -84,12 +86,14 @@ class Placer:
             return Groups([self._name_of(())], np.zeros(count, np.int64))
         is_single = len(columns) == 1
         values = columns[0] if is_single else list(zip(*columns, strict=True))
+        distinct: dict[Any, int] = defaultdict(itertools.count().__next__)
+        which = np.fromiter(map(distinct.__getitem__, values), np.int64, count)
         names: dict[str, int] = {}
-        codes = {
-            value: names.setdefault(self._name_of((value,) if is_single else value), len(names))
-            for value in dict.fromkeys(values)
-        }
-        return Groups(list(names), np.fromiter(map(codes.__getitem__, values), np.int64, count))
+        codes = [
+            names.setdefault(self._name_of((value,) if is_single else value), len(names))
+            for value in distinct
+        ]
+        return Groups(list(names), np.array(codes, np.int64)[which])
 
 
 def times_of(written: Sequence[Sequence[Any]], context: Context) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sdcor_stream.core.arithmetic.arrays import order_of
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS, Reservoir, row_hashes
 from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.choosing.sample import slim
@@ -93,16 +94,15 @@ class Census:
         self, batch: Batch, format_: Format, groups: Groups, written: list[list[Any]]
     ) -> None:
         """Each group's first records for their fields, and its last ones for their times."""
-        order = np.argsort(groups.codes, kind="stable")
+        order = order_of(groups.codes)
         starts = np.searchsorted(groups.codes[order], np.arange(len(groups.names) + 1)).tolist()
-        places = order.tolist()
         for name, start, end in zip(groups.names, starts, starts[1:], strict=False):
-            last = places[max(start, end - _LAST_TIMES) : end]
+            last = order[max(start, end - _LAST_TIMES) : end].tolist()
             self._note_last(
                 name, [tuple([_short(column[at]) for column in written]) for at in last]
             )
             wanted = max(_FIRST_RECORDS - self.records[name], 0)
-            for place in places[start : min(start + wanted, end)]:
+            for place in order[start : min(start + wanted, end)].tolist():
                 with suppress(UnreadableError):
                     self._count_fields(name, format_.fields(batch.payloads[place]) or {})
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints, order_of
 from sdcor_stream.core.sampling.reservoir import row_hashes
 from sdcor_stream.history.group_history import MARKS, GroupHistory, Mark, draws_of, ranks_of
 from sdcor_stream.history.history import History
@@ -57,7 +57,7 @@ class Intake:
             return
         places, columns, marks = map(np.concatenate, zip(*self._waiting, strict=True))
         self._waiting.clear()
-        order, groups = np.argsort(places, kind="stable"), list(self.groups.values())
+        order, groups = order_of(places), list(self.groups.values())
         present, starts = np.unique(places[order], return_index=True)
         for place, rows in zip(present.tolist(), np.split(order, starts[1:]), strict=False):
             self._offer(groups[place], place, self._fields, columns[rows], marks[rows])

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import msgspec
 import numpy as np
 
+from sdcor_stream.core.arithmetic.arrays import order_of
 from sdcor_stream.incidents.incident import Incident, Place, Stretch
 from sdcor_stream.incidents.series import Ended, Ratios, Series
 
@@ -55,7 +56,7 @@ class Tracker:
     def feed(self, batch: Ratios, now: float = 0.0) -> None:
         """Take a batch of scores."""
         judged = np.flatnonzero(~np.isnan(batch.ratios))
-        order = judged[np.argsort(batch.groups.codes[judged], kind="stable")]
+        order = judged[order_of(batch.groups.codes[judged])]
         codes, starts = np.unique(batch.groups.codes[order], return_index=True)
         partition = _FILE if batch.partition is None else batch.partition
         for code, rows in zip(codes.tolist(), np.split(order, starts[1:]), strict=False):

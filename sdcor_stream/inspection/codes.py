@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints, order_of
 
 
 def count(codes: Ints) -> int:
@@ -24,7 +24,7 @@ def pairs(codes: Ints) -> int:
 
 def neighbours(codes: Ints, lag: int = 1) -> tuple[Ints, Ints]:
     """Records, and for each the one that comes `lag` later in its group."""
-    order = np.argsort(codes, kind="stable")
+    order = order_of(codes)
     earlier, later = order[:-lag], order[lag:]
     together = codes[earlier] == codes[later]
     return earlier[together], later[together]

@@ -5,7 +5,7 @@ import numpy as np
 from sdcor_stream.baselines.inputs import fields_of
 from sdcor_stream.baselines.panel import Panel, Verdict
 from sdcor_stream.baselines.readings import Aspect, Input
-from sdcor_stream.core.arithmetic.arrays import Ints
+from sdcor_stream.core.arithmetic.arrays import Ints, order_of
 from sdcor_stream.features.fleet import Fleet, Standing
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.history.reader import Read
@@ -27,7 +27,7 @@ def judge(
     reasons: dict[int, list[Reason]] = {}
     seated = np.array([seats.get(name, _NO_SEAT) for name in read.groups.names], np.int64)
     panel_of, seat_of = seated.reshape(-1, 2)[read.groups.codes].T
-    order = np.argsort(panel_of, kind="stable")
+    order = order_of(panel_of)
     present, starts = np.unique(panel_of[order], return_index=True)
     has_gaps = bool(np.isnan(read.readings.columns[:, 0]).any())
     for number, rows in zip(present.tolist(), np.split(order, starts[1:]), strict=False):

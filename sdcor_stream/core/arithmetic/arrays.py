@@ -24,3 +24,10 @@ def slices(count: int, width: int) -> Iterator[slice]:
 def groups_of(labels: Ints) -> list[Ints]:
     """The row indexes of each label that occurs. Negative labels belong to no group."""
     return [np.flatnonzero(labels == label) for label in np.unique(labels[labels >= 0])]
+
+
+def order_of(codes: Ints) -> Ints:
+    """The rows by their codes, and in their own order within a code."""
+    # numpy has a radix sort, several times as fast, for the smallest integers alone.
+    small = codes.astype(np.int16)
+    return np.argsort(small if np.array_equal(small, codes) else codes, kind="stable")
