@@ -25,7 +25,7 @@ GROUPS = 1_000
 def delays(topic, keys, values):
     """Sends at a steady rate. A delay counts from when a record was due, which hides no stall."""
     output, partitions = topic.beside("scores.live"), len(topic.partitions())
-    producer = topic.producer({"linger.ms": 5})
+    producer = topic.producer({"linger.ms": 1})
     consumer = Consumer(topic.config | {"group.id": "bench", "fetch.queue.backoff.ms": 2})
     consumer.assign([TopicPartition(output.name, p, 0) for p in output.partitions()])
     # A partition's scores come in its records' order, so each is known by its offset.
