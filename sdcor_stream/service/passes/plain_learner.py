@@ -22,6 +22,7 @@ from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.observe.words import counted, describe_cluster
 from sdcor_stream.service.passes.learner import Learner, require_features
+from sdcor_stream.service.passes.process import release_memory
 from sdcor_stream.stored.entries import Picture
 
 log = logging.getLogger(__name__)
@@ -51,7 +52,9 @@ class PlainLearner(Learner):
         return len(self._clustering.features.names) if self._clustering else 0
 
     def start(self, everything: Callable[[], Source]) -> None:
+        release_memory()
         self._bootstrap()
+        release_memory()
         source = everything()
         self._monitor.begin("clustering", source.extent)
         self.follow(source)
@@ -114,6 +117,7 @@ class PlainLearner(Learner):
         self._monitor.begin("fitting")
         features, fitting = self._clustering.features, self._clustering.fitting
         self._clustering = None
+        release_memory()
         with self._monitor.metrics.fit_time.time():
             fit = fitting.finish()
         _show(fitting, self._monitor)

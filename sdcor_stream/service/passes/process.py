@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import platform
+from functools import cache
 
 from threadpoolctl import threadpool_limits
 
@@ -17,8 +18,18 @@ def tune_process() -> None:
     threadpool_limits(1)
     # The cyclic collector would walk each batch's messages over and over, and find no cycle.
     gc.set_threshold(1_000_000)
-    if platform.libc_ver()[0] == "glibc":
+    if libc := _glibc():
         # By default freed matrices stay resident, as holes in the heap.
-        libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, 3 * MIB // 2)
         libc.mallopt(_M_TRIM_THRESHOLD, 6 * MIB)
+
+
+def release_memory() -> None:
+    """Between phases: what the Kafka client's threads have freed would serve no other thread."""
+    if libc := _glibc():
+        libc.malloc_trim(0)
+
+
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
