@@ -14,7 +14,8 @@ from tests.deploy.files import COMPOSE, QUERIES
 from tests.service.alerting.servers import Alertmanager
 from tests.support.checker import check_exactly_once
 from tests.support.commands import wait_until
-from tests.support.topics import Topic, readings
+from tests.support.fleets import fleet, send
+from tests.support.topics import Topic
 from tools.local_kafka import free_port
 
 
@@ -94,7 +95,7 @@ def test_the_stack_fills_the_dashboard(kafka, container, start, services, tmp_pa
 
 
 def test_dask_workers_from_the_image_share_an_epoch(kafka, container, start):
-    topic = Topic(kafka, f"dask-{uuid.uuid4().hex[:8]}").create(4).send(readings(60_000))
+    topic = send(Topic(kafka, f"dask-{uuid.uuid4().hex[:8]}").create(4), fleet(12, 5_000))
     port, private = free_port(), ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]
     address = f"tcp://127.0.0.1:{port}"
     scheduler = start(container.service("dask-scheduler", {}, [f"--port={port}", *private]))
