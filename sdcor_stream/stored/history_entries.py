@@ -95,16 +95,16 @@ class StoredHistory:
                 self._rows[key] = _Held(group.fields, draws, _fingerprint(group))
         return history
 
-    def changes(self, history: History | None, stored_keys: Iterable[str]) -> LazyEntries:
-        """What to write, so that the topic holds this history, or none."""
-        before, self._small = self._small, _small_entries(history) if history else {}
+    def changes(self, history: History, stored_keys: Iterable[str]) -> LazyEntries:
+        """What to write, so that the topic holds this history."""
+        before, self._small = self._small, _small_entries(history)
         changes: LazyEntries = {
             key: partial(bytes, value)
             for key, value in self._small.items()
             if before.get(key) != value
         }
         held, self._rows, stored = self._rows, {}, set(stored_keys)
-        for name, group in history.groups.items() if history else ():
+        for name, group in history.groups.items():
             key = _key_of(name)
             changes |= self._amend(key, group, held.get(key))
         live = self._small.keys() | self._rows.keys() | {key + _AMENDMENT for key in self._rows}

@@ -13,25 +13,29 @@ from sdcor_stream.stored.history_entries import PREFIX, LazyEntries, StoredHisto
 log = logging.getLogger(__name__)
 
 
-class KeptHistory:
-    """`history` is None for a plain run. One that was kept under other flags is given up."""
+def warn_if_unused(state: State) -> None:
+    """A plain run leaves a history as it is, as the flags may only have been forgotten."""
+    if state.topic.keys(PREFIX):
+        log.warning(
+            "This output topic has a history, but this run has no --group-by, --time or --history, "
+            "so it scores without context. The history is kept: give the same flags to go on."
+        )
 
-    def __init__(self, state: State, context: Context | None) -> None:
+
+class KeptHistory:
+    """A history that was kept under other flags is given up."""
+
+    def __init__(self, state: State, context: Context) -> None:
         self._state, self._stored = state, StoredHistory()
-        self.history: History | None = None
-        if context:
-            entries = state.topic.scan(set(state.topic.keys(PREFIX)))
-            self.history = self._stored.load(entries, state.tails.origin)
-        if state.topic.keys(PREFIX) and not (
-            self.history and is_same(self.history.context, context)
-        ):
+        entries = state.topic.scan(set(state.topic.keys(PREFIX)))
+        history = self._stored.load(entries, state.tails.origin)
+        if state.topic.keys(PREFIX) and not (history and is_same(history.context, context)):
             log.warning(
                 "The stored history has another --group-by, --time or --timezone. "
                 "It is deleted when the next epoch closes."
             )
-            self.history, self._stored = None, StoredHistory()
-        if context and not self.history:
-            self.history = History(context)
+            history, self._stored = None, StoredHistory()
+        self.history = history or History(context)
 
     def with_changes(self, plan: ProducerBatch) -> "_Transaction":
         """The messages that store an epoch's plan, and the history as it now is."""

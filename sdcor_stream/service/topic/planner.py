@@ -20,7 +20,7 @@ from sdcor_stream.service.passes.shift import shift_since
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.service.topic.epoch_reader import Closed, EpochReader
 from sdcor_stream.service.topic.epochs import OpenEpoch, Rules
-from sdcor_stream.service.topic.kept_history import KeptHistory
+from sdcor_stream.service.topic.kept_history import KeptHistory, warn_if_unused
 from sdcor_stream.service.topic.state import State
 from sdcor_stream.stored.entries import Epoch
 from sdcor_stream.stored.model_file import format_of
@@ -115,11 +115,13 @@ class Planner:
     def _learner(self, previous: AnyDetector | None) -> Learner:
         """With a pinned model, a stored history is neither read nor changed."""
         settings = self.settings
+        if not settings.context:
+            if self._is_first and not settings.pinned:
+                warn_if_unused(self.state)
+            return PlainLearner(settings, self.workers, self.monitor)
         if not self._kept and not settings.pinned:
             self._kept = KeptHistory(self.state, settings.context)
-        if not settings.context:
-            return PlainLearner(settings, self.workers, self.monitor)
-        past = Past((self._kept and self._kept.history) or History(settings.context))
+        past = Past(self._kept.history if self._kept else History(settings.context))
         if isinstance(previous, Fleet):
             past.fleet, past.tails = previous, self.state.tails
         return FleetLearner(settings, self.workers, self.monitor, past)

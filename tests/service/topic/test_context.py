@@ -96,17 +96,28 @@ def test_the_flags_can_be_added_to_a_running_topic_and_taken_off(topic):
     def formats():
         return {json.loads(value)["format"] for value in live_state(topic).values()}
 
+    def entries(prefix):
+        return {key: value for key, value in live_state(topic).items() if key.startswith(prefix)}
+
     send(topic, fleet(4, 100))
     run(topic)
     assert formats() == {1}
     send(topic, fleet(4, 100, first=100))
     run(topic, *IN_CONTEXT)
     assert formats() == {1, 2}
+    learned = entries("history/")
     send(topic, fleet(4, 100, first=200))
-    assert "history has another" in run(topic)
-    assert not [key for key in live_state(topic) if key.startswith(("history/", "tails/"))]
+    assert "The history is kept" in run(topic)
+    assert entries("history/") == learned != {}
+    assert not entries("tails/")
+    # Too few for a baseline, but for the history.
+    send(topic, fleet(4, 15, first=300))
+    assert "history" not in run(topic, *IN_CONTEXT)
+    send(topic, fleet(4, 15, first=315))
+    assert "history has another" in run(topic, "--group-by", "device")
     scores, _ = check_exactly_once(topic)
-    assert {(s["epoch"], s.get("baseline")) for s in scores} == {(1, None), (2, "own"), (3, None)}
+    standings = {(s["epoch"], s.get("baseline")) for s in scores}
+    assert standings == {(1, None), (2, "own"), (3, None), (4, "own"), (5, "none")}
 
 
 def test_the_parts_of_expired_models_are_deleted(topic):
