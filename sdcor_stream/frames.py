@@ -1,6 +1,7 @@
 """Scoring a DataFrame, with the options of the command line."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -17,7 +18,7 @@ from sdcor_stream.files.models import load_model
 from sdcor_stream.files.models import save_model as write_model
 from sdcor_stream.files.source import FileBatch, FileSource
 from sdcor_stream.formats.columns import ColumnFormat, Columns
-from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.options import DataOptions, share_of
 from sdcor_stream.observe.monitor import Monitor
 from sdcor_stream.observe.summary import log_summary
 from sdcor_stream.results.judging import NO_CLUSTER
@@ -39,7 +40,7 @@ def score_frame(
     missing: Sequence[float | str] = (),
     tolerance: str | Sequence[str] | Mapping[str, float | str] = (),
     direction: str | Sequence[str] | Mapping[str, str] = (),
-    alarm_share: float | None = None,
+    alarm_share: float | str | None = None,
     model: str | Path | None = None,
     save_model: str | Path | None = None,
     **method: Any,
@@ -54,6 +55,8 @@ def score_frame(
     """
     if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
         raise UsageError("score_frame takes a pandas DataFrame. For arrays, use SDCOR.")
+    if unknown := method.keys() - {field.name for field in fields(Parameters)}:
+        raise UsageError(f"score_frame takes no {min(unknown)!r}. See help(score_frame).")
     started = monotonic()
     settings = Settings(
         DataOptions(
@@ -63,7 +66,7 @@ def score_frame(
             missing=_names(missing),
             tolerance=_names(tolerance),
             direction=_names(direction),
-            alarm_share=alarm_share,
+            alarm_share=None if alarm_share is None else share_of(alarm_share),
         ),
         Parameters(**method),
         context=context_of(_names(group_by), _names(time), timezone),

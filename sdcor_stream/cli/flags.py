@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +10,7 @@ from cyclopts import Group, Parameter, Token, validators
 
 from sdcor_stream.budget import DEFAULT_BYTES, MIB
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.formats.options import DataOptions, DecimalMark, FormatName
+from sdcor_stream.formats.options import DataOptions, DecimalMark, FormatName, share_of
 from sdcor_stream.observe.logs import LogFormat, LogLevel
 
 KAFKA, CONTEXT, EPOCHS, DATA, ALARMS, MODEL, RUNNING = map(
@@ -40,11 +39,7 @@ def _duration(_: Any, tokens: Sequence[Token]) -> float:
 
 
 def _share(_: Any, tokens: Sequence[Token]) -> float:
-    text = tokens[0].value.strip()
-    with suppress(ValueError):
-        if 0 < (share := float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)) < 1:
-            return share
-    raise ValueError("Write a share above 0 and below 100%, such as 0.1% or 0.001.")
+    return share_of(tokens[0].value)
 
 
 def _names(_: Any, tokens: Sequence[Token]) -> tuple[str, ...]:
@@ -58,7 +53,8 @@ Names = Annotated[
     Parameter(converter=_names, metavar="A,B", show_default=False, env_var_split=lambda _, v: [v]),
 ]
 FILE = Parameter(
-    allow_leading_hyphen=True, help="CSV, JSON, Parquet, xlsx or NumPy; - is standard input."
+    allow_leading_hyphen=True,
+    help="CSV, JSON, line protocol, Parquet, xlsx or NumPy; - is standard input.",
 )
 InputFile = Annotated[Path, FILE]
 MethodFlags = Annotated[Parameters, Parameter(name="*", group=MODEL)]
@@ -88,7 +84,7 @@ class KafkaFlags:
     """How to reach the brokers."""
 
     bootstrap_servers: Annotated[str | None, Parameter(metavar="HOST:PORT")] = None
-    """Kafka's address. Required, unless --kafka-config has it."""
+    """Kafka's address. A topic needs it, unless --kafka-config has it."""
     kafka_config: Path | None = None
     """A file of client properties, in Java's or librdkafka's terms."""
     kafka_property: Annotated[
@@ -105,9 +101,9 @@ class TopicFlags:
     """Which topic is scored."""
 
     input_topic: str
-    """The topic to score."""
+    """The topic that `run` scores."""
     output_topic: str | None = None
-    """Where the scores go. By default the input's name and `.scores`."""
+    """The topic of its scores. By default the input's name and `.scores`."""
 
 
 @Parameter(name="*", group=CONTEXT)
@@ -116,9 +112,9 @@ class ContextFlags:
     """Who sent a record, and when."""
 
     group_by: Names = ()
-    """Give each value of these fields its own baseline. :key is the Kafka key."""
+    """Give each value of these fields its own baseline. In a topic, :key is the key."""
     time: Names = ()
-    """Judge each group as a series in the time that these fields give. :timestamp is Kafka's."""
+    """Judge each group as a series in these fields' time. In a topic, :timestamp is Kafka's."""
     timezone: Annotated[str | None, Parameter(metavar="ZONE")] = None
     """The zone of the local day and of times that name none, as Europe/Berlin. By default UTC."""
 
@@ -129,7 +125,7 @@ class FormatFlags:
     """How records are read."""
 
     format: FormatName = "auto"
-    """The records' format."""
+    """The records' format. parquet, xlsx, npy and npz are for files."""
     decimal: DecimalMark | None = None
     """The decimal mark in delimited text, where the data leaves it in doubt."""
     encoding: str | None = None
@@ -156,7 +152,7 @@ class ScoringFlags(FormatFlags):
     alarm_share: Annotated[
         float | None, Parameter(group=ALARMS, converter=_share, metavar="SHARE")
     ] = None
-    """Flag the top of the ranking, such as 0.1%, in place of the model's own threshold."""
+    """Flag the top of the ranking, such as 0.1%. In context it only adds alarms."""
 
 
 @Parameter(name="*", group=DATA)

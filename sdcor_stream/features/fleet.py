@@ -119,13 +119,15 @@ class Fleet:
         )
 
     def with_alarm_share(self, share: float | None) -> "Fleet":
-        """These baselines, each flagging a share of its own data, if one is set."""
+        """These baselines, each flagging at least a share of its own data, if one is set."""
         return replace(self, fixed_threshold=None, alarm_share=share) if share else self
 
     def _threshold_of(self, baseline: Baseline) -> float:
-        share = self.alarm_share
-        chosen = baseline.pattern.model.score_passed_by(share) if share else self.fixed_threshold
-        return chosen or baseline.threshold
+        if not self.alarm_share:
+            return self.fixed_threshold or baseline.threshold
+        # A fault is in its group's sample. Were the threshold to rise, the worst would hide itself.
+        passed = baseline.pattern.model.score_passed_by(self.alarm_share)
+        return min(passed or baseline.threshold, baseline.threshold)
 
 
 AnyDetector: TypeAlias = Detector | Fleet

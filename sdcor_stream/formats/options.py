@@ -1,7 +1,10 @@
 """What a user may say about their data. It imports nothing heavy, for the command line's sake."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
+
+from sdcor_stream.errors import UsageError
 
 FormatName: TypeAlias = Literal[
     "auto",
@@ -40,3 +43,12 @@ class DataOptions:
     """Each as the user wrote it, such as `temp=10%`."""
     direction: tuple[str, ...] = ()
     alarm_share: float | None = None
+
+
+def share_of(given: str | float) -> float:
+    """--alarm-share, as a fraction or in percent."""
+    text = str(given).strip()
+    with suppress(ValueError):
+        if 0 < (share := float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)) < 1:
+            return share
+    raise UsageError("An alarm share lies above 0 and below 100%, such as 0.1% or 0.001.")

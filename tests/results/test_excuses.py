@@ -51,6 +51,14 @@ def test_an_alarm_share_flags_the_top_of_the_ranking_beside_a_model_too(context,
         assert np.array_equal(ruled.score, bare.score)
 
 
+@pytest.mark.parametrize("context", CONTEXTS[1:], ids=["groups", "series"])
+def test_an_alarm_share_hides_no_fault_that_is_in_its_groups_sample(context):
+    frame = fleet(2, 1500)
+    is_faulty = (frame.device == "d1") & frame.index.isin(range(2000, 2060))
+    frame.loc[is_faulty, "temp"] *= 2
+    assert score_frame(frame, **context, alarm_share="0.1%").outlier[is_faulty].all()
+
+
 @pytest.mark.parametrize(
     ("rules", "message"),
     [
@@ -59,6 +67,8 @@ def test_an_alarm_share_flags_the_top_of_the_ranking_beside_a_model_too(context,
         ({"direction": "temp=sideways"}, "errors=up"),
         ({"direction": "tmp=up"}, "no feature"),
         ({"alarm_share": 2}, "below 100%"),
+        ({"alarm_share": "many"}, "below 100%"),
+        ({"keep": "id"}, "takes no 'keep'"),
         ({"alarm_share": 0.1, "threshold": 3}, "Give one"),
     ],
 )

@@ -34,8 +34,6 @@ class Settings:
 
     def __post_init__(self) -> None:
         Excuses.of(self.options)
-        if self.options.alarm_share is not None and not 0 < self.options.alarm_share < 1:
-            raise UsageError("--alarm-share must be above 0 and below 100%, such as 0.1% or 0.001.")
         if self.parameters.threshold and self.options.alarm_share:
             raise UsageError("--threshold and --alarm-share both set the threshold. Give one.")
 
