@@ -55,7 +55,7 @@ def _print_table(facts: dict[str, Any], lines: dict[str, str]) -> None:
         print(f"{name:<9} {text}")
     print()
     print_table(
-        ("epoch", "closed", "by", "scored", "outliers", "dead", "model", "shift"),
+        ("epoch", "closed", "closed by", "scored", "outliers", "dead letters", "model", "shift"),
         [
             (
                 *(epoch[key] for key in ("epoch", "closed_at", "closed_by")),

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 _GLANCE = Effort(cells=60_000, fields=48, measures=12, candidates=6)
 
 
-def hint(sample: Sample, options: DataOptions) -> str:
+def hint(sample: Sample, options: DataOptions, *, needs_groups: bool = False) -> str:
     """Such as `--group-by device --time ts`, or nothing. It never raises."""
     try:
         if not len(excerpt := excerpt_of(sample, _GLANCE.cells)):
@@ -22,5 +22,7 @@ def hint(sample: Sample, options: DataOptions) -> str:
     except Exception:
         # Advice must not cost a run its result.
         log.debug("No hint could be made.", exc_info=True)
+        return ""
+    if needs_groups and not found.group_by:
         return ""
     return " ".join(context_flags(found.group_by, found.time))

@@ -68,8 +68,11 @@ class Notifier:
         if options.starts_at_latest and not has_waited and not position.offsets:
             position.identity = session.topics.identity(ledger.scores)
             position.offsets = session.topics.ends(ledger.scores)
+            log.info("Starting at the end of the scores: earlier incidents are not sent.")
         elif not position.offsets:
             position.offsets = session.topics.starts(ledger.scores, [0])
+        else:
+            log.info("Going on from the last stop. --start applies only the first time.")
         self._follower = Follower(
             session, names, monitor, position, ledger.tracker, is_live=is_live
         )

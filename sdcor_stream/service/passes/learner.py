@@ -9,6 +9,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choosing.choice import Features
+from sdcor_stream.features.context import Context
 from sdcor_stream.features.decoder import feature_row, without_infinity
 from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.features.sentinels import suspects
@@ -87,8 +88,9 @@ class Learner(ABC):
                 "can score. If the measures lie in other fields, see 'sdcor-stream inspect'.",
                 listed(names),
             )
-        is_open = with_hint and not settings.context and not settings.pinned
-        flags = hint(self.sample, settings.options) if is_open else ""
+        context, flags = settings.context or Context(), ""
+        if with_hint and not context.group_by and not settings.pinned:
+            flags = hint(self.sample, settings.options, needs_groups=bool(context.time))
         return {
             "sentinels": describe_sentinels(suspects(table, names), detector.features.missing),
             "hint": flags and f"these records have a context: try {flags}",

@@ -21,6 +21,14 @@ def test_once_delivers_what_watch_shows_and_goes_on_from_there(topic, scores, ho
     assert [message.key().decode() for message in messages] == [i["id"] for i in hook.taken]
 
 
+def test_it_says_where_it_starts_when_earlier_incidents_are_not_sent(topic, scores, hook):
+    command = ["notify", *topic.flags, "--once", "--webhook", hook.url, "--start"]
+    scores.send(FAULT + QUIET)
+    assert "earlier incidents are not sent" in sdcor(*command, "latest").stderr
+    assert "--start applies only the first time" in sdcor(*command, "earliest").stderr
+    assert not hook.taken
+
+
 def test_a_kill_loses_nothing_and_a_second_fences_the_first(topic, scores, hook, notify):
     scores.send(FAULT + QUIET, "before the start")
     hook.answer = 503

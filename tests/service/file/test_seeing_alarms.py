@@ -46,6 +46,13 @@ def test_a_plain_run_lists_its_outliers_hints_at_context_and_keeps_whole_records
     assert written["fields.load"].tolist() == read.load[written.row - 1].tolist()
 
 
+def test_time_alone_hints_at_groups_only_where_there_are_some(file, tmp_path):
+    pd.read_csv(file).query("device == 'd0'").to_csv(alone := tmp_path / "one.csv", index=False)
+    flags = "--time", "ts", "--only-outliers"
+    assert "try --group-by device --time ts" in sdcor("score", file, *flags).stderr
+    assert "hint" not in sdcor("score", alone, *flags).stderr
+
+
 def test_evaluate_measures_events_under_time(file):
     lines = sdcor("evaluate", file, *IN_CONTEXT, "--label", "label").stdout.splitlines()
     measures = {name.strip(): value for name, value in (line.rsplit(" ", 1) for line in lines)}
