@@ -19,6 +19,9 @@ configMapGenerator:
     literals:
       - SDCOR_BOOTSTRAP_SERVERS=kafka:9092
       - SDCOR_INPUT_TOPIC=telemetry
+      # For a topic of many devices, as `sdcor-stream inspect` suggests:
+      # - SDCOR_GROUP_BY=device
+      # - SDCOR_TIME=ts
       - SDCOR_LOG_FORMAT=json
       # Your own Alertmanager's Service, here as the Prometheus Operator names it. For notify.
       - SDCOR_ALERTMANAGER=http://alertmanager-operated.monitoring.svc:9093
