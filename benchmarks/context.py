@@ -2,6 +2,7 @@
 
 import json
 import time
+from statistics import median
 
 import pandas as pd
 
@@ -16,7 +17,8 @@ GROUPS, STEPS = 100, 10_000
 FOREST_GROUPS = 8
 
 
-def forest_seconds(values):
+def forest_timer(values):
+    """A function that times the forest on these records."""
     fleet = [
         pd.DataFrame(map(json.loads, values[group::GROUPS]))
         .assign(ts=lambda frame: pd.to_datetime(frame.ts, unit="ms"), label=0)
@@ -31,7 +33,7 @@ def forest_seconds(values):
 
     # The first call may fetch the jars. The second is Java's start, which is not held against it.
     start = min(seconds([fleet[0].head(10)]) for _ in range(2))
-    return (seconds(fleet) - start) * GROUPS / FOREST_GROUPS
+    return lambda: (seconds(fleet) - start) * GROUPS / FOREST_GROUPS
 
 
 def main():
@@ -40,9 +42,12 @@ def main():
         topic = send_keyed(Topic(broker.address, "fleet").create(8), keys, values)
         # Warms the broker's JIT and its coordinators.
         cost_of(run_once(topic))
+        time_forest, rivals = forest_timer(values), []
         in_context, plain = race(
-            {"in context": lambda: run_once(topic, *IN_CONTEXT), "plain": lambda: run_once(topic)}
+            {"in context": lambda: run_once(topic, *IN_CONTEXT), "plain": lambda: run_once(topic)},
+            after_round=lambda: rivals.append(time_forest()),
         )
-    rival = forest_seconds(values)
     print(f"{in_context.seconds / plain.seconds:.2f} times a plain epoch's time")
-    print(f"Random Cut Forest: {rival:.0f} s, so {rival / in_context.seconds:.1f} times as fast")
+    rival, runs = median(rivals), ", ".join(f"{seconds:.0f}" for seconds in rivals)
+    print(f"Random Cut Forest: {rival:.0f} s (runs: {runs})")
+    print(f"{rival / in_context.seconds:.1f} times as fast as Random Cut Forest")

@@ -42,9 +42,12 @@ def cost_of(command):
     return Cost(*map(float, done.stdout.split()[-2:]))
 
 
-def race(contenders):
+def race(contenders, after_round=lambda: None):
     """Each contender's median cost. They take turns, so a slow spell hits them alike."""
-    rounds = [[cost_of(command()) for command in contenders.values()] for _ in range(RUNS)]
+    rounds = []
+    for _ in range(RUNS):
+        rounds.append([cost_of(command()) for command in contenders.values()])
+        after_round()
     medians = []
     for name, costs in zip(contenders, zip(*rounds, strict=True), strict=True):
         medians.append(Cost(*map(median, zip(*costs, strict=True))))
