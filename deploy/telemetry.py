@@ -8,12 +8,11 @@ import time
 from pathlib import Path
 
 from sdcor_stream.budget import Budget
-from sdcor_stream.cli.topic_setup import service_monitor
+from sdcor_stream.cli.topic_setup import service_observer
 from sdcor_stream.evaluation.telemetry import CYCLE_DAYS, DAY_STEPS, Telemetry
 from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.writing.producing import ANY_PARTITION, ProducerBatch
-from sdcor_stream.kafka.writing.publisher import Publisher
+from sdcor_stream.kafka.writing.producing import ANY_PARTITION, ProducerBatch, Publisher
 from sdcor_stream.results.scores import to_json
 
 _PARTITIONS = 4
@@ -27,8 +26,8 @@ def main() -> None:
     topic, budget = os.environ["SDCOR_INPUT_TOPIC"], Budget()
     connection = Connection.of(os.environ["SDCOR_BOOTSTRAP_SERVERS"])
     with (
-        service_monitor("telemetry", "off", budget) as monitor,
-        Session(connection, "", monitor.heartbeat, budget) as session,
+        service_observer("telemetry", "off", budget) as observer,
+        Session(connection, "", observer.heartbeat, budget) as session,
     ):
         session.topics.ensure(topic, _PARTITIONS, create=True)
         publisher = Publisher(session.clients, session.topics.largest_message(topic))
@@ -42,7 +41,7 @@ def main() -> None:
             publisher.flush()
             steps = 1
             _READY.touch()
-            monitor.heartbeat.sleep(_PAUSE_SECONDS)
+            observer.heartbeat.sleep(_PAUSE_SECONDS)
 
 
 if __name__ == "__main__":

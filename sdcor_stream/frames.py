@@ -19,7 +19,7 @@ from sdcor_stream.files.models import save_model as write_model
 from sdcor_stream.files.source import FileBatch, FileSource
 from sdcor_stream.formats.columns import ColumnFormat, Columns
 from sdcor_stream.formats.options import DataOptions, share_of
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.summary import log_summary
 from sdcor_stream.results.judging import NO_CLUSTER
 from sdcor_stream.results.scores import Scores
@@ -73,12 +73,15 @@ def score_frame(
     )
     if model:
         settings = settings.with_model(load_model(Path(model)))
-    source, monitor = _Frame(frame, settings.context.fields if settings.context else ()), Monitor()
-    detector, _, notes = model_file(source, settings, Workers(), monitor)
+    source, observer = (
+        _Frame(frame, settings.context.fields if settings.context else ()),
+        Observer(),
+    )
+    detector, _, notes = model_file(source, settings, Workers(), observer)
     if save_model:
         write_model(detector, Path(save_model))
     result = _Result(len(frame), detector)
-    tally = FileScoring(source, detector, settings.options).run(result.add, monitor)
+    tally = FileScoring(source, detector, settings.options).run(result.add, observer)
     log_summary("Done", detector, tally, monotonic() - started, "bad row", notes)
     return type(frame)(result.columns, index=frame.index)
 

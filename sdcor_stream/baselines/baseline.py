@@ -9,7 +9,7 @@ from sdcor_stream.baselines.inputs import clustered, fields_of, inputs_of, matri
 from sdcor_stream.baselines.outline import Outline, calm_rows, fit_outline
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.baselines.season import Season, fit_season
-from sdcor_stream.baselines.stretches import Tail, past_smooth_tail, tail_of, tempered
+from sdcor_stream.baselines.stretches import ScoreTail, past_smooth_tail, tail_of, tempered
 from sdcor_stream.baselines.stuck import most_repeats
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.scaling import Scaling
@@ -38,7 +38,7 @@ class Pattern:
     """SDCOR's clusters of `clustered(inputs)`, with the final scores' threshold and percentiles."""
     outline: Outline | None
     """A series has one, and so has a shared pattern."""
-    tail: Tail
+    tail: ScoreTail
     is_shared: bool
 
 

@@ -17,7 +17,7 @@ def blame(table: PatternTable, left: Floats, which: Ints) -> tuple[Floats, Float
         return _blame(table.models, left, which)
     is_recent = ~table.clustered
     shares, expected = _blame(outlines, left, which)
-    unswayed = outlines.fill(_witnesses(table.inputs, left, shares), which)
+    unswayed = outlines.fill(_predictors(table.inputs, left, shares), which)
     expected[:, is_recent] = unswayed[:, is_recent]
     to_clusters = table.weights[which] * table.models.score(left[:, ~is_recent], which)[1]
     by_clusters = to_clusters > outlines.score(left, which)[1]
@@ -26,7 +26,7 @@ def blame(table: PatternTable, left: Floats, which: Ints) -> tuple[Floats, Float
     return shares, expected
 
 
-def _witnesses(inputs: tuple[Input, ...], left: Floats, shares: Floats) -> Floats:
+def _predictors(inputs: tuple[Input, ...], left: Floats, shares: Floats) -> Floats:
     """What tells what to expect of the blamed recent means. A value that moved with one cannot."""
     hidden = np.where(np.isnan(shares), left, np.nan)
     for column, (field, aspect) in enumerate(inputs):

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdcor_stream.baselines.stretches import (
     MOST_EPISODE_SHARE,
-    Tail,
+    ScoreTail,
     outside_episode,
     stretches_of,
     tail_of,
@@ -54,7 +54,7 @@ class Outline:
 
 def fit_outline(
     rows: Floats, is_recent: Bools, to_clusters: Floats, cluster_threshold: float
-) -> tuple[Outline, Tail]:
+) -> tuple[Outline, ScoreTail]:
     """From rows in time order, with their distances to the clusters."""
     scaling = Scaling.of(rows)
     filled = fill_from_neighbours(scaling.apply(rows))

@@ -24,7 +24,7 @@ _BESIDE_ROWS, _NEAR_RATIO = 15, 0.6
 MOST_EPISODE_SHARE = 1 / 6
 
 
-class Tail(NamedTuple):
+class ScoreTail(NamedTuple):
     """Where normal scores end, and how fast they fall off there. A heavy tail has a low power."""
 
     threshold: float
@@ -43,7 +43,7 @@ def stretches_of(rows: int) -> Ints:
     return np.arange(rows % count, rows).reshape(count, -1)
 
 
-def tail_of(scores: Floats, edge: float) -> Tail:
+def tail_of(scores: Floats, edge: float) -> ScoreTail:
     """Start at the `edge`, and move out for as long as the median stretch's tail leads further.
 
     Only scores under the threshold count, so outliers beyond a gap cannot raise it.
@@ -55,7 +55,7 @@ def tail_of(scores: Floats, edge: float) -> Tail:
         further = (rare + _TAIL_DECADES * (rare - common)) ** 2
         if further <= threshold:
             factor = max((rare / common) ** 2 if common else 0, _DECADE_FACTOR)
-            return Tail(threshold, float(np.log(_DECADE_FACTOR) / np.log(factor)))
+            return ScoreTail(threshold, float(np.log(_DECADE_FACTOR) / np.log(factor)))
         threshold = further
 
 

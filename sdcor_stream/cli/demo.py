@@ -9,8 +9,8 @@ def demo(*, process: flags.ProcessFlags = flags.NO_PROCESS) -> None:
     Example: `sdcor-stream demo`
     """
     from sdcor_stream.cli import setup
-    from sdcor_stream.cli.tables import print_table
     from sdcor_stream.evaluation.telemetry import FAULTS
+    from sdcor_stream.observe.tables import print_table
     from sdcor_stream.observe.words import counted, describe_reasons, describe_time
     from sdcor_stream.service.demo import run_demo
 

@@ -34,29 +34,29 @@ def evaluate(
         The column that says which rows are outliers: 1 or true, or the rarer of two values.
     """
     from sdcor_stream.cli import setup
-    from sdcor_stream.cli.tables import print_table
     from sdcor_stream.evaluation.labels import LabelledScores
     from sdcor_stream.files.opening import open_file
-    from sdcor_stream.observe.monitor import Monitor
+    from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.summary import log_summary
+    from sdcor_stream.observe.tables import print_table
     from sdcor_stream.service.file.scoring import FileScoring, model_file
     from sdcor_stream.service.passes.workers import Workers
 
     started = time.monotonic()
     data = replace(data, ignore=(*data.ignore, label), keep=(label,))
-    settings, monitor = (
+    settings, observer = (
         setup.settings_of(data, context, method, model, setup.start(process)),
-        Monitor(),
+        Observer(),
     )
     labelled = LabelledScores(label)
-    with open_file(file, settings.options, settings.budget) as source, monitor.progress_bar():
+    with open_file(file, settings.options, settings.budget) as source, observer.progress_bar():
         try:
-            detector, _, notes = model_file(source, settings, Workers(), monitor)
+            detector, _, notes = model_file(source, settings, Workers(), observer)
         except UsageError as error:
             raise UsageError(
                 str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
             ) from None
-        tally = FileScoring(source, detector, settings.options).run(labelled.add, monitor)
+        tally = FileScoring(source, detector, settings.options).run(labelled.add, observer)
     measures = labelled.measures()
     log_summary("Done", detector, tally, time.monotonic() - started, "bad row", notes)
     print_table(("measure", "value"), [(name, f"{value:.4f}") for name, value in measures.items()])

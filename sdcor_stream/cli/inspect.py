@@ -104,8 +104,8 @@ def _data_flags(data: flags.DataFlags) -> list[str]:
 
 
 def _print_table(found: "Findings", command: str | None) -> None:
-    from sdcor_stream.cli.tables import print_table
     from sdcor_stream.observe.logs import printable
+    from sdcor_stream.observe.tables import print_table
     from sdcor_stream.observe.words import counted, listed
 
     def cell(text: str) -> str:

@@ -46,10 +46,10 @@ def live(
     )
     connection = topic_setup.connection_of(kafka)
     with (
-        topic_setup.service_monitor(
+        topic_setup.service_observer(
             "live", listen or topic_setup.DEFAULT_LISTEN, budget
-        ) as monitor,
-        Session(connection, names.live_group, monitor.heartbeat, budget) as session,
+        ) as observer,
+        Session(connection, names.live_group, observer.heartbeat, budget) as session,
     ):
-        scoring = LiveScoring(session, names, settings, monitor, creates_topics=create_topics)
+        scoring = LiveScoring(session, names, settings, observer, creates_topics=create_topics)
         scoring.run(starts_at_latest=start == "latest")

@@ -44,19 +44,19 @@ def load(
     from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.kafka.session import Session
-    from sdcor_stream.observe.monitor import Monitor
+    from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.words import counted
     from sdcor_stream.service.topic.loading import Loader
 
-    budget, monitor = setup.start(process), Monitor()
+    budget, observer = setup.start(process), Observer()
     with (
-        Session(topic_setup.connection_of(kafka), "", monitor.heartbeat, budget) as session,
+        Session(topic_setup.connection_of(kafka), "", observer.heartbeat, budget) as session,
         open_file(file, DataOptions(**asdict(data)), budget) as source,
-        monitor.progress_bar(),
+        observer.progress_bar(),
     ):
         session.topics.ensure(topic, partitions, create=create_topics)
         loader = Loader(session, topic, key)
-        loader.load(source, monitor)
+        loader.load(source, observer)
         if not loader.loaded:
             raise UsageError(f"{file} has no row that can be read. Check --format.")
         if end_epoch:

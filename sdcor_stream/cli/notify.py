@@ -63,7 +63,7 @@ def notify(
     connection = topic_setup.connection_of(kafka)
     listen = listen or ("off" if once else topic_setup.DEFAULT_LISTEN)
     with (
-        topic_setup.service_monitor("notify", listen, budget) as monitor,
-        Session(connection, names.group, monitor.heartbeat, budget) as session,
+        topic_setup.service_observer("notify", listen, budget) as observer,
+        Session(connection, names.group, observer.heartbeat, budget) as session,
     ):
-        Notifier(session, names, options, destinations, monitor).run()
+        Notifier(session, names, options, destinations, observer).run()

@@ -92,11 +92,11 @@ def run(
     )
     listen = listen or ("off" if epochs.once else topic_setup.DEFAULT_LISTEN)
     with (
-        topic_setup.service_monitor("run", listen, budget) as monitor,
+        topic_setup.service_observer("run", listen, budget) as observer,
         Session(
-            connection, names.group, monitor.heartbeat, budget, shares_secrets=not pool.dask
+            connection, names.group, observer.heartbeat, budget, shares_secrets=not pool.dask
         ) as session,
         setup.workers_of(pool, process) as workers,
-        monitor.progress_bar(),
+        observer.progress_bar(),
     ):
-        Runner(session, names, settings, options, workers, monitor).run()
+        Runner(session, names, settings, options, workers, observer).run()

@@ -42,16 +42,16 @@ def score(
     """
     from sdcor_stream.cli import setup
     from sdcor_stream.files.opening import open_file
-    from sdcor_stream.files.output import Layout, writer_for
+    from sdcor_stream.files.output import OutputOptions, writer_for
     from sdcor_stream.files.whole import whole_file
-    from sdcor_stream.observe.monitor import Monitor
+    from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.summary import log_summary, log_top
     from sdcor_stream.results.scores import to_json
     from sdcor_stream.service.file.incidents import FileIncidents
     from sdcor_stream.service.file.scoring import FileScoring, kept_columns, model_file
     from sdcor_stream.stored.model_file import encode_model
 
-    started, monitor = time.monotonic(), Monitor()
+    started, observer = time.monotonic(), Observer()
     settings = setup.settings_of(data, context, method, model, setup.start(process))
     output = None if str(output) == "-" else output
     setup.refuse_overwriting([file, model], [output, save_model, incidents])
@@ -71,15 +71,15 @@ def score(
         stream, told = opened(output), opened(incidents) if incidents else None
         workers = stack.enter_context(setup.workers_of(pool, process))
         if output or not sys.stdout.isatty():
-            stack.enter_context(monitor.progress_bar())
+            stack.enter_context(observer.progress_bar())
         # Opened before the fit, to fail early, and closed before a closed pipe can undo it.
         with whole_file(save_model) if save_model else nullcontext() as saved:
-            detector, _, notes = model_file(source, settings, workers, monitor)
+            detector, _, notes = model_file(source, settings, workers, observer)
             if saved:
                 saved.write(encode_model(detector))
         keep = kept_columns(source, detector, settings.options.keep)
         writer = kind(
-            stream, Layout(keep, settings.context, only_outliers, bool(detector.categories))
+            stream, OutputOptions(keep, settings.context, only_outliers, bool(detector.categories))
         )
         stack.callback(writer.close)
         found = None
@@ -89,7 +89,7 @@ def score(
             )
         folder = output.resolve().parent if output and not output.is_char_device() else None
         scoring = FileScoring(source, detector, settings.options, incidents=found)
-        tally = scoring.write(writer, workers, monitor, folder)
+        tally = scoring.write(writer, workers, observer, folder)
     more = {"incidents": f"{found.count:,}" if found else "", **notes}
     log_summary("Done", detector, tally, time.monotonic() - started, "bad row", more)
     log_top(found.top if found else [], tally)

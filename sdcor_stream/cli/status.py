@@ -38,7 +38,7 @@ def status(
 
 
 def _print_table(facts: dict[str, Any], lines: dict[str, str]) -> None:
-    from sdcor_stream.cli.tables import print_table
+    from sdcor_stream.observe.tables import print_table
     from sdcor_stream.observe.words import counted, describe_model, listed
 
     progress = f" {facts['progress']:.0%}" if facts["progress"] else ""

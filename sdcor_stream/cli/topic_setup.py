@@ -12,7 +12,7 @@ from sdcor_stream.cli.flags import KafkaFlags, TopicFlags
 from sdcor_stream.heartbeat import Heartbeat, Stopped
 from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.server import serve
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.state import State
@@ -41,14 +41,14 @@ def stored_state(kafka: KafkaFlags, names: Names, budget: Budget) -> Iterator[St
 
 
 @contextmanager
-def service_monitor(command: str, listen: str, budget: Budget) -> Iterator[Monitor]:
-    """A monitor that is served over HTTP, and whose work ends quietly on SIGTERM or Ctrl-C."""
-    monitor = Monitor()
-    monitor.metrics.show_build(command)
-    monitor.metrics.budget.set(budget.total)
+def service_observer(command: str, listen: str, budget: Budget) -> Iterator[Observer]:
+    """An observer that is served over HTTP, and whose work ends quietly on SIGTERM or Ctrl-C."""
+    observer = Observer()
+    observer.metrics.show_build(command)
+    observer.metrics.budget.set(budget.total)
 
     def stop(*_: object) -> None:
-        monitor.heartbeat.stopping = True
+        observer.heartbeat.stopping = True
         # A long fit or a dead broker must not hold up the stop. Ending at any moment is safe.
         timer = threading.Timer(_GRACE_SECONDS, _exit_now)
         timer.daemon = True
@@ -58,8 +58,8 @@ def service_monitor(command: str, listen: str, budget: Budget) -> Iterator[Monit
         signal.signal(number, stop)
     with ExitStack() as stack, suppress(Stopped):
         if listen != "off":
-            stack.enter_context(serve(listen, monitor))
-        yield monitor
+            stack.enter_context(serve(listen, observer))
+        yield observer
 
 
 def _exit_now() -> None:

@@ -29,15 +29,15 @@ def watch(
     """
     from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.kafka.session import Session
-    from sdcor_stream.observe.incident_words import describe_change
+    from sdcor_stream.observe.words import describe_change
     from sdcor_stream.results.scores import to_json
     from sdcor_stream.service.alerting.watching import changes
 
     budget, names = setup.start(process), topic_setup.names_of(topic)
     connection = topic_setup.connection_of(kafka)
     with (
-        topic_setup.service_monitor("watch", "off", budget) as monitor,
-        Session(connection, names.group, monitor.heartbeat, budget) as session,
+        topic_setup.service_observer("watch", "off", budget) as observer,
+        Session(connection, names.group, observer.heartbeat, budget) as session,
     ):
-        for incident in changes(session, names, monitor, is_live=live, once=once):
+        for incident in changes(session, names, observer, is_live=live, once=once):
             print(to_json(incident).decode() if json else describe_change(incident), flush=True)

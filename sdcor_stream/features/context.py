@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.formats.times.reading import TimeStyle
+from sdcor_stream.formats.times.style import TimeStyle
 from sdcor_stream.formats.times.zones import check_zone
 from sdcor_stream.formats.unreadable import quoted
 

@@ -22,7 +22,7 @@ from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.placing import Groups
 
 
-class Standing(IntEnum):
+class BaselineKind(IntEnum):
     """Which kind of baseline a group has. A score record names it in lower case."""
 
     OWN = 0
@@ -31,7 +31,7 @@ class Standing(IntEnum):
 
 
 class GroupCounts(msgspec.Struct):
-    """The groups of each standing, and whether others were turned away at the limit."""
+    """The groups of each kind, and whether others were turned away at the limit."""
 
     own: int = 0
     shared: int = 0
@@ -72,18 +72,18 @@ class Fleet:
         for name, baseline in self.baselines.items():
             if baseline:
                 members[baseline.pattern.inputs, baseline.pattern.is_shared][name] = baseline
-        seats = {
-            name: (panel, seat)
+        places = {
+            name: (panel, member)
             for panel, group in enumerate(members.values())
-            for seat, name in enumerate(group)
+            for member, name in enumerate(group)
         }
         kinds = (list(group.values()) for group in members.values())
-        return [Panel(kind, list(map(self._threshold_of, kind))) for kind in kinds], seats
+        return [Panel(kind, list(map(self._threshold_of, kind))) for kind in kinds], places
 
     def uses(self, groups: Groups) -> Bools:
         """For each record and feature, whether the record's baseline has the feature."""
-        _, seats = self.panels
-        numbers = [seats[name][0] if name in seats else -1 for name in groups.names]
+        _, places = self.panels
+        numbers = [places[name][0] if name in places else -1 for name in groups.names]
         uses: Bools = self._uses[np.array(numbers, np.int64)[groups.codes]]
         return uses
 
@@ -108,7 +108,7 @@ class Fleet:
 
     @property
     def group_counts(self) -> GroupCounts:
-        """How many groups have each standing."""
+        """How many groups have each kind."""
         found = Counter(each and each.pattern.is_shared for each in self.baselines.values())
         return GroupCounts(found[False], found[True], found[None], self.is_over_limit)
 

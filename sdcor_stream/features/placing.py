@@ -13,7 +13,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.context import KEY, TIMESTAMP, Context
 from sdcor_stream.formats.source import Batch, Format
-from sdcor_stream.formats.times.reading import read_times
+from sdcor_stream.formats.times.inference import read_times
 from sdcor_stream.formats.unreadable import UnreadableError
 
 _REMEMBERED_NAMES = 16_384

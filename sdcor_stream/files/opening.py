@@ -14,9 +14,8 @@ from sdcor_stream.budget import MIB, Budget
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.arrays import ArrayFile
 from sdcor_stream.files.json_files import JsonFile, has_a_record_per_line
-from sdcor_stream.files.lines import LinesFile
 from sdcor_stream.files.parquet.file import ParquetFile
-from sdcor_stream.files.source import FileSource
+from sdcor_stream.files.source import FileSource, LinesFile
 from sdcor_stream.files.tables.delimited import DelimitedFile
 from sdcor_stream.files.tables.workbook import Workbook
 from sdcor_stream.files.text import Text, open_bytes

@@ -27,7 +27,7 @@ _COLUMNS = ("row", "model", "score", "percentile", "outlier", "cluster", "reason
 
 
 @dataclass(frozen=True)
-class Layout:
+class OutputOptions:
     """What a file of scores holds. `keep` has the paths that get a column."""
 
     keep: Sequence[str] = ()
@@ -39,13 +39,13 @@ class Layout:
 class ScoreWriter(ABC):
     """Writes a file's scores to a stream."""
 
-    def __init__(self, stream: IO[bytes], layout: Layout) -> None:
-        self._stream, self.layout = stream, layout
+    def __init__(self, stream: IO[bytes], options: OutputOptions) -> None:
+        self._stream, self.options = stream, options
 
     def write(self, scores: Scores) -> None:
         """Add a batch."""
         scores = (
-            scores.take(np.flatnonzero(scores.outliers)) if self.layout.only_outliers else scores
+            scores.take(np.flatnonzero(scores.outliers)) if self.options.only_outliers else scores
         )
         if len(scores.offsets):
             self._write(scores)
@@ -71,8 +71,8 @@ class ScoreWriter(ABC):
 
     def _more_names(self) -> dict[str, str]:
         """The columns after the fixed ones, each with its type in Parquet."""
-        names = {f"fields.{path}": "string" for path in self.layout.keep}
-        if context := self.layout.context:
+        names = {f"fields.{path}": "string" for path in self.options.keep}
+        if context := self.options.context:
             names |= {f"group.{field}": "string" for field in context.group_by}
             names |= {"time": "int64"} if context.time else {}
             names |= {"threshold": "double", "baseline": "string"}
@@ -97,7 +97,7 @@ class ScoreWriter(ABC):
     def _kept_columns(self, scores: Scores) -> list[list[Any]]:
         """One column for each path. An object or array that it names becomes JSON text."""
         return [
-            [_cell(fields, path) for fields in scores.fields or ()] for path in self.layout.keep
+            [_cell(fields, path) for fields in scores.fields or ()] for path in self.options.keep
         ]
 
 
@@ -118,8 +118,8 @@ class JsonLinesWriter(ScoreWriter):
 class CsvWriter(ScoreWriter):
     """A header, then one row for each record. `reasons` is JSON text."""
 
-    def __init__(self, stream: IO[bytes], layout: Layout) -> None:
-        super().__init__(stream, layout)
+    def __init__(self, stream: IO[bytes], options: OutputOptions) -> None:
+        super().__init__(stream, options)
         self._header = _csv([[*_COLUMNS, *self._more_names()]])
         stream.write(self._header)
 
@@ -165,13 +165,13 @@ def _as_text(value: Any) -> str | None:
 class ParquetWriter(ScoreWriter):
     """Typed columns. Kept fields are text, as their type may differ from row to row."""
 
-    def __init__(self, stream: IO[bytes], layout: Layout) -> None:
-        super().__init__(stream, layout)
+    def __init__(self, stream: IO[bytes], options: OutputOptions) -> None:
+        super().__init__(stream, options)
         self._arrow = arrow = import_extra("pyarrow", "files")
         self._parquet = import_extra("pyarrow.parquet", "files")
         numbers = [(name, "double") for name in ("value", "expected", "share")]
-        texts = ["aspect"] * bool(layout.context or layout.has_categories)
-        texts += ["category", "usual_category"] * layout.has_categories
+        texts = ["aspect"] * bool(options.context or options.has_categories)
+        texts += ["category", "usual_category"] * options.has_categories
         aspect = [(name, "string") for name in texts]
         reasons = arrow.list_(arrow.struct([("feature", "string"), *numbers, *aspect]))
         kinds = ("int64", "string", "double", "double", "bool", "int64", reasons)

@@ -1,5 +1,6 @@
 """What all file readers share."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sdcor_stream.budget import batch_rows
+from sdcor_stream.files.text import Text
 from sdcor_stream.formats.source import Batch, Format
+
+log = logging.getLogger(__name__)
+
+MOST_REPORTED = 100
 
 
 @dataclass(kw_only=True)
@@ -63,3 +69,38 @@ def numbered(blocks: Iterable[Block], columns: int = 1) -> Iterator[FileBatch]:
                 lines=lines[start : start + step],
             )
             row, covered = row + len(part), position
+
+
+@dataclass
+class BadRows:
+    """Reports the first bad rows of a file, one by one."""
+
+    reported: int = 0
+
+    def report(self, where: str, reason: str) -> None:
+        """Log one."""
+        self.reported += 1
+        if self.reported <= MOST_REPORTED:
+            log.warning("Skipped %s: %s.", where, reason)
+        elif self.reported == MOST_REPORTED + 1:
+            log.warning("Further bad rows are only counted.")
+
+
+class LinesFile(FileSource):
+    """Each line goes down the same path as a message's value. A comment is no row."""
+
+    def __init__(self, text: Text, format_: Format, comment: str | None = None) -> None:
+        self._text, self._comment = text, comment
+        self.format, self.extent = format_, text.path.stat().st_size
+
+    def batches(self) -> Iterator[FileBatch]:
+        return numbered(self._blocks())
+
+    def _blocks(self) -> Iterator[Block]:
+        number = 1
+        for lines, position in self._text.lines():
+            filled = [index for index, line in enumerate(lines) if line and not line.isspace()]
+            if self._comment:
+                filled = [i for i in filled if not lines[i].lstrip().startswith(self._comment)]
+            yield Block([lines[i] for i in filled], [number + i for i in filled], position)
+            number += len(lines)

@@ -7,7 +7,6 @@ from functools import partial
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
-from sdcor_stream.formats.binary import binary_error
 from sdcor_stream.formats.fields import Fields, flatten
 from sdcor_stream.formats.influx import InfluxFormat, starts_as_point
 from sdcor_stream.formats.json.envelopes import row_fields
@@ -18,7 +17,13 @@ from sdcor_stream.formats.options import REGISTRY_FORMATS, DataOptions
 from sdcor_stream.formats.registry.framed import FRAME_LENGTHS, FramedFormat, SchemaLookup
 from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
 from sdcor_stream.formats.tabular import DELIMITERS, cell_value, plain_lines, split_line
-from sdcor_stream.formats.unreadable import MOST_FIELDS, Fault, UnreadableError, quoted
+from sdcor_stream.formats.unreadable import (
+    MOST_FIELDS,
+    Fault,
+    UnreadableError,
+    binary_error,
+    quoted,
+)
 from sdcor_stream.formats.wrapped import with_wrapped
 
 _JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*[\[{]")

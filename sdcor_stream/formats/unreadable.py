@@ -12,6 +12,12 @@ MOST_FIELDS = 2_000
 # Fewer bad records than this are mishaps, not a sign of a wrong setting.
 _SIZEABLE_FAILURE = 50
 
+_SERIALIZERS = {
+    2: "ShortSerializer",
+    4: "IntegerSerializer or FloatSerializer",
+    8: "LongSerializer or DoubleSerializer",
+}
+
 
 class Fault(StrEnum):
     """The kinds of bad record. They label a metric, so they are few."""
@@ -67,3 +73,14 @@ def describe(errors: Collection[UnreadableError], total: int) -> str:
     [(fault, _)] = Counter(error.fault for error in errors).most_common(1)
     reason = next(error.reason for error in errors if error.fault == fault)
     return f"{len(errors):,} of {total:,} records cannot be read: {reason}. {_REMEDIES[fault]}"
+
+
+def binary_error(payload: bytes, reason: str) -> UnreadableError:
+    """The error with this reason, unless the value has the size of a bare binary number."""
+    if serializers := _SERIALIZERS.get(len(payload)):
+        return UnreadableError(
+            Fault.SYNTAX,
+            f"{len(payload)} bytes of binary, as from Kafka's {serializers}, which is not read "
+            "(send numbers with StringSerializer)",
+        )
+    return UnreadableError(Fault.FORMAT, reason)

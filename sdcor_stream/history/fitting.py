@@ -137,11 +137,11 @@ class FleetFitting:
                 if len(patterns.keys() | waiting.keys() | {inputs}) <= _MOST_SHARED_PATTERNS:
                     waiting[inputs][name] = sample
                     if inputs in patterns or len(waiting[inputs]) == _POOLED_GROUPS:
-                        self._seat(inputs, waiting.pop(inputs), patterns)
+                        self._fit_on_shared(inputs, waiting.pop(inputs), patterns)
         for inputs, samples in waiting.items():
-            self._seat(inputs, samples, patterns)
+            self._fit_on_shared(inputs, samples, patterns)
 
-    def _seat(
+    def _fit_on_shared(
         self, inputs: Inputs, samples: dict[str, Readings], patterns: dict[Inputs, Pattern]
     ) -> None:
         if inputs not in patterns:

@@ -60,7 +60,7 @@ class GroupHistory:
     def __len__(self) -> int:
         return len(self.marks)
 
-    def bar(self, decay: float) -> float:
+    def cutoff(self, decay: float) -> float:
         """The rank that a row must beat to enter."""
         return float(ranks_of(self.marks, decay).max()) if len(self) >= self.capacity else np.inf
 

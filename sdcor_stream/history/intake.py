@@ -24,13 +24,13 @@ class Intake:
         self._decay, self._stamp = history.decay, history.clock.elapsed
         self._places = {name: place for place, name in enumerate(self.groups)}
         # The last place stands for the groups that are not followed.
-        self._bars = np.array([*(g.bar(self._decay) for g in self.groups.values()), -np.inf])
+        self._cutoffs = np.array([*(g.cutoff(self._decay) for g in self.groups.values()), -np.inf])
         self._waiting: list[tuple[Ints, Floats, Floats]] = []
 
     def for_worker(self) -> "Intake":
         """One with empty samples, so that only new rows travel. `merge` takes it back."""
         empty = copy(self)
-        empty._waiting, empty._bars = [], self._bars.copy()
+        empty._waiting, empty._cutoffs = [], self._cutoffs.copy()
         empty.groups = {
             name: replace(group, columns=group.columns[:0], marks=group.marks[:0])
             for name, group in self.groups.items()
@@ -46,7 +46,7 @@ class Intake:
         marks[:, Mark.DRAW] = draws_of(row_hashes(self._seed, partition, offsets))
         marks[:, Mark.STAMP], marks[:, Mark.TIME] = self._stamp, read.believed_times
         marks[:, Mark.PARTITION], marks[:, Mark.OFFSET] = partition, offsets
-        wanted = ranks_of(marks, self._decay) < self._bars[places]
+        wanted = ranks_of(marks, self._decay) < self._cutoffs[places]
         self._waiting.append((places[wanted], read.readings.columns[wanted], marks[wanted]))
         if sum(columns.size + marks.size for _, columns, marks in self._waiting) > _WAITING_CELLS:
             self.flush()
@@ -78,4 +78,4 @@ class Intake:
         marks: Floats,
     ) -> None:
         group.offer(fields, columns, marks, self._decay)
-        self._bars[place] = min(self._bars[place], group.bar(self._decay))
+        self._cutoffs[place] = min(self._cutoffs[place], group.cutoff(self._decay))

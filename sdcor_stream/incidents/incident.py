@@ -1,6 +1,7 @@
 """An incident, in the one form that files, topics, `watch` and webhooks share."""
 
 import hashlib
+from collections.abc import Iterable
 from typing import Literal
 
 import msgspec
@@ -9,6 +10,8 @@ from sdcor_stream.features.context import group_of
 from sdcor_stream.results.reason import Reason
 
 _ID_DIGITS = 12
+
+_SHOWN = 8
 
 
 class Place(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
@@ -20,7 +23,7 @@ class Place(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     time: int | None = None
 
 
-class Stretch(msgspec.Struct, array_like=True):
+class Burst(msgspec.Struct, array_like=True):
     """Some of a group's outliers. `peak` is the highest score / threshold, and has the reasons."""
 
     records: int
@@ -29,13 +32,13 @@ class Stretch(msgspec.Struct, array_like=True):
     last: Place
     reasons: list[Reason]
 
-    def then(self, later: "Stretch") -> "Stretch":
+    def then(self, later: "Burst") -> "Burst":
         """With outliers that began later."""
         top = later if later.peak > self.peak else self
         is_elsewhere = later.last.partition != self.last.partition
         ends_sooner = is_elsewhere and (later.last.time or 0) < (self.last.time or 0)
         last = self.last if ends_sooner else later.last
-        return Stretch(self.records + later.records, top.peak, self.first, last, top.reasons)
+        return Burst(self.records + later.records, top.peak, self.first, last, top.reasons)
 
 
 class Incident(msgspec.Struct):
@@ -51,16 +54,21 @@ class Incident(msgspec.Struct):
     reasons: list[Reason]
 
     @classmethod
-    def of(cls, name: str, stretch: Stretch, *, is_open: bool) -> "Incident":
+    def of(cls, name: str, burst: Burst, *, is_open: bool) -> "Incident":
         """Its id follows from the group's name and the first record."""
-        digest = hashlib.sha256(msgspec.json.encode((name, stretch.first))).hexdigest()
+        digest = hashlib.sha256(msgspec.json.encode((name, burst.first))).hexdigest()
         return cls(
             digest[:_ID_DIGITS],
             "open" if is_open else "closed",
             group_of(name),
-            stretch.records,
-            float(f"{stretch.peak:.4g}"),
-            stretch.first,
-            stretch.last,
-            stretch.reasons,
+            burst.records,
+            float(f"{burst.peak:.4g}"),
+            burst.first,
+            burst.last,
+            burst.reasons,
         )
+
+
+def top_incidents(incidents: Iterable[Incident]) -> list[Incident]:
+    """The few with the highest peaks, the highest first."""
+    return sorted(incidents, key=lambda incident: -incident.peak)[:_SHOWN]

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.placing import Groups
-from sdcor_stream.incidents.incident import Place, Stretch
+from sdcor_stream.incidents.incident import Burst, Place
 from sdcor_stream.incidents.rule import Opened, Rule
 from sdcor_stream.results.reason import Reason
 from sdcor_stream.results.scores import Scores
@@ -54,19 +54,19 @@ class Ratios:
             return Place(row=offset + 1, time=when)
         return Place(self.partition, offset, time=when)
 
-    def stretch(self, rows: Ints) -> Stretch | None:
+    def burst(self, rows: Ints) -> Burst | None:
         """The outliers among some rows."""
         if not len(rows := rows[self.ratios[rows] > 1]):
             return None
         top = int(rows[self.ratios[rows].argmax()])
         first, last = self.place(rows[0]), self.place(rows[-1])
-        return Stretch(len(rows), float(self.ratios[top]), first, last, self.reasons.get(top, []))
+        return Burst(len(rows), float(self.ratios[top]), first, last, self.reasons.get(top, []))
 
 
 class Ended(msgspec.Struct):
     """One partition's part of an incident, and the times at which the rule opened and closed it."""
 
-    stretch: Stretch
+    burst: Burst
     since: int
     until: int
 
@@ -75,7 +75,7 @@ class Series(msgspec.Struct, array_like=True):
     """`held` has the outliers from the rule's `first` on, whether or not it has opened yet."""
 
     rule: Rule = msgspec.field(default_factory=Rule)
-    held: Stretch | None = None
+    held: Burst | None = None
     heard: float = 0.0
     """When its last record was taken, by the caller's clock."""
     since: int = 0
@@ -87,7 +87,7 @@ class Series(msgspec.Struct, array_like=True):
         start, first = rule.seen, rule.first
 
         def gather(since: int, last: int) -> None:
-            new = batch.stretch(rows[max(since - start, 0) : max(last + 1 - start, 0)])
+            new = batch.burst(rows[max(since - start, 0) : max(last + 1 - start, 0)])
             held = self.held if since < start else None
             self.held = held.then(new) if held and new else held or new
 

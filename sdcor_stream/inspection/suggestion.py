@@ -1,5 +1,6 @@
 """The grouping and the time that an excerpt supports. Each is judged with the other."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -8,21 +9,24 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.choosing.choice import ABSENT, refused_by_flags
 from sdcor_stream.features.choosing.field_rules import COUNTER, not_a_measure
+from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.features.context import TIMESTAMP
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.times.gregorian import DAY
 from sdcor_stream.formats.unreadable import quoted
 from sdcor_stream.inspection.codes import count, crossed
-from sdcor_stream.inspection.excerpt import Column, Excerpt
+from sdcor_stream.inspection.excerpt import Column, Excerpt, excerpt_of
 from sdcor_stream.inspection.group_fields import cannot_group
 from sdcor_stream.inspection.grouping import Grouping, GroupSearch
-from sdcor_stream.inspection.order import direction, is_spread
-from sdcor_stream.inspection.time_fields import Time, find_times
+from sdcor_stream.inspection.shell import context_flags
+from sdcor_stream.inspection.time_fields import Time, direction, find_times, is_spread
 
 _MOST_TIMES_TRIED = 2
 _AS_FINE = 0.9
 # Seconds since a start read as times in 1970.
 _YEAR_MILLISECONDS = 365 * DAY
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -140,3 +144,21 @@ def _notes(times: list[Time], groups: Ints, excerpt: Excerpt) -> Iterator[str]:
                 f"The times in {quoted(','.join(time.fields))} fall. "
                 "Put the oldest record first, and they can be given to --time."
             )
+
+
+_GLANCE = Effort(cells=60_000, fields=48, measures=12, candidates=6)
+
+
+def hint(sample: Sample, options: DataOptions, *, needs_groups: bool = False) -> str:
+    """Such as `--group-by device --time ts`, or nothing. It never raises."""
+    try:
+        if not len(excerpt := excerpt_of(sample, _GLANCE.cells)):
+            return ""
+        found = suggest(excerpt, options, _GLANCE)
+    except Exception:
+        # Advice must not cost a run its result.
+        log.debug("No hint could be made.", exc_info=True)
+        return ""
+    if needs_groups and not found.group_by:
+        return ""
+    return " ".join(context_flags(found.group_by, found.time))

@@ -4,18 +4,19 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choosing.field_rules import TIME
 from sdcor_stream.formats.times.gregorian import DAY
+from sdcor_stream.formats.times.inference import infer_style, read_times
 from sdcor_stream.formats.times.joining import read_clocks, read_months
 from sdcor_stream.formats.times.parts import part_named as named_part
-from sdcor_stream.formats.times.reading import TimeStyle, infer_style, read_times
-from sdcor_stream.formats.times.style import Part
+from sdcor_stream.formats.times.style import Part, TimeStyle
+from sdcor_stream.inspection.codes import crossed, neighbours
 from sdcor_stream.inspection.excerpt import Column
 
 # A table may be sorted by such a date, and then no order can tell it from a record's own time.
@@ -26,6 +27,14 @@ _GLANCE = 8
 _STYLE_ROWS = 200
 _MOST_TIMES = 8
 _MOSTLY_READ = 0.8
+
+_LEAST_STEPS = 20
+_MOST_LATE = 0.1
+# Records that often swap with their neighbours are still in order at the longer distance.
+_LAGS = (1, 8)
+# Few loads take as long.
+_LEAST_SPREAD_MILLISECONDS = 10 * 60_000
+_MARKS = 17
 
 
 @dataclass(frozen=True)
@@ -120,3 +129,33 @@ def _read(columns: Sequence[Column]) -> Iterator[Time]:
 
 def _thinned(values: Sequence[Any], count: int) -> Sequence[Any]:
     return values[:: max(len(values) // count, 1)]
+
+
+def direction(times: Floats, groups: Ints, partitions: Ints) -> Literal["rising", "falling"] | None:
+    """The way that nearly all steps go, within each group and partition."""
+    known = np.isfinite(times)
+    times, series = times[known], crossed(groups, partitions)[known]
+    for lag in _LAGS:
+        earlier, later = neighbours(series, lag)
+        steps = times[later] - times[earlier]
+        if len(steps := steps[steps != 0]) >= _LEAST_STEPS:
+            if (steps < 0).mean() <= _MOST_LATE:
+                return "rising"
+            if (steps > 0).mean() <= _MOST_LATE:
+                return "falling"
+    return None
+
+
+def is_spread(timestamps: Floats, partitions: Ints, offsets: Ints) -> bool:
+    """Whether Kafka's timestamps tell of records that came over time, and not in a few loads.
+
+    It takes a partition's usual pace, as the pause between two loads would stretch its range.
+    """
+    spans = []
+    for partition in np.unique(partitions):
+        rows = np.flatnonzero((partitions == partition) & np.isfinite(timestamps))
+        if len(rows) > 1:
+            marks = rows[np.unique(np.linspace(0, len(rows) - 1, _MARKS).astype(int))]
+            pace = np.median(np.diff(timestamps[marks]) / np.diff(offsets[marks]))
+            spans.append(pace * np.ptp(offsets[marks]))
+    return bool(spans and np.median(spans) >= _LEAST_SPREAD_MILLISECONDS)

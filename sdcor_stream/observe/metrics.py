@@ -19,7 +19,7 @@ from prometheus_client import (
 from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from sdcor_stream.features.fleet import GroupCounts, Standing
+from sdcor_stream.features.fleet import BaselineKind, GroupCounts
 from sdcor_stream.formats.unreadable import Fault
 from sdcor_stream.results.tally import SCORE_BOUNDS, Tally
 from sdcor_stream.stored.entries import Phase, ShiftEntry
@@ -139,8 +139,8 @@ class Metrics:
     def show_groups(self, groups: GroupCounts | None) -> None:
         """Describe the groups of the model in use. A plain one has none."""
         groups = groups or GroupCounts()
-        for standing in Standing:
-            self._groups.labels(standing.name.lower()).set(getattr(groups, standing.name.lower()))
+        for kind in BaselineKind:
+            self._groups.labels(kind.name.lower()).set(getattr(groups, kind.name.lower()))
         self._over_limit.set(groups.over_limit)
 
     def show_shift(self, shift: ShiftEntry | None) -> None:

@@ -11,21 +11,21 @@ from threading import Thread
 from prometheus_client import MetricsHandler
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def serve(address: str, monitor: Monitor) -> Iterator[None]:
+def serve(address: str, observer: Observer) -> Iterator[None]:
     """Answer on HOST:PORT for as long as the block runs."""
     host, colon, port = address.rpartition(":")
     if not (colon and port.isascii() and port.isdigit() and int(port) < 2**16):
         raise UsageError(f"--listen {address} is not HOST:PORT, such as 127.0.0.1:9464, or off.")
-    checks = {"/healthz": monitor.is_alive, "/readyz": monitor.is_ready}
+    checks = {"/healthz": observer.is_alive, "/readyz": observer.is_ready}
 
     class Handler(MetricsHandler):
-        registry = monitor.metrics.registry
+        registry = observer.metrics.registry
         timeout = 10
 
         def do_GET(self) -> None:  # noqa: N802

@@ -56,3 +56,8 @@ def _filled(rows: Sequence[dict[str, str]]) -> str:
     """Without the columns that are empty."""
     headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
     return table(headings, [[row[heading] for heading in headings] for row in rows])
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print aligned columns on standard output."""
+    print(table(headings, rows))

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from sdcor_stream.features.context import group_of
 from sdcor_stream.features.fleet import GroupCounts
 from sdcor_stream.formats.unreadable import quoted
+from sdcor_stream.incidents.incident import Incident, Place
 from sdcor_stream.observe.logs import printable
 from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.stored.entries import ClusterFacts, ShiftEntry
@@ -107,3 +108,25 @@ def describe_cluster(cluster: ClusterFacts, names: Sequence[str]) -> str:
     """Such as `62% of the records, at rpm 1480, temp 61.4`."""
     centre = [f"{name} {value:.5g}" for name, value in zip(names, cluster.centre, strict=True)]
     return f"{cluster.share:.1%} of the records, at {', '.join(map(printable, centre))}"
+
+
+def describe_change(incident: Incident) -> str:
+    """One line. An opening has the time of its first outlier, and a closing that of its last."""
+    place = incident.first if incident.status == "open" else incident.last
+    return f"{_when(place)}  {incident.status:<6}  {incident.id}  {describe_incident(incident)}"
+
+
+def describe_incident(incident: Incident) -> str:
+    """Such as `device=m-17: peak 3.4x, 96 records: temp 96.1, expected 61.4 (83%)`."""
+    group = " ".join(printable(f"{field}={value}") for field, value in incident.group.items())
+    size = f"peak {incident.peak:g}x, {counted(incident.records, 'record')}"
+    return ": ".join(filter(None, [group, size, describe_reasons(incident.reasons)]))
+
+
+def describe_place(place: Place) -> str:
+    """Where a record of a topic is."""
+    return f"{_when(place)}, partition {place.partition}, offset {place.offset}"
+
+
+def _when(place: Place) -> str:
+    return "(no time)" if place.time is None else describe_time(place.time)

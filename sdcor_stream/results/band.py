@@ -13,9 +13,9 @@ _NEAREST, _FARTHEST = -60.0, 60.0
 _HALVINGS = 14
 
 
-def band_of(panel: Panel, seat: int, readings: Readings, shown: Input) -> tuple[Floats, Floats]:
+def band_of(panel: Panel, member: int, readings: Readings, shown: Input) -> tuple[Floats, Floats]:
     """Its lower and upper edge. It is found by asking the baseline about that input alone."""
-    members = np.full(len(readings), seat)
+    members = np.full(len(readings), member)
 
     def alone(values: Floats) -> Readings:
         columns = np.full(readings.columns.shape, np.nan)

@@ -77,8 +77,8 @@ class Excuses:
         return replace(scores, outliers=outliers, reasons=reasons)
 
     def _excused(self, reasons: list[Reason]) -> set[str]:
-        standing = {reason.feature for reason in reasons if not self.cover(reason)}
-        return {reason.feature for reason in reasons} - standing
+        unexcused = {reason.feature for reason in reasons if not self.cover(reason)}
+        return {reason.feature for reason in reasons} - unexcused
 
 
 def _by_path(

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from sdcor_stream.features.fleet import Standing
+from sdcor_stream.features.fleet import BaselineKind
 from sdcor_stream.results.scores import Placement, Scores
 
 _MOST_GROUPS, _WORST_GROUPS = 200, 20
@@ -29,7 +29,7 @@ class ContextTally(msgspec.Struct):
     @classmethod
     def of(cls, scores: Scores, placed: Placement) -> "ContextTally":
         """The part that a batch's scores give."""
-        tally = cls(unjudged=int((placed.standings == Standing.NONE).sum()))
+        tally = cls(unjudged=int((placed.kinds == BaselineKind.NONE).sum()))
         if placed.groups:
             codes, size = placed.groups.codes[scores.outliers], len(placed.groups.names)
             counts, peaks = np.bincount(codes, minlength=size), np.zeros(size)

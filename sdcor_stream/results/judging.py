@@ -6,14 +6,14 @@ from sdcor_stream.baselines.inputs import fields_of
 from sdcor_stream.baselines.panel import Panel, Verdict
 from sdcor_stream.baselines.readings import Aspect, Input
 from sdcor_stream.core.arithmetic.arrays import Ints, order_of
-from sdcor_stream.features.fleet import Fleet, Standing
+from sdcor_stream.features.fleet import BaselineKind, Fleet
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.history.reader import Read
 from sdcor_stream.results.rarity import Rarity
 from sdcor_stream.results.reason import Reason
 from sdcor_stream.results.scores import Placement, Scores
 
-_NO_SEAT = (-1, -1)
+_NO_MEMBER = (-1, -1)
 NO_CLUSTER = -1
 
 
@@ -21,12 +21,12 @@ def judge(
     fleet: Fleet, read: Read, offsets: Ints, fields: list[Fields] | None, rarity: Rarity | None
 ) -> Scores:
     """A record with no baseline, or with none of its baseline's fields, scores 0."""
-    count, (panels, seats) = len(offsets), fleet.panels
+    count, (panels, members) = len(offsets), fleet.panels
     scores, percentiles, thresholds = np.zeros(count), np.zeros(count), np.full(count, np.nan)
-    clusters, standings = np.full(count, NO_CLUSTER), np.full(count, Standing.NONE)
+    clusters, kinds = np.full(count, NO_CLUSTER), np.full(count, BaselineKind.NONE)
     reasons: dict[int, list[Reason]] = {}
-    seated = np.array([seats.get(name, _NO_SEAT) for name in read.groups.names], np.int64)
-    panel_of, seat_of = seated.reshape(-1, 2)[read.groups.codes].T
+    found_in = np.array([members.get(name, _NO_MEMBER) for name in read.groups.names], np.int64)
+    panel_of, member_of = found_in.reshape(-1, 2)[read.groups.codes].T
     order = order_of(panel_of)
     present, starts = np.unique(panel_of[order], return_index=True)
     has_gaps = bool(np.isnan(read.readings.columns[:, 0]).any())
@@ -40,14 +40,14 @@ def judge(
             rows, readings = rows[seen], readings.take(seen)
             if not len(rows):
                 continue
-        verdict = panel.judge(readings, seat_of[rows])
+        verdict = panel.judge(readings, member_of[rows])
         if rarity:
-            verdict = _with_rarity(fleet, panel, verdict, rarity.take(rows), seat_of[rows])
+            verdict = _with_rarity(fleet, panel, verdict, rarity.take(rows), member_of[rows])
         scores[rows], thresholds[rows] = verdict.scores, verdict.thresholds
         percentiles[rows], clusters[rows] = verdict.percentiles, verdict.clusters
-        standings[rows] = Standing.SHARED if panel.is_shared else Standing.OWN
+        kinds[rows] = BaselineKind.SHARED if panel.is_shared else BaselineKind.OWN
         if (flagged := verdict.scores > verdict.thresholds).any():
-            found = panel.explain(readings.take(flagged), seat_of[rows[flagged]])
+            found = panel.explain(readings.take(flagged), member_of[rows[flagged]])
             for row, causes in zip(rows[flagged].tolist(), found, strict=True):
                 reasons[row] = [
                     Reason(c.field, c.value, c.expected, c.share, c.aspect.value).rounded()
@@ -60,7 +60,7 @@ def judge(
         read.groups if context.group_by else None,
         read.times if context.time else None,
         thresholds,
-        standings,
+        kinds,
     )
     outliers, percentiles = scores > thresholds, percentiles.round(2)
     return Scores(
@@ -69,7 +69,7 @@ def judge(
 
 
 def _with_rarity(
-    fleet: Fleet, panel: Panel, verdict: Verdict, rarity: Rarity, seats: Ints
+    fleet: Fleet, panel: Panel, verdict: Verdict, rarity: Rarity, members: Ints
 ) -> Verdict:
     """A baseline knows nothing of categories, so its threshold makes room for their usual part."""
     groups = [group for group, _ in rarity.keys[0]]
@@ -78,7 +78,7 @@ def _with_rarity(
     thresholds = (
         verdict.thresholds if fleet.fixed_threshold else np.sqrt(verdict.thresholds**2 + usual)
     )
-    percentiles = panel.percentile(np.sqrt(np.maximum(scores**2 - usual, 0)), seats)
+    percentiles = panel.percentile(np.sqrt(np.maximum(scores**2 - usual, 0)), members)
     return Verdict(
         scores, thresholds, np.maximum(percentiles, verdict.percentiles), verdict.clusters
     )

@@ -12,14 +12,14 @@ from msgspec import UNSET, Raw, UnsetType
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.core.scoring.reasons import explain
 from sdcor_stream.features.detector import Detector
-from sdcor_stream.features.fleet import Standing
+from sdcor_stream.features.fleet import BaselineKind
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.results.rarity import Rarity
 from sdcor_stream.results.reason import Reason
 
 _ENCODER = msgspec.json.Encoder(enc_hook=str, decimal_format="number")
-_STANDINGS = np.array([standing.name.lower() for standing in Standing], object)
+_KINDS = np.array([kind.name.lower() for kind in BaselineKind], object)
 
 
 # The two share no base class, as msgspec would then write the shared fields first.
@@ -65,19 +65,19 @@ class Placement:
     times: Floats | None
     thresholds: Floats
     """NaN, which JSON writes as null, where there is no baseline."""
-    standings: Ints
+    kinds: Ints
 
     @property
     def baselines(self) -> list[str]:
-        """Each record's standing, as it is written."""
-        names: list[str] = _STANDINGS[self.standings].tolist()
+        """Each record's kind, as it is written."""
+        names: list[str] = _KINDS[self.kinds].tolist()
         return names
 
     def take(self, rows: Ints) -> "Placement":
         """That of some records."""
         times = None if self.times is None else self.times[rows]
         groups = self.groups and self.groups.take(rows)
-        return Placement(groups, times, self.thresholds[rows], self.standings[rows])
+        return Placement(groups, times, self.thresholds[rows], self.kinds[rows])
 
     def milliseconds(self) -> list[int | None]:
         """Each record's time, as it is written."""

@@ -8,12 +8,11 @@ from sdcor_stream.budget import Budget
 from sdcor_stream.evaluation.telemetry import CYCLE_DAYS, DAY_STEPS, DEVICES, STEP_MS, Telemetry
 from sdcor_stream.features.context import Context
 from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.kafka.access.clients import embedded_broker
 from sdcor_stream.kafka.access.connection import Connection
-from sdcor_stream.kafka.embedded import embedded_broker
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.writing.producing import ProducerBatch
-from sdcor_stream.kafka.writing.publisher import Publisher
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.kafka.writing.producing import ProducerBatch, Publisher
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import to_json
 from sdcor_stream.service.alerting.watching import changes
 from sdcor_stream.service.passes.settings import Settings
@@ -48,11 +47,11 @@ def run_demo(budget: Budget) -> Outcome:
     """The service sees the records alone. The faults are only compared afterwards."""
     source = Telemetry.since_days_ago(CYCLE_DAYS, time.time())
     steps = [source.next_step() for _ in range(CYCLE_DAYS * DAY_STEPS)]
-    count, monitor = len(steps) * len(DEVICES), Monitor()
+    count, observer = len(steps) * len(DEVICES), Observer()
     with (
         embedded_broker() as address,
-        Session(Connection(address), _NAMES.group, monitor.heartbeat, budget) as session,
-        monitor.progress_bar(),
+        Session(Connection(address), _NAMES.group, observer.heartbeat, budget) as session,
+        observer.progress_bar(),
     ):
         log.info("Sending %s readings to an embedded broker, such as:", f"{count:,}")
         log.info("%s", to_json(steps[0][0][0]).decode())
@@ -70,8 +69,8 @@ def run_demo(budget: Budget) -> Outcome:
         publisher.flush()
         log.info("Running the service with --group-by device --time ts.")
         settings = Settings(budget=budget, context=_CONTEXT)
-        Runner(session, _NAMES, settings, RunOptions(once=True), Workers(), monitor).run()
-        told = changes(session, _NAMES, monitor, is_live=False, once=True)
+        Runner(session, _NAMES, settings, RunOptions(once=True), Workers(), observer).run()
+        told = changes(session, _NAMES, observer, is_live=False, once=True)
         incidents = list({incident.id: incident for incident in told}.values())
     faults = {
         (record["device"], record["ts"]): fault

@@ -7,7 +7,7 @@ from sdcor_stream.baselines.baseline import Baseline, Pattern
 from sdcor_stream.baselines.outline import Outline
 from sdcor_stream.baselines.readings import Aspect, Input
 from sdcor_stream.baselines.season import Season
-from sdcor_stream.baselines.stretches import Tail
+from sdcor_stream.baselines.stretches import ScoreTail
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import Model
@@ -71,7 +71,7 @@ class StoredPattern(msgspec.Struct):
     season: _StoredSeason | None
     model: _StoredModel
     outline: _StoredOutline | None
-    tail: Tail
+    tail: ScoreTail
 
     @classmethod
     def of(cls, pattern: Pattern) -> "StoredPattern":

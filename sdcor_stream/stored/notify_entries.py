@@ -4,14 +4,14 @@ import zlib
 
 import msgspec
 
-from sdcor_stream.incidents.tracker import GroupState
+from sdcor_stream.incidents.finder import GroupState
 from sdcor_stream.stored.versioned import InContext
 
 # Part of the format. With this many, a change to one group rewrites few others.
 _PAGES = 1024
 
 
-class Mark(msgspec.Struct, array_like=True):
+class Watermark(msgspec.Struct, array_like=True):
     """The highest offset, and the latest timestamp, in the scores of an input partition."""
 
     offset: int = -1
@@ -23,7 +23,7 @@ class Position(InContext, kw_only=True):
 
     identity: str = ""
     offsets: dict[int, int] = msgspec.field(default_factory=dict)
-    marks: dict[int, Mark] = msgspec.field(default_factory=dict)
+    marks: dict[int, Watermark] = msgspec.field(default_factory=dict)
     """By the input's partition."""
     lowest_outliers: dict[str, float] = msgspec.field(default_factory=dict)
     """By model, for those whose threshold is not known."""
@@ -41,7 +41,7 @@ class Cursor(InContext, kw_only=True):
 
 
 class Page(InContext, kw_only=True):
-    """Key `groups/N`: the tracker's state for the groups that `page_key` puts there."""
+    """Key `groups/N`: the finder's state for the groups that `page_key` puts there."""
 
     groups: dict[str, GroupState]
 

@@ -5,7 +5,7 @@ import subprocess
 from sdcor_stream.cli.flags import KafkaFlags
 from sdcor_stream.cli.inspect import _kafka_flags
 from sdcor_stream.inspection.shell import word
-from sdcor_stream.service.topic.inspecting import stretches
+from sdcor_stream.service.topic.inspecting import sampled_ranges
 from tests.inspection.made import START, STEPS, fleet, inspected, lines, noise
 from tests.support.commands import sdcor
 
@@ -41,7 +41,7 @@ def test_secrets_are_held_back():
 
 def test_a_huge_topic_is_read_in_part_from_every_partition():
     held = {0: (5, 10**12), 1: (0, 7), 2: (10**9, 2 * 10**9)}
-    spans = [(p, *span) for ranges in stretches(held) for p, span in ranges.items()]
+    spans = [(p, *span) for ranges in sampled_ranges(held) for p, span in ranges.items()]
     assert sum(end - start for _, start, end in spans) <= 60_000
     for partition, whole in held.items():
         own = [offset for p, *span in spans if p == partition for offset in span]

@@ -5,7 +5,7 @@ import pytest
 
 from sdcor_stream.features.choosing.sample import slim
 from sdcor_stream.formats.options import DataOptions
-from sdcor_stream.inspection.hint import hint
+from sdcor_stream.inspection.suggestion import hint
 from tests.inspection.made import START, drawn, fleet, lines, named, noise, sample_of
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.inspection.order import is_spread
+from sdcor_stream.inspection.time_fields import is_spread
 from tests.inspection.made import START, STEPS, drawn, inspected, named, noise, written
 
 HOURS = START + STEPS * 3600

@@ -7,8 +7,7 @@ from sdcor_stream.budget import MIB, Budget
 from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.writing.producing import ProducerBatch
-from sdcor_stream.kafka.writing.publisher import Publisher
+from sdcor_stream.kafka.writing.producing import ProducerBatch, Publisher
 from tests.support.commands import sdcor
 from tests.support.topics import Topic, readings
 

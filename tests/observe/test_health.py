@@ -1,7 +1,7 @@
 import pytest
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.server import serve
 from tests.observe.scraping import get, parse
 from tools.local_kafka import free_port
@@ -9,9 +9,9 @@ from tools.local_kafka import free_port
 
 @pytest.fixture
 def served():
-    address, monitor = f"127.0.0.1:{free_port()}", Monitor()
-    with serve(address, monitor):
-        yield address, monitor
+    address, observer = f"127.0.0.1:{free_port()}", Observer()
+    with serve(address, observer):
+        yield address, observer
 
 
 def statuses(address):
@@ -19,26 +19,26 @@ def statuses(address):
 
 
 def test_readiness_follows_the_state_and_the_broker(served):
-    address, monitor = served
+    address, observer = served
     assert statuses(address) == (200, 503)
-    monitor.has_state = True
+    observer.has_state = True
     assert statuses(address) == (200, 200)
-    monitor.heartbeat.wait_for("Kafka", "it is down")
+    observer.heartbeat.wait_for("Kafka", "it is down")
     assert statuses(address) == (200, 503)
     assert parse(get(address, "/metrics")[1])["sdcor_ready"] == 0
-    monitor.heartbeat.resume("Kafka")
+    observer.heartbeat.resume("Kafka")
     assert statuses(address) == (200, 200)
-    monitor.heartbeat.stopping = True
+    observer.heartbeat.stopping = True
     assert statuses(address) == (200, 503)
 
 
 def test_a_long_fit_is_healthy_and_a_stuck_loop_is_not(served):
-    address, monitor = served
-    monitor.heartbeat.last_beat -= 120
+    address, observer = served
+    observer.heartbeat.last_beat -= 120
     assert get(address, "/healthz")[0] == 200
-    monitor.heartbeat.last_beat -= 200
+    observer.heartbeat.last_beat -= 200
     assert get(address, "/healthz")[0] == 503
-    monitor.advance(0)
+    observer.advance(0)
     assert get(address, "/healthz?verbose")[0] == 200
 
 
@@ -53,5 +53,5 @@ def test_a_taken_port_is_a_clear_error(served):
 
 @pytest.mark.parametrize("address", ["9464", "127.0.0.1:", "127.0.0.1:70000", "127.0.0.1:²"])
 def test_a_bad_address_is_a_clear_error(address):
-    with pytest.raises(UsageError, match="HOST:PORT"), serve(address, Monitor()):
+    with pytest.raises(UsageError, match="HOST:PORT"), serve(address, Observer()):
         pass

@@ -8,7 +8,7 @@ from sdcor_stream.formats.columns import ColumnFormat, Columns
 from sdcor_stream.formats.source import Batch
 from sdcor_stream.history.fitting import FleetFitting
 from sdcor_stream.history.history import History
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.scorer import Scorer
 from sdcor_stream.service.passes.settings import Settings
@@ -32,14 +32,14 @@ class _Stretch:
 class Epochs:
     def __init__(self, context, span=None, batch_rows=10_000):
         self._settings = Settings(context=context, history_seconds=span)
-        self.history, self.fleet, self._monitor = History(context), None, Monitor()
+        self.history, self.fleet, self._observer = History(context), None, Observer()
         self._offset, self._batch_rows = 0, batch_rows
 
     def learn(self, frame):
         source = _Stretch(frame, self._offset, self._batch_rows)
         self._offset += len(frame)
         learner = FleetLearner(
-            self._settings, Workers(), self._monitor, Past(self.history, self.fleet)
+            self._settings, Workers(), self._observer, Past(self.history, self.fleet)
         )
         learner.survey(source)
         self.fleet, _ = learner.learn(lambda: source)

@@ -1,9 +1,12 @@
 """A source's uniform sample, taken before its features are known."""
 
+import marshal
+import sys
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import msgspec
 import numpy as np
@@ -11,12 +14,11 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.reservoir import Reservoir, row_hashes, sample_capacity
-from sdcor_stream.features.choosing.field_names import FieldNames, Names, unpacked
 from sdcor_stream.features.sentinels import Sentinels
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.numbers import to_number
 from sdcor_stream.formats.source import Batch, Format
-from sdcor_stream.formats.unreadable import Fault, UnreadableError
+from sdcor_stream.formats.unreadable import MOST_FIELDS, Fault, UnreadableError
 
 # Enough for a time or a UUID, and more than a message quotes.
 _TEXT_KEPT = 64
@@ -25,6 +27,36 @@ _MOST_ENTRY_BYTES = 24_000
 _LEAST_TEXT_KEPT = 16
 _DECODED_AT_ONCE = 500
 _COLUMNS_AT_ONCE = 500
+
+Names: TypeAlias = tuple[str, ...] | bytes
+
+_MOST_SHARED = 5 * MOST_FIELDS
+
+
+class FieldNames:
+    """Records share the first names that are seen. One with any other has its own, compressed."""
+
+    def __init__(self) -> None:
+        self._shared: set[str] = set()
+        self._last: tuple[tuple[str, ...], Names] = (), ()
+
+    def packed(self, names: tuple[str, ...]) -> Names:
+        """What to keep in place of these names."""
+        if names != self._last[0]:
+            self._last = names, self._pack(names)
+        return self._last[1]
+
+    def _pack(self, names: tuple[str, ...]) -> Names:
+        if len(self._shared) < _MOST_SHARED:
+            self._shared.update(map(sys.intern, names))
+        if self._shared.issuperset(names):
+            return tuple(map(sys.intern, names))
+        return zlib.compress(marshal.dumps(names), 1)
+
+
+def unpacked(names: Names) -> tuple[str, ...]:
+    """The names again."""
+    return marshal.loads(zlib.decompress(names)) if isinstance(names, bytes) else names
 
 
 class Entry(msgspec.Struct, array_like=True):

@@ -8,14 +8,14 @@ from typing import TypeAlias
 from sdcor_stream.formats.numbers import styled_number, to_number
 from sdcor_stream.formats.units import is_unit
 
-Rows: TypeAlias = Sequence[Sequence[str]]
+Cells: TypeAlias = Sequence[Sequence[str]]
 
 _ROWS_THAT_TELL_TYPES = 50
 # A column with less in it holds notes in the margin, or nothing.
 _LEAST_FILLED = 0.1
 
 
-def find_header(rows: Rows, *, may_lack_first_name: bool) -> tuple[list[str] | None, int]:
+def find_header(rows: Cells, *, may_lack_first_name: bool) -> tuple[list[str] | None, int]:
     """The columns' names, if a row gives them, and the index of the first row of data."""
     width = usual_width(rows)
     numeric = _numeric_columns(rows, width)
@@ -34,13 +34,13 @@ def find_header(rows: Rows, *, may_lack_first_name: bool) -> tuple[list[str] | N
     return _unique(cells), _below_units(rows, header, numeric)
 
 
-def usual_width(rows: Rows) -> int:
+def usual_width(rows: Cells) -> int:
     """The number of cells in most rows, well below any titles."""
     [(width, _)] = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)
     return width
 
 
-def _numeric_columns(rows: Rows, width: int) -> list[int]:
+def _numeric_columns(rows: Cells, width: int) -> list[int]:
     body = [row for row in rows[len(rows) // 2 :] if len(row) == width][:_ROWS_THAT_TELL_TYPES]
     return [
         column
@@ -49,7 +49,7 @@ def _numeric_columns(rows: Rows, width: int) -> list[int]:
     ]
 
 
-def _first_data_row(rows: Rows, numeric: Sequence[int]) -> int:
+def _first_data_row(rows: Cells, numeric: Sequence[int]) -> int:
     """The first row with numbers, and no text, in the columns that are numeric further down."""
     for index, row in enumerate(rows):
         if numeric and len(row) > numeric[-1]:
@@ -59,7 +59,7 @@ def _first_data_row(rows: Rows, numeric: Sequence[int]) -> int:
     return 1
 
 
-def _header_above(rows: Rows, width: int, numeric: Sequence[int]) -> int | None:
+def _header_above(rows: Cells, width: int, numeric: Sequence[int]) -> int | None:
     """Of the rows above the data, the wordiest that spans the table. Titles are shorter."""
     words = {
         index: sum(map(is_text, row))
@@ -75,7 +75,7 @@ def _header_above(rows: Rows, width: int, numeric: Sequence[int]) -> int | None:
     return max(words) if width == 1 else max(words, key=words.__getitem__)
 
 
-def _gives_units(rows: Rows, index: int, numeric: Sequence[int]) -> bool:
+def _gives_units(rows: Cells, index: int, numeric: Sequence[int]) -> bool:
     """Whether a row has mostly units over the numeric columns, which the row above it names."""
     if (
         not numeric
@@ -95,12 +95,12 @@ def _gives_units(rows: Rows, index: int, numeric: Sequence[int]) -> bool:
     )
 
 
-def _below_units(rows: Rows, header: int, numeric: Sequence[int]) -> int:
+def _below_units(rows: Cells, header: int, numeric: Sequence[int]) -> int:
     return header + 1 + _gives_units(rows, header + 1, numeric)
 
 
 def _beside_a_margin(
-    rows: Rows, first: int, width: int, numeric: Sequence[int]
+    rows: Cells, first: int, width: int, numeric: Sequence[int]
 ) -> tuple[list[str], int] | None:
     """One far cell makes every row wide, so that the header looks as short as a title."""
     body = rows[first:]
@@ -123,7 +123,7 @@ def _spans(row: Sequence[str], width: int) -> bool:
     return width / 2 < named <= width
 
 
-def _counts_the_columns(rows: Rows) -> bool:
+def _counts_the_columns(rows: Cells) -> bool:
     """Whether the first row is the 0, 1, 2 that pandas gives to unnamed columns."""
     if not rows:
         return False
@@ -134,7 +134,7 @@ def _counts_the_columns(rows: Rows) -> bool:
     return len(cells) > 3 or any(c and not c.isdigit() for row in rows[1:] for c in row)
 
 
-def _without_empty_end(header: Sequence[str], body: Rows) -> list[str]:
+def _without_empty_end(header: Sequence[str], body: Cells) -> list[str]:
     """A trailing separator makes no column."""
     cells = [header[0].removeprefix("# "), *header[1:]]
     while not cells[-1] and not any(any(row[len(cells) - 1 : len(cells)]) for row in body):

@@ -4,12 +4,12 @@ import logging
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.source import Block, FileBatch, numbered
-from sdcor_stream.files.tables.column_units import column_units, single_unit, without_units
-from sdcor_stream.files.tables.header import Rows, find_header, is_number, usual_width
+from sdcor_stream.files.tables.header import Cells, find_header, is_number, is_text, usual_width
 from sdcor_stream.files.tables.summaries import MOST_FOOT_ROWS, ordinary_labels, summary_rows
 from sdcor_stream.formats.numbers import is_doubtful, proven_mark, styled_number
 from sdcor_stream.formats.options import DecimalMark
@@ -21,12 +21,15 @@ log = logging.getLogger(__name__)
 
 HEAD_ROWS = 1_000
 
+# A cell in another unit becomes a bad row, so they must be as rare as other slips.
+_ONE_UNIT_SHARE = 0.99
+
 
 class Layout:
     """Worked out from the first rows, which come as trimmed text with the line of each."""
 
     def __init__(
-        self, rows: Rows, lines: Sequence[int], delimiter: str | None, decimal: DecimalMark | None
+        self, rows: Cells, lines: Sequence[int], delimiter: str | None, decimal: DecimalMark | None
     ) -> None:
         if not rows:
             raise UsageError("The file has no rows.")
@@ -47,7 +50,7 @@ class Layout:
                 f"The file has {len(names):,} columns, and at most {MOST_FIELDS:,} are read. "
                 "Save fewer."
             )
-        body: Rows = [row[: len(names)] for row in rows[first:]]
+        body: Cells = [row[: len(names)] for row in rows[first:]]
         units = column_units(body)
         body = without_units(body, units)
         columns = [[row[c] if c < len(row) else "" for row in body] for c in range(len(names))]
@@ -124,7 +127,7 @@ def _settled(units: dict[int, Counter[str]], names: Sequence[str]) -> dict[str, 
 
 
 def _marks(
-    columns: Rows, lines: Sequence[int], delimiter: str | None
+    columns: Cells, lines: Sequence[int], delimiter: str | None
 ) -> Sequence[DecimalMark | None]:
     """Each column's own cells decide; failing that, the other columns; failing that, the user."""
     proven = list(map(proven_mark, columns))
@@ -146,3 +149,32 @@ def _refuse_doubt(column: Sequence[str], lines: Sequence[int], delimiter: str | 
                 f"Line {line}: {quoted(cell)} could be {point:g} or {comma:g}. "
                 "Say which mark sets off decimals: --decimal point or --decimal comma."
             )
+
+
+def column_units(rows: Cells) -> dict[int, Counter[str]]:
+    """The units of each column in which most values have one.
+
+    Among plain numbers, an odd `300 g` may be on another scale, and so stays a bad cell.
+    """
+    found = {}
+    for column, cells in enumerate(zip_longest(*rows, fillvalue="")):
+        units = Counter(parts[1] for parts in map(split_unit, cells) if parts)
+        if units and units.total() >= sum(is_number(c) or is_text(c) for c in cells) / 2:
+            found[column] = units
+    return found
+
+
+def single_unit(units: Counter[str]) -> str | None:
+    """The column's unit, unless it mixes several."""
+    [(unit, count)] = units.most_common(1)
+    return unit if count >= _ONE_UNIT_SHARE * units.total() else None
+
+
+def without_units(rows: Cells, units: dict[int, Counter[str]]) -> Cells:
+    """The rows with bare numbers in those columns."""
+    if not units:
+        return rows
+    return [
+        [parts[0] if at in units and (parts := split_unit(c)) else c for at, c in enumerate(row)]
+        for row in rows
+    ]

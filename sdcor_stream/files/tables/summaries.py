@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import Any
 
-from sdcor_stream.files.tables.header import Rows, is_number, is_text
+from sdcor_stream.files.tables.header import Cells, is_number, is_text
 
 # No table has more rows than this below its data.
 MOST_FOOT_ROWS = 12
@@ -14,7 +14,7 @@ _SURE = re.compile(r"(?:grand |sub-?)?totals?|sum|summe|gesamt|average|avg|mean|
 _DOUBTFUL = re.compile(r"(?:min|max)(?:imum)?|median|count|std|st(?:d|andard)?[ .]*dev(?:iation)?")
 
 
-def ordinary_labels(head: Rows) -> set[str]:
+def ordinary_labels(head: Cells) -> set[str]:
     """The labels of summaries that rows of data bear too, as a brand called Total does."""
     summaries = summary_rows(head, ())
     labels = {_label(row) for index, row in enumerate(head) if index not in summaries}

@@ -5,14 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from sdcor_stream.formats.binary import binary_error
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.json.envelopes import row_fields
 from sdcor_stream.formats.json.parsing import parse_json
 from sdcor_stream.formats.registry.avro import avro_reader
 from sdcor_stream.formats.registry.protobuf import ProtobufReader
 from sdcor_stream.formats.source import Format, check_size
-from sdcor_stream.formats.unreadable import Fault, UnreadableError, quoted
+from sdcor_stream.formats.unreadable import Fault, UnreadableError, binary_error, quoted
 
 # The first byte says whether a 4-byte id or a 16-byte GUID follows.
 FRAME_LENGTHS = {b"\x00": 5, b"\x01": 17}

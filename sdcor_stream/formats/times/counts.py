@@ -7,7 +7,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.times.gregorian import (
     DAY,
-    Readings,
+    ParsedTimes,
     is_between,
     midnights,
     start_of,
@@ -30,12 +30,12 @@ _DURATION_NAME = re.compile(r"sec|elapsed|uptime|offset|step|tick|[_ (\[]m?s\b",
 _NEARLY_ALL = 0.95
 
 
-def read_counts(numbers: Floats, meaning: NumberMeaning | None) -> Readings:
+def read_counts(numbers: Floats, meaning: NumberMeaning | None) -> ParsedTimes:
     """Unix times are in UTC. Compact and serial dates name no zone."""
     times = numbers / _PER_MILLISECOND[_UNIT_EDGES.searchsorted(np.abs(numbers), "right")]
     recent = is_between(times, *_RECENT)
     if meaning != "compact" and recent.all():
-        return Readings(whole(times), np.zeros(len(times)))
+        return ParsedTimes(whole(times), np.zeros(len(times)))
     if meaning == "serial":
         dates = np.where(numbers >= 1, np.rint((numbers - _SERIAL_OF_1970) * DAY), np.nan)
         is_date = ~recent
@@ -47,8 +47,8 @@ def read_counts(numbers: Floats, meaning: NumberMeaning | None) -> Readings:
         is_date = is_between(dates, 1900, 2100)
     else:
         unit = _PER_MILLISECOND[0 if meaning == "elapsed" else _UNITS.index(meaning)]
-        return Readings(whole(np.where(recent, times, numbers / unit)), np.zeros(len(times)))
-    return Readings(whole(np.where(is_date, dates, times)), np.where(is_date, np.nan, 0.0))
+        return ParsedTimes(whole(np.where(recent, times, numbers / unit)), np.zeros(len(times)))
+    return ParsedTimes(whole(np.where(is_date, dates, times)), np.where(is_date, np.nan, 0.0))
 
 
 def _compact(numbers: Floats) -> Floats:

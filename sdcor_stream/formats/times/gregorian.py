@@ -14,7 +14,7 @@ DAY = 24 * HOUR
 EPOCH = datetime(1970, 1, 1)
 
 
-class Readings(NamedTuple):
+class ParsedTimes(NamedTuple):
     """What clocks showed, and how far each was ahead of UTC: NaN where it names no zone."""
 
     wall: Floats

@@ -1,4 +1,4 @@
-"""Finding a source's style from a sample."""
+"""Reading times: infer a style once from a sample, then read each batch with it."""
 
 import math
 import reprlib
@@ -16,6 +16,7 @@ from sdcor_stream.formats.times.joining import read_clocks, read_fields
 from sdcor_stream.formats.times.parts import infer_parts
 from sdcor_stream.formats.times.style import Part, TimeStyle
 from sdcor_stream.formats.times.values import Column, as_values, read_numbers
+from sdcor_stream.formats.times.zones import wall_offsets
 
 # One order must read this many times the dates that only the other reads, to be sure of it.
 _CLEAR_LEAD = 10
@@ -125,3 +126,17 @@ def _example(sample: list[Column], row: int) -> str:
     short = reprlib.Repr()
     short.maxstring = short.maxother = 60
     return ", ".join(short.repr(column[row]) for column in sample)
+
+
+@np.errstate(all="ignore")
+def read_times(columns: Sequence[Column], style: TimeStyle, zone: str) -> Floats:
+    """Whole milliseconds since 1970 in UTC, or NaN, from one column for each field.
+
+    A time that names no zone is in `zone`. If a clock change repeats it, it is the first of the
+    two. If one skips it, it is read as if the clocks had not yet changed.
+    """
+    wall, offset = read_fields(columns, style)
+    if (is_local := np.isnan(offset)).any():
+        offset = np.where(is_local, wall_offsets(wall, zone), offset)
+    times = wall - offset
+    return np.where((times >= FIRST) & (times < END), times, np.nan)

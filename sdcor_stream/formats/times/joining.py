@@ -12,7 +12,7 @@ from sdcor_stream.formats.times.gregorian import (
     HOUR,
     MINUTE,
     SECOND,
-    Readings,
+    ParsedTimes,
     full_year,
     midnights,
     time_of_day,
@@ -34,7 +34,7 @@ _CLOCKS: set[Part] = {"clock", "hhmm", "hhmmss", "hh.mm", "day_fraction"}
 _NO_CLOCK = (math.nan, math.nan)
 
 
-def read_fields(columns: Sequence[Column], style: TimeStyle) -> Readings:
+def read_fields(columns: Sequence[Column], style: TimeStyle) -> ParsedTimes:
     """Read one field, or put several together."""
     if len(style.parts) == len(columns):
         return _from_parts(dict(zip(style.parts, columns, strict=True)), style)
@@ -53,7 +53,7 @@ def _as_text(value: object) -> str:
     return str(value).strip() if is_small_number or isinstance(value, str | date | time) else ""
 
 
-def _from_parts(fields: dict[Part, Column], style: TimeStyle) -> Readings:
+def _from_parts(fields: dict[Part, Column], style: TimeStyle) -> ParsedTimes:
     wall, offset = _dates(fields, style)
     clocks = [_clocks(column, part) for part, column in fields.items() if part in _CLOCKS]
     if clocks or "hour" in fields:
@@ -71,17 +71,17 @@ def _from_parts(fields: dict[Part, Column], style: TimeStyle) -> Readings:
             exists = (span >= 0) & ((span <= DAY) if part == "hour" else (span < limit))
             passed += np.where(exists, span, np.nan)
             larger = length
-    return Readings(wall + whole(passed), offset)
+    return ParsedTimes(wall + whole(passed), offset)
 
 
-def _dates(fields: dict[Part, Column], style: TimeStyle) -> Readings:
+def _dates(fields: dict[Part, Column], style: TimeStyle) -> ParsedTimes:
     if "date" in fields:
         return read_column(fields["date"], style)
     year = read_numbers(fields["year"])
     year = np.where((year >= 0) & (year < 100), full_year(year), year)
     month = read_months(fields["month"]) if "month" in fields else None
     day = read_numbers(fields["day"]) if "day" in fields else 1.0
-    return Readings(midnights(year, month, day), np.full(len(year), np.nan))
+    return ParsedTimes(midnights(year, month, day), np.full(len(year), np.nan))
 
 
 def read_months(column: Column) -> Floats:
@@ -94,7 +94,7 @@ def read_months(column: Column) -> Floats:
     return months
 
 
-def _clocks(column: Column, part: Part) -> Readings:
+def _clocks(column: Column, part: Part) -> ParsedTimes:
     if part == "clock":
         return read_clocks(column)
     numbers = read_numbers(column)
@@ -104,13 +104,13 @@ def _clocks(column: Column, part: Part) -> Readings:
         passed = time_of_day(np.rint(numbers * 100) * 100)
     else:
         passed = time_of_day(numbers * 100 if part == "hhmm" else numbers)
-    return Readings(passed, np.full(len(passed), np.nan))
+    return ParsedTimes(passed, np.full(len(passed), np.nan))
 
 
-def read_clocks(column: Column) -> Readings:
+def read_clocks(column: Column) -> ParsedTimes:
     """Times of day, as milliseconds since midnight."""
     clocks = np.array([_clock(value) or _NO_CLOCK for value in as_values(column)], np.float64)
-    return Readings(*clocks.reshape(-1, 2).T)
+    return ParsedTimes(*clocks.reshape(-1, 2).T)
 
 
 def _clock(value: object) -> tuple[float, float] | None:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.times.counts import read_counts
-from sdcor_stream.formats.times.gregorian import DAY, EPOCH, HOUR, MINUTE, SECOND, Readings
+from sdcor_stream.formats.times.gregorian import DAY, EPOCH, HOUR, MINUTE, SECOND, ParsedTimes
 from sdcor_stream.formats.times.style import TimeStyle
 from sdcor_stream.formats.times.text import ISO, LONGEST_TEXT, read_moment
 
@@ -28,13 +28,13 @@ _FINE_DATETIMES = [np.dtype(f"datetime64[{unit}]") for unit in ("ms", "us", "ns"
 _CLOCK_PARTS = [attrgetter(name) for name in ("hour", "minute", "second")]
 
 
-def read_column(column: Column, style: TimeStyle) -> Readings:
+def read_column(column: Column, style: TimeStyle) -> ParsedTimes:
     """Read values that each hold a whole date."""
     if (numbers := _plain_numbers(column)) is not None:
         return read_counts(numbers, style.numbers)
     if isinstance(column, np.ndarray) and column.dtype in _FINE_DATETIMES:
         wall = _filled(column.astype("datetime64[ms]").astype(np.int64))
-        return Readings(wall, np.full(len(wall), np.nan))
+        return ParsedTimes(wall, np.full(len(wall), np.nan))
     values: Sequence[Any] = as_values(column)
     shapes = _shapes(values)
     if shapes and all(map(ISO.fullmatch, shapes)):
@@ -48,7 +48,7 @@ def read_column(column: Column, style: TimeStyle) -> Readings:
     # A missing value must not cost the others their fast path.
     readings = np.full((2, len(values)), np.nan)
     readings[:, np.array([value is not None for value in values])] = read_column(present, style)
-    return Readings(*readings)
+    return ParsedTimes(*readings)
 
 
 def read_numbers(column: Column) -> Floats:
@@ -91,13 +91,13 @@ def _shapes(values: Sequence[Any]) -> list[str]:
     return [shape.decode() for shape in set(lines)] if len(lines) == len(values) else []
 
 
-def _one_by_one(values: Sequence[object], style: TimeStyle) -> Readings:
+def _one_by_one(values: Sequence[object], style: TimeStyle) -> ParsedTimes:
     moments = [_moment(value, style.day_first) for value in values]
     wall, offset = _readings([moment or EPOCH for moment in moments])
     if others := [index for index, moment in enumerate(moments) if moment is None]:
         numbers = read_numbers([values[index] for index in others])
         wall[others], offset[others] = read_counts(numbers, style.numbers)
-    return Readings(wall, offset)
+    return ParsedTimes(wall, offset)
 
 
 def _moment(value: object, day_first: bool | None) -> datetime | None:
@@ -126,7 +126,7 @@ def _number(value: object) -> float:
     return math.nan
 
 
-def _readings(moments: list[datetime]) -> Readings:
+def _readings(moments: list[datetime]) -> ParsedTimes:
     """Taking a datetime apart is twice as quick as its own arithmetic, which asks its zone."""
     count = len(moments)
     days = np.fromiter(map(datetime.toordinal, moments), np.int64, count) - EPOCH.toordinal()
@@ -139,5 +139,5 @@ def _readings(moments: list[datetime]) -> Readings:
         for zone in set(zones)
     }
     if len(ahead) == 1:
-        return Readings(wall.astype(np.float64), np.full(count, ahead[zones[0]], np.float64))
-    return Readings(wall.astype(np.float64), np.fromiter(map(ahead.get, zones), float, count))
+        return ParsedTimes(wall.astype(np.float64), np.full(count, ahead[zones[0]], np.float64))
+    return ParsedTimes(wall.astype(np.float64), np.fromiter(map(ahead.get, zones), float, count))

@@ -4,10 +4,11 @@ import logging
 import math
 import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import KafkaError, KafkaException, Producer
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.errors import UsageError, WorkError
@@ -145,3 +146,12 @@ class Clients:
 
 def _is_recent(moment: float) -> bool:
     return time.monotonic() - moment < _REPEAT_SECONDS
+
+
+@contextmanager
+def embedded_broker() -> Iterator[str]:
+    """A broker's address on loopback. It keeps 5 MiB a partition, and makes topics when asked."""
+    host = Producer({"test.mock.num.brokers": 1, "logger": library_log})
+    [broker] = host.list_topics(timeout=10).brokers.values()
+    yield f"{broker.host}:{broker.port}"
+    del host

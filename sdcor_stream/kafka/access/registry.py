@@ -3,15 +3,18 @@
 import json
 import re
 import ssl
-from collections.abc import Callable, Mapping
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from http import HTTPStatus
+from pathlib import Path
 from typing import Any
 
 from sdcor_stream.errors import UsageError, import_extra
 from sdcor_stream.formats.registry.framed import Schema
 from sdcor_stream.heartbeat import Heartbeat
-from sdcor_stream.kafka.access.registry_tls import client_settings
+from sdcor_stream.kafka.access.properties import pem_trust_store
 
 _REGISTRY = "the schema registry"
 _NO_SUCH_SCHEMA = (40401, 40402, 40403)
@@ -19,6 +22,15 @@ _PASSING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 _MOST_REMEMBERED = 10_000
 _DESCRIPTOR = "serialized"
 _REFUSED_CERTIFICATE = re.compile(r"ALERT_(\w*CERTIFICATE|UNKNOWN_CA)")
+
+_PREFIX = "schema.registry."
+_JAVA = re.compile(r"ssl\.(truststore\.|keystore\.|(enabled\.)?protocols?$|endpoint\.)")
+# Java takes these as PEM text, and the client only as files.
+_INLINE = {
+    "ssl.truststore.certificates": "ssl.ca.location",
+    "ssl.keystore.certificate.chain": "ssl.certificate.location",
+    "ssl.keystore.key": "ssl.key.location",
+}
 
 
 class Registry:
@@ -127,3 +139,29 @@ class Registry:
         return UsageError(
             f"{self._url} does not answer as a schema registry ({answer}). Check --schema-registry."
         )
+
+
+@contextmanager
+def client_settings(given: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+    """Settings for a client that is made within the block, while the files that they name last."""
+    settings = {key: value for key, value in given.items() if not _JAVA.match(key)}
+    if store := given.get("ssl.truststore.location"):
+        settings["ssl.ca.location"] = pem_trust_store(store, _PREFIX)
+    if store := given.get("ssl.keystore.location"):
+        if given.get("ssl.keystore.type") != "PEM":
+            raise UsageError(
+                f"{_PREFIX}ssl.keystore.location is read only in PEM form. Convert it with "
+                f"openssl pkcs12 -in {store} -out client.pem, "
+                f"and set {_PREFIX}ssl.keystore.type=PEM."
+            )
+        settings["ssl.certificate.location"] = store
+    if not (inline := _INLINE.keys() & given.keys()):
+        yield settings
+        return
+    with tempfile.TemporaryDirectory(prefix="sdcor-") as folder:
+        for key in inline:
+            path = Path(folder, key)
+            # A .properties file's continued lines arrive joined into one.
+            path.write_text(re.sub(r"\s*(-----[A-Z ]+-----)\s*", r"\n\1\n", given[key]))
+            settings[_INLINE[key]] = str(path)
+        yield settings

@@ -76,17 +76,17 @@ class TopicRanges:
         return sum(end - start for start, end in self.ranges.values())
 
     def shards(self, count: int) -> Sequence[Self]:
-        """Each shard takes an equal stretch of every partition."""
+        """Each shard takes an equal part of every partition."""
         if self.stops_at_markers:
             return [self]
 
-        def stretch(start: int, end: int, shard: int) -> tuple[int, int]:
+        def part(start: int, end: int, shard: int) -> tuple[int, int]:
             return start + (end - start) * shard // count, start + (end - start) * (
                 shard + 1
             ) // count
 
         return [
-            replace(self, ranges={p: stretch(*span, shard) for p, span in self.ranges.items()})
+            replace(self, ranges={p: part(*span, shard) for p, span in self.ranges.items()})
             for shard in range(count)
         ]
 

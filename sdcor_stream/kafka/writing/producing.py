@@ -1,4 +1,4 @@
-"""What both kinds of producer share: messages by the batch, and a queue that fits the budget."""
+"""Producing messages by the batch, through a queue that fits the budget."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from sdcor_stream.budget import MIB
-from sdcor_stream.errors import UsageError
+from sdcor_stream.errors import UsageError, WorkError
 from sdcor_stream.kafka.access.clients import CALL_SECONDS, Clients
 from sdcor_stream.kafka.reading.headers import Headers
 
@@ -122,3 +122,35 @@ def raise_if_refused(clients: Clients, error: KafkaError, topic: str) -> None:
         )
     if error.code() in (KafkaError._UNKNOWN_PARTITION, KafkaError._UNKNOWN_TOPIC):
         raise UsageError(f"The topic {topic!r} was deleted. Start again to create it anew.")
+
+
+class Publisher:
+    """An idempotent producer that waits out outages."""
+
+    def __init__(self, clients: Clients, largest_batch: int) -> None:
+        self._clients = clients
+        self._failures: Failures = []
+        fixed = {"message.timeout.ms": 0}
+        self._producer = make_producer(clients, largest_batch, self._failures, fixed)
+
+    def send(self, batches: Iterable[ProducerBatch]) -> None:
+        """Queue messages."""
+        try:
+            enqueue(self._clients, self._producer, batches)
+        except KafkaException as failure:
+            self._failures.append((failure.args[0], "its output"))
+        self._producer.poll(0)
+        self._raise_failure()
+
+    def flush(self) -> None:
+        """Return once the broker has all that was queued."""
+        while self._producer.flush(CALL_SECONDS):
+            self._raise_failure()
+            self._clients.wait()
+        self._raise_failure()
+        self._clients.resume()
+
+    def _raise_failure(self) -> None:
+        for error, topic in self._failures:
+            raise_if_refused(self._clients, error, topic)
+            raise WorkError(f"Cannot write to {topic}: {self._clients.explain(error)}.")

@@ -10,8 +10,12 @@ from hashlib import sha256
 import msgspec
 
 from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.observe.incident_words import describe_incident, describe_place
-from sdcor_stream.observe.words import describe_reasons, describe_time
+from sdcor_stream.observe.words import (
+    describe_incident,
+    describe_place,
+    describe_reasons,
+    describe_time,
+)
 from sdcor_stream.service.alerting.destination import Destination, Post
 from sdcor_stream.service.alerting.endpoint import Endpoint
 
@@ -56,7 +60,7 @@ class Alertmanager(Destination):
         for incident in closed:
             self._open.pop(incident.id, None)
 
-    def take_stock(self, still_open: list[Incident]) -> None:
+    def note_open(self, still_open: list[Incident]) -> None:
         self._open = {incident.id: incident for incident in still_open}
 
     def remind(self, post: Post) -> None:

@@ -41,7 +41,7 @@ _MOST_REFUSALS = 3
 class Courier(threading.Thread):
     """It has clients of its own, so its destination holds up nothing else.
 
-    The notifier sets `goal` and `stock`, and stores `cursor`.
+    The notifier sets `goal` and `snapshot`, and stores `cursor`.
     """
 
     def __init__(
@@ -53,7 +53,7 @@ class Courier(threading.Thread):
         self._topic, self._scores = ledger.incidents, ledger.scores.encode()
         self.destination, self._metrics = to, metrics
         self.cursor, self.goal = cursor, ledger.end
-        self.stock: tuple[Cursor, list[Incident]] | None = None
+        self.snapshot: tuple[Cursor, list[Incident]] | None = None
         """The incidents that are open at a place in the topic."""
         self.is_idle = False
         self.moved_at = time.monotonic()
@@ -71,12 +71,12 @@ class Courier(threading.Thread):
             with self._session, suppress(Stopped):
                 taken = None
                 while True:
-                    # In this order, so that the cursor never passes a stock that it has not seen.
-                    goal, stock = self.goal, self.stock
-                    if stock and stock is not taken:
-                        self._deliver_to(stock[0])
-                        self.destination.take_stock(stock[1])
-                        taken = stock
+                    # In this order, so that the cursor never passes an unseen snapshot.
+                    goal, snapshot = self.goal, self.snapshot
+                    if snapshot and snapshot is not taken:
+                        self._deliver_to(snapshot[0])
+                        self.destination.note_open(snapshot[1])
+                        taken = snapshot
                     else:
                         self._deliver_to(goal)
                     self.destination.remind(self._post)

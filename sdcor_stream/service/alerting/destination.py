@@ -29,7 +29,7 @@ class Destination:
         """Tell up to `batch_size` openings and closings. Each incident's stay in order."""
         raise NotImplementedError
 
-    def take_stock(self, still_open: list[Incident]) -> None:
+    def note_open(self, still_open: list[Incident]) -> None:
         """Hear which incidents are open after all that was delivered, with their totals."""
 
     def remind(self, post: Post) -> None:

@@ -8,19 +8,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdcor_stream.errors import UsageError
+from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.incidents.tracker import Tracker
 from sdcor_stream.kafka.reading.surviving import read_surviving
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.topics import Offsets
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.words import counted
-from sdcor_stream.service.alerting.repeats import without_repeats
-from sdcor_stream.service.alerting.rounds import Lull, rounds
-from sdcor_stream.service.alerting.score_rows import NO_ROWS, Rows, ratios_of, rows_of
-from sdcor_stream.service.alerting.thresholds import Thresholds
+from sdcor_stream.service.alerting.rounds import QuietPeriod, rounds
+from sdcor_stream.service.alerting.score_rows import (
+    NO_SCORES,
+    ScoreTable,
+    ratios_of,
+    rows_of,
+    without_repeats,
+)
 from sdcor_stream.service.topic.names import Names
-from sdcor_stream.stored.notify_entries import Mark, Position
+from sdcor_stream.service.topic.state import State
+from sdcor_stream.stored.notify_entries import Position, Watermark
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +34,8 @@ _SILENT_SECONDS, _FORGET_EVERY_SECONDS = 7 * 86_400, 600
 _WARNING_SECONDS = 10
 # A round has one row for this much of --memory.
 _BUDGET_BYTES_PER_ROW = 8_192
+
+_MOST_MODELS = 100
 
 
 def no_scores(names: Names, *, is_live: bool) -> UsageError:
@@ -40,26 +47,26 @@ def no_scores(names: Names, *, is_live: bool) -> UsageError:
 
 
 class Follower:
-    """Whenever it yields, the position and the tracker agree, and can be stored."""
+    """Whenever it yields, the position and the finder agree, and can be stored."""
 
     def __init__(
         self,
         session: Session,
         names: Names,
-        monitor: Monitor,
+        observer: Observer,
         position: Position,
-        tracker: Tracker,
+        finder: IncidentFinder,
         *,
         is_live: bool,
     ) -> None:
-        self._session, self._monitor = session, monitor
-        self._position, self._tracker = position, tracker
+        self._session, self._observer = session, observer
+        self._position, self._finder = position, finder
         self._topic = names.scores(is_live=is_live)
         self._thresholds = Thresholds(session, names, position.lowest_outliers)
-        self._lull = None if is_live else Lull()
+        self._quiet = None if is_live else QuietPeriod()
         self._forgot_at = self._warned_at = -math.inf
         self.has_caught_up = False
-        monitor.heartbeat.on_stall = lambda: self._show_lag(session.topics.ends(self._topic))
+        observer.heartbeat.on_stall = lambda: self._show_lag(session.topics.ends(self._topic))
 
     def catch_up(self) -> Iterator[list[Incident]]:
         """The openings and closings up to the topic's present ends, round by round."""
@@ -69,10 +76,10 @@ class Follower:
         """The same without end. While there is nothing to read, it yields empty lists."""
         while True:
             ends = self._session.topics.ends(self._topic)
-            if not self._lull or self._lull.has_come(ends, time.monotonic()):
+            if not self._quiet or self._quiet.has_come(ends, time.monotonic()):
                 yield from self._read_to(ends)
             yield []
-            self._monitor.heartbeat.sleep(_POLL_SECONDS)
+            self._observer.heartbeat.sleep(_POLL_SECONDS)
 
     def _read_to(self, ends: Offsets) -> Iterator[list[Incident]]:
         offsets = self._position.offsets
@@ -83,17 +90,17 @@ class Follower:
         for rows in rounds(self._read, offsets, ends, size):
             self._feed(rows)
             self._show_lag(ends)
-            yield self._tracker.settle()
+            yield self._finder.settle()
         self.has_caught_up = True
         # Only now, or after a long stop every series would seem to have been silent.
         if time.monotonic() - self._forgot_at > _FORGET_EVERY_SECONDS:
             self._forgot_at = time.monotonic()
-            self._tracker.forget(time.time() - _SILENT_SECONDS)
-            yield self._tracker.settle()
+            self._finder.forget(time.time() - _SILENT_SECONDS)
+            yield self._finder.settle()
 
     def _show_lag(self, ends: Offsets) -> None:
         offsets = self._position.offsets
-        self._monitor.metrics.lag.set(sum(end - offsets.get(p, 0) for p, end in ends.items()))
+        self._observer.metrics.lag.set(sum(end - offsets.get(p, 0) for p, end in ends.items()))
 
     def _fit_position(self, ends: Offsets) -> None:
         """The topic may have gained partitions, been cut back, or been made anew."""
@@ -107,26 +114,57 @@ class Follower:
         position.offsets |= topics.starts(self._topic, ends.keys() - position.offsets.keys())
         position.offsets |= {p: end for p, end in ends.items() if end < position.offsets[p]}
 
-    def _read(self, partition: int, start: int, end: int) -> Rows:
-        found = [NO_ROWS]
+    def _read(self, partition: int, start: int, end: int) -> ScoreTable:
+        found = [NO_SCORES]
         for messages in read_surviving(self._session, self._topic, partition, start, end):
             rows, non_scores = rows_of(messages)
             found.append(rows)
-            self._monitor.metrics.non_scores.inc(len(non_scores))
+            self._observer.metrics.non_scores.inc(len(non_scores))
             if non_scores and time.monotonic() - self._warned_at > _WARNING_SECONDS:
                 self._warned_at = time.monotonic()
                 log.warning(
                     "Skipped %s of %r with no score in it, from partition %d, offset %d.",
                     *(counted(len(non_scores), "message"), self._topic, partition, non_scores[0]),
                 )
-        self._monitor.advance(end - start)
+        self._observer.advance(end - start)
         return np.concatenate(found)
 
-    def _feed(self, rows: Rows) -> None:
+    def _feed(self, rows: ScoreTable) -> None:
         self._thresholds.fill(rows)
         for partition in np.unique(rows["partition"]).tolist():
             own = rows[rows["partition"] == partition]
-            new = without_repeats(own, self._position.marks.setdefault(partition, Mark()))
-            self._monitor.metrics.repeats.inc(len(own) - len(new))
+            new = without_repeats(own, self._position.marks.setdefault(partition, Watermark()))
+            self._observer.metrics.repeats.inc(len(own) - len(new))
             if len(new):
-                self._tracker.feed(ratios_of(new), time.time())
+                self._finder.feed(ratios_of(new), time.time())
+
+
+class Thresholds:
+    """A model's threshold is in the state topic, or else its lowest outlier so far stands in."""
+
+    def __init__(self, session: Session, names: Names, lowest_outliers: dict[str, float]) -> None:
+        self._topics, self._lowest = session.topics, lowest_outliers
+        self._state: State | None = State(session, names)
+        self._stored: dict[str, float] = {}
+
+    def fill(self, rows: ScoreTable) -> None:
+        """Give each outlier a threshold."""
+        lacking = np.flatnonzero(rows["outlier"] & np.isnan(rows["threshold"]))
+        models = rows["model"][lacking].tolist()
+        if set(models) - self._stored.keys() - self._lowest.keys():
+            self._read_state()
+        for model, score in zip(models, rows["score"][lacking].tolist(), strict=True):
+            if model not in self._stored:
+                self._lowest[model] = min(self._lowest.pop(model, score), score)
+        rows["threshold"][lacking] = [self._stored.get(m) or self._lowest.get(m) for m in models]
+        for model in list(self._lowest)[:-_MOST_MODELS]:
+            del self._lowest[model]
+
+    def _read_state(self) -> None:
+        try:
+            if self._state and self._topics.exists(self._state.topic.name):
+                self._state.refresh(is_writer=False)
+                self._stored = {e.model: e.threshold for e in self._state.epochs.values()}
+        except (UsageError, ValueError) as error:
+            log.warning("Going on without the thresholds in the state topic: %s", error)
+            self._state = None

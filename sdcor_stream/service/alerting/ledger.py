@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import msgspec
 from msgspec.structs import replace
 
+from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.incidents.tracker import Tracker
 from sdcor_stream.kafka import state_topic
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.writing.producing import ProducerBatch
@@ -35,7 +35,7 @@ class Ledger:
         topics.ensure(self.incidents, 1, create=create)
         largest = min(map(topics.largest_message, (state.name, self.incidents)))
         self._transactions = Transactions(session, names.notifier(is_live=is_live), largest)
-        self.position, self.tracker = Position(), Tracker()
+        self.position, self.finder = Position(), IncidentFinder()
         self.cursors: dict[str, Cursor] = {}
         self._pages: dict[str, set[str]] = defaultdict(set)
         self._restore()
@@ -83,15 +83,15 @@ class Ledger:
                 self.cursors[key.removeprefix(_DELIVERED)] = decode_versioned(value, Cursor, origin)
             elif value and key.startswith(_PAGES):
                 groups = decode_versioned(value, Page, origin).groups
-                self.tracker.groups |= groups
+                self.finder.groups |= groups
                 self._pages[key] = set(groups)
 
     def _changed_pages(self) -> dict[str, Page | None]:
-        groups, keys = self.tracker.groups, set()
-        for name in self.tracker.changed:
+        groups, keys = self.finder.groups, set()
+        for name in self.finder.changed:
             keys.add(key := page_key(name))
             (self._pages[key].add if name in groups else self._pages[key].discard)(name)
-        self.tracker.changed.clear()
+        self.finder.changed.clear()
         pages = {key: {name: groups[name] for name in self._pages[key]} for key in keys}
         return {key: Page(groups=held) if held else None for key, held in pages.items()}
 

@@ -1,6 +1,6 @@
 """`notify`: make incidents from scores, and see them delivered.
 
-1. A round's incidents, the tracker's changes and the position go in one transaction. After a crash
+1. A round's incidents, the finder's changes and the position go in one transaction. After a crash
    before it, the round is read again.
 2. Each courier delivers from the incidents topic, and its cursor is stored afterwards. After a
    crash between the two, some are delivered again.
@@ -16,7 +16,7 @@ from sdcor_stream.errors import WorkError
 from sdcor_stream.heartbeat import Stopped
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.words import counted
 from sdcor_stream.service.alerting.courier import Courier
 from sdcor_stream.service.alerting.destination import Destination
@@ -31,7 +31,7 @@ _WAIT_SECONDS = 0.1
 _CHECKPOINT_SECONDS = 30.0
 # Something is stored this often, which shows an idle instance that it is fenced.
 _FENCE_SECONDS = 5.0
-_CURSOR_SECONDS, _STOCK_SECONDS = 0.5, 15.0
+_CURSOR_SECONDS, _SNAPSHOT_SECONDS = 0.5, 15.0
 # Under --once, a destination that takes nothing for this long is given up.
 _PATIENCE_SECONDS = 30.0
 _JOIN_SECONDS = 2.5
@@ -56,9 +56,9 @@ class Notifier:
         names: Names,
         options: NotifyOptions,
         destinations: list[Destination],
-        monitor: Monitor,
+        observer: Observer,
     ) -> None:
-        self._options, self._monitor, is_live = options, monitor, options.is_live
+        self._options, self._observer, is_live = options, observer, options.is_live
         has_waited = _wait_for_scores(session, names, options)
         self._ledger = ledger = Ledger(
             session, names, is_live=is_live, create=options.creates_topics
@@ -74,14 +74,14 @@ class Notifier:
         else:
             log.info("Going on from the last stop. --start applies only the first time.")
         self._follower = Follower(
-            session, names, monitor, position, ledger.tracker, is_live=is_live
+            session, names, observer, position, ledger.finder, is_live=is_live
         )
         self._couriers = [
-            Courier(session, ledger, to, ledger.cursors.get(to.kind, first), monitor.metrics)
+            Courier(session, ledger, to, ledger.cursors.get(to.kind, first), observer.metrics)
             for to in destinations
         ]
         self._stored_offsets: dict[int, int] = {}
-        self._committed_at = self._cursors_at = self._stock_at = -math.inf
+        self._committed_at = self._cursors_at = self._snapshot_at = -math.inf
 
     def run(self) -> None:
         """Work until stopped, or under --once, until what the scores hold now is delivered."""
@@ -90,8 +90,8 @@ class Notifier:
         self._store_cursors()
         self._commit([])
         ledger.check_readable()
-        self._monitor.metrics.open_now.set(len(ledger.tracker.open_incidents()))
-        self._monitor.begin("waiting")
+        self._observer.metrics.open_now.set(len(ledger.finder.open_incidents()))
+        self._observer.begin("waiting")
         self._look_after_couriers()
         for courier in self._couriers:
             courier.start()
@@ -117,11 +117,11 @@ class Notifier:
 
     def _is_checkpoint_due(self) -> bool:
         has_moved = self._ledger.position.offsets != self._stored_offsets
-        has_changed = has_moved or bool(self._ledger.tracker.changed)
+        has_changed = has_moved or bool(self._ledger.finder.changed)
         return has_changed and time.monotonic() - self._committed_at > _CHECKPOINT_SECONDS
 
     def _commit(self, told: list[Incident]) -> None:
-        metrics, ledger = self._monitor.metrics, self._ledger
+        metrics, ledger = self._observer.metrics, self._ledger
         with metrics.commit_time.time():
             ledger.commit(told)
         self._committed_at, self._stored_offsets = time.monotonic(), dict(ledger.position.offsets)
@@ -135,13 +135,13 @@ class Notifier:
             if courier.failure:
                 raise courier.failure
             courier.goal, kind = ledger.end, courier.destination.kind
-            self._monitor.metrics.undelivered.labels(kind).set(courier.undelivered)
-        if couriers and now - self._stock_at > _STOCK_SECONDS:
-            # After the goal, so that no stock lies beyond it.
-            self._stock_at, stock = now, (ledger.end, ledger.tracker.open_incidents())
+            self._observer.metrics.undelivered.labels(kind).set(courier.undelivered)
+        if couriers and now - self._snapshot_at > _SNAPSHOT_SECONDS:
+            # After the goal, so that no snapshot lies beyond it.
+            self._snapshot_at, snapshot = now, (ledger.end, ledger.finder.open_incidents())
             for courier in couriers:
-                courier.stock = stock
-        self._monitor.has_state = not any(c.heartbeat.waiting_for for c in couriers)
+                courier.snapshot = snapshot
+        self._observer.has_state = not any(c.heartbeat.waiting_for for c in couriers)
         has_moved = any(c.cursor != ledger.cursors[c.destination.kind] for c in couriers)
         if now - self._cursors_at > (_CURSOR_SECONDS if has_moved else _FENCE_SECONDS):
             self._store_cursors()
@@ -162,7 +162,7 @@ class Notifier:
 
         while not all(is_done(courier) or is_stuck(courier) for courier in self._couriers):
             self._look_after_couriers()
-            self._monitor.heartbeat.sleep(_WAIT_SECONDS)
+            self._observer.heartbeat.sleep(_WAIT_SECONDS)
         problems = []
         for courier in self._couriers:
             title = courier.destination.title

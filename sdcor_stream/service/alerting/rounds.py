@@ -11,21 +11,21 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.kafka.topics import Offsets
-from sdcor_stream.service.alerting.score_rows import NO_ROWS, Rows
+from sdcor_stream.service.alerting.score_rows import NO_SCORES, ScoreTable
 
 _LEAST_SHARE = 256
 _QUIET_SECONDS, _LONGEST_WAIT_SECONDS = 1.0, 30.0
 
 
 def rounds(
-    read: Callable[[int, int, int], Rows], offsets: Offsets, ends: Offsets, size: int
-) -> Iterator[Rows]:
+    read: Callable[[int, int, int], ScoreTable], offsets: Offsets, ends: Offsets, size: int
+) -> Iterator[ScoreTable]:
     """The rows from `offsets` up to `ends`, about `size` at a time. `offsets` moves with each.
 
     `read` takes a partition, a start and an end.
     """
     read_to = {p: offsets[p] for p in sorted(ends) if offsets[p] < ends[p]}
-    held = dict.fromkeys(read_to, NO_ROWS)
+    held = dict.fromkeys(read_to, NO_SCORES)
     while held:
         share = max(size // len(held), _LEAST_SHARE)
         for partition, rows in held.items():
@@ -42,22 +42,22 @@ def rounds(
         yield taken
 
 
-def _counts_in_step(held: dict[int, Rows], unfinished: list[int]) -> dict[int, int]:
+def _counts_in_step(held: dict[int, ScoreTable], unfinished: list[int]) -> dict[int, int]:
     """How many of each partition's rows come before all that is yet to be read."""
     clocks = {partition: _clock(rows) for partition, rows in held.items()}
     lasts = (clocks[p][-1] if len(clocks[p]) else -math.inf for p in unfinished)
     horizon = min(lasts, default=math.inf)
     before = {p: int((clock < horizon).sum()) for p, clock in clocks.items()}
-    # Rows of one timestamp stay together, unless there are no others.
+    # Scores of one timestamp stay together, unless there are no others.
     return before if any(before.values()) else {p: (c <= horizon).sum() for p, c in clocks.items()}
 
 
-def _clock(rows: Rows) -> Floats:
+def _clock(rows: ScoreTable) -> Floats:
     """The input's timestamps, made to rise. One from the future holds up nothing behind it."""
     return np.minimum.accumulate(np.nan_to_num(rows["timestamp"])[::-1])[::-1]
 
 
-class Lull:
+class QuietPeriod:
     """`run` writes an epoch partition after partition. It is whole once the ends stand still."""
 
     def __init__(self) -> None:

@@ -1,6 +1,7 @@
-"""Score records as the rows of an array, and from there as the tracker's `Ratios`."""
+"""Score records as the rows of an array, and from there as the finder's `Ratios`."""
 
 import math
+import time
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from operator import attrgetter
@@ -16,15 +17,16 @@ from sdcor_stream.incidents.series import WHOLE, Ratios
 from sdcor_stream.kafka.reading.messages import THRESHOLD_HEADER
 from sdcor_stream.kafka.reading.surviving import Messages
 from sdcor_stream.results.reason import CATEGORY, Reason
+from sdcor_stream.stored.notify_entries import Watermark
 
-Rows: TypeAlias = NDArray[np.void]
+ScoreTable: TypeAlias = NDArray[np.void]
 
 _COPIED = {"partition": "i8", "offset": "i8", "score": "f8", "outlier": "?"}
 _COPIED |= {"threshold": "f8", "timestamp": "f8", "time": "f8"}
 # `at` is the offset in the scores topic. Only outliers have `reasons`, as JSON, and only those
 # that came without a threshold have a `model`.
 _ROW = np.dtype([*_COPIED.items(), ("at", "i8"), ("group", "O"), ("reasons", "O"), ("model", "O")])
-NO_ROWS: Rows = np.empty(0, _ROW)
+NO_SCORES: ScoreTable = np.empty(0, _ROW)
 
 # Of a group's name, and of reasons. More could make an incident too large for its topic.
 _MOST_TEXT_BYTES = 16_384
@@ -32,6 +34,9 @@ _MOST_TEXT_BYTES = 16_384
 _EARLIEST_MS, _LATEST_MS = -62_135_596_800_000, 253_402_300_799_000
 _HIGHEST_RATIO = 1e300
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError, TypeError)
+
+# A timestamp further ahead is wrong, and as a mark it would hide every recreation of the input.
+_MOST_AHEAD_SECONDS = 86_400
 
 
 class _Score(msgspec.Struct, gc=False):
@@ -51,7 +56,7 @@ class _Score(msgspec.Struct, gc=False):
 _decode = msgspec.json.Decoder(_Score).decode
 
 
-def rows_of(messages: Messages) -> tuple[Rows, list[int]]:
+def rows_of(messages: Messages) -> tuple[ScoreTable, list[int]]:
     """The scores that have a baseline, and the offsets of the messages that are no score."""
     values = messages.values()
     try:
@@ -77,7 +82,7 @@ def rows_of(messages: Messages) -> tuple[Rows, list[int]]:
     return rows[is_score & is_judged], rows["at"][~is_score].tolist()
 
 
-def ratios_of(rows: Rows) -> Ratios:
+def ratios_of(rows: ScoreTable) -> Ratios:
     """The rows must be of one input partition, and each outlier must have its threshold."""
     with np.errstate(all="ignore"):
         ratios = rows["score"] / rows["threshold"]
@@ -148,3 +153,22 @@ def _threshold_in(header: Any) -> float:
     except (TypeError, ValueError):
         return math.nan
     return threshold if 0 < threshold < math.inf else math.nan
+
+
+def without_repeats(rows: ScoreTable, mark: Watermark) -> ScoreTable:
+    """The new ones among the rows of an input partition. The mark moves past them.
+
+    A repeat has an old offset and an old timestamp. An old offset with a timestamp later than any
+    before shows that the input was recreated, and the offsets start again from there.
+    """
+    offsets, stamps = rows["offset"], rows["timestamp"]
+    stamps = np.where(stamps < (time.time() + _MOST_AHEAD_SECONDS) * 1000, stamps, 0)
+    if (np.diff(offsets, prepend=mark.offset) > 0).all():
+        mark.offset, mark.timestamp = int(offsets[-1]), max(mark.timestamp, float(stamps.max()))
+        return rows
+    new = []
+    for row, (offset, stamp) in enumerate(zip(offsets.tolist(), stamps.tolist(), strict=True)):
+        if offset > mark.offset or stamp > mark.timestamp:
+            mark.offset, mark.timestamp = offset, max(mark.timestamp, stamp)
+            new.append(row)
+    return rows[new]

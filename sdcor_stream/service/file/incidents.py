@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 
-from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.incidents.ranking import top_incidents
+from sdcor_stream.incidents.finder import IncidentFinder
+from sdcor_stream.incidents.incident import Incident, top_incidents
 from sdcor_stream.incidents.series import Ratios
-from sdcor_stream.incidents.tracker import Tracker
 from sdcor_stream.results.scores import Scores
 
 
@@ -15,18 +14,18 @@ class FileIncidents:
     def __init__(
         self, threshold: float, tell: Callable[[Incident], object] = lambda _: None
     ) -> None:
-        self._threshold, self._tell, self._tracker = threshold, tell, Tracker()
+        self._threshold, self._tell, self._finder = threshold, tell, IncidentFinder()
         self.count = 0
         self.top: list[Incident] = []
 
     def add(self, scores: Scores) -> None:
         """Take the next rows' scores."""
-        self._tracker.feed(Ratios.of_file(scores, self._threshold))
-        self._take([each for each in self._tracker.settle() if each.status == "closed"])
+        self._finder.feed(Ratios.of_file(scores, self._threshold))
+        self._take([each for each in self._finder.settle() if each.status == "closed"])
 
     def finish(self) -> None:
         """The file has ended."""
-        self._take(self._tracker.open_incidents())
+        self._take(self._finder.open_incidents())
 
     def _take(self, incidents: list[Incident]) -> None:
         incidents.sort(key=lambda incident: incident.last.row or 0)

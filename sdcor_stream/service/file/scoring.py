@@ -11,18 +11,17 @@ from typing import NamedTuple
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import KEY, TIMESTAMP
 from sdcor_stream.features.fleet import AnyDetector
-from sdcor_stream.files.output import Layout, ScoreWriter
-from sdcor_stream.files.source import FileSource
+from sdcor_stream.files.output import OutputOptions, ScoreWriter
+from sdcor_stream.files.source import MOST_REPORTED, BadRows, FileSource
 from sdcor_stream.files.whole import whole_file
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.options import EVERY_FIELD, DataOptions
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.history import History
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.file.incidents import FileIncidents
-from sdcor_stream.service.passes.bad_rows import MOST_REPORTED, BadRows
 from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_SHARED_EXTENT, Learner
 from sdcor_stream.service.passes.plain_learner import PlainLearner
@@ -44,15 +43,15 @@ class Modelled(NamedTuple):
 
 
 def model_file(
-    source: FileSource, settings: Settings, workers: Workers, monitor: Monitor
+    source: FileSource, settings: Settings, workers: Workers, observer: Observer
 ) -> Modelled:
     """Fit a model, or check that the pinned one can read the file."""
-    learner: Learner = PlainLearner(settings, workers, monitor)
+    learner: Learner = PlainLearner(settings, workers, observer)
     if context := settings.context:
         if named := {KEY, TIMESTAMP}.intersection((*context.group_by, *context.time)):
             raise UsageError(f"Only a topic's records have {min(named)}. A file needs a field.")
-        learner = FleetLearner(settings, workers, monitor, Past(History(context)))
-    monitor.begin("sampling", source.extent)
+        learner = FleetLearner(settings, workers, observer, Past(History(context)))
+    observer.begin("sampling", source.extent)
     learner.survey(source)
     if pinned := settings.pinned:
         learner.check_readable_by(pinned)
@@ -84,13 +83,13 @@ class FileScoring:
     incidents: FileIncidents | None = None
     """They need the rows in order, so with them no worker scores."""
 
-    def run(self, write: Callable[[Scores], object], monitor: Monitor) -> Tally:
+    def run(self, write: Callable[[Scores], object], observer: Observer) -> Tally:
         """Hand each batch's scores to `write`, in this process."""
-        monitor.begin("scoring", self.source.extent)
-        return self._score(write, self.bad_rows.report, monitor)
+        observer.begin("scoring", self.source.extent)
+        return self._score(write, self.bad_rows.report, observer)
 
     def write(
-        self, writer: ScoreWriter, workers: Workers, monitor: Monitor, folder: Path | None
+        self, writer: ScoreWriter, workers: Workers, observer: Observer, folder: Path | None
     ) -> Tally:
         """Workers write their shards to files in `folder`, which are then joined in order."""
         context = self.detector.context
@@ -98,30 +97,35 @@ class FileScoring:
         share_out = self.source.series_shards if in_order else self.source.shards
         shards = share_out(workers.count * _PARTS_PER_WORKER if workers.count > 1 else 1)
         if len(shards) == 1 or self.source.extent < LEAST_SHARED_EXTENT:
-            return self.run(writer.write, monitor)
-        monitor.begin("scoring", self.source.extent)
+            return self.run(writer.write, observer)
+        observer.begin("scoring", self.source.extent)
         tally = Tally()
         with tempfile.TemporaryDirectory(prefix=".sdcor-", dir=folder) as scratch:
             parts = [Path(scratch, str(index)) for index in range(len(shards))]
             jobs = [
-                (FileScoring(shard, self.detector, self.options), type(writer), writer.layout, part)
+                (
+                    FileScoring(shard, self.detector, self.options),
+                    type(writer),
+                    writer.options,
+                    part,
+                )
                 for shard, part in zip(shards, parts, strict=True)
             ]
-            results = workers.map(_write_part, jobs, monitor)
+            results = workers.map(_write_part, jobs, observer)
             for shard, part, (part_tally, bad) in zip(shards, parts, results, strict=True):
                 writer.append(part)
                 part.unlink()
                 tally += part_tally
                 for where, reason in bad:
                     self.bad_rows.report(where, reason)
-                monitor.advance(shard.extent)
+                observer.advance(shard.extent)
         return tally
 
     def _score(
         self,
         write: Callable[[Scores], object],
         report: Callable[[str, str], None],
-        monitor: Monitor,
+        observer: Observer,
     ) -> Tally:
         scorer, tally = Scorer(self.detector, self.source.format, self.options), Tally()
         for batch in self.source.batches():
@@ -132,16 +136,16 @@ class FileScoring:
             if self.incidents:
                 self.incidents.add(scored.scores)
             tally += scored.tally
-            monitor.advance(batch.extent)
+            observer.advance(batch.extent)
         if self.incidents:
             self.incidents.finish()
         return tally
 
 
 def _write_part(
-    job: tuple[FileScoring, type[ScoreWriter], Layout, Path], monitor: Monitor
+    job: tuple[FileScoring, type[ScoreWriter], OutputOptions, Path], observer: Observer
 ) -> tuple[Tally, Sequence[tuple[str, str]]]:
-    scoring, kind, layout, part = job
+    scoring, kind, options, part = job
     bad: list[tuple[str, str]] = []
 
     def remember(where: str, reason: str) -> None:
@@ -151,7 +155,7 @@ def _write_part(
     if not part.parent.is_dir():
         raise UsageError("A worker cannot see the output's folder. Put it on a shared file system.")
     with whole_file(part, durable=False) as stream:
-        writer = kind(stream, layout)
-        tally = scoring._score(writer.write, remember, monitor)
+        writer = kind(stream, options)
+        tally = scoring._score(writer.write, remember, observer)
         writer.close()
     return tally, bad

@@ -19,14 +19,14 @@ from sdcor_stream.features.context import TIMESTAMP, Context
 from sdcor_stream.features.decoder import Decoder
 from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.formats.source import Source
-from sdcor_stream.formats.times.reading import infer_style
+from sdcor_stream.formats.times.inference import infer_style
 from sdcor_stream.history.census import Census
 from sdcor_stream.history.fitting import FleetFitting, GroupFit
 from sdcor_stream.history.group_history import Mark
 from sdcor_stream.history.history import History
 from sdcor_stream.history.intake import Intake
 from sdcor_stream.history.reader import ContextReader
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, Learner, require_features
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
@@ -53,8 +53,10 @@ class Past:
 class FleetLearner(Learner):
     """It changes `past.history` in place."""
 
-    def __init__(self, settings: Settings, workers: Workers, monitor: Monitor, past: Past) -> None:
-        super().__init__(settings, workers, monitor)
+    def __init__(
+        self, settings: Settings, workers: Workers, observer: Observer, past: Past
+    ) -> None:
+        super().__init__(settings, workers, observer)
         self._past, self._width = past, 0
 
     @property
@@ -64,7 +66,7 @@ class FleetLearner(Learner):
     def learn(self, everything: Callable[[], Source]) -> tuple[Fleet, None]:
         history, census, settings = self._past.history, self._survey.census, self._settings
         assert census
-        self._monitor.begin("fitting")
+        self._observer.begin("fitting")
         candidates = self._candidates(census)
         history.span, self._width = settings.history_seconds or math.inf, len(candidates.names)
         history.context = self._styled(census)
@@ -77,8 +79,8 @@ class FleetLearner(Learner):
         self._take_in(everything(), candidates, is_small=load <= _MOST_SHARED_ALLOWANCE)
         history.close_epoch()
         self._warn_of_split_series()
-        self._monitor.begin("fitting")
-        with self._monitor.metrics.fit_time.time():
+        self._observer.begin("fitting")
+        with self._observer.metrics.fit_time.time():
             fleet = self._fitting().fit(candidates)
         require_features(fleet.features)
         earlier = self._past.fleet.categories if self._past.fleet else None
@@ -124,8 +126,8 @@ class FleetLearner(Learner):
             return context
 
     def _take_in(self, source: Source, candidates: Features, *, is_small: bool) -> None:
-        history, monitor = self._past.history, self._monitor
-        monitor.begin("clustering", source.extent)
+        history, observer = self._past.history, self._observer
+        observer.begin("clustering", source.extent)
         intake = Intake(history, tuple(candidates.names), self._settings.parameters.seed)
         job = _IntakeJob(source, history.context, candidates, intake, self._past.tails)
         shards: Sequence[Source] = [source]
@@ -133,12 +135,12 @@ class FleetLearner(Learner):
             share_out = source.series_shards if history.context.time else source.shards
             shards = share_out(self._workers.count)
         if len(shards) == 1:
-            _take_in(job, monitor)
+            _take_in(job, observer)
             return
         jobs = [replace(job, source=shard, intake=intake.for_worker()) for shard in shards]
-        for shard, done in zip(shards, self._workers.map(_take_in, jobs, monitor), strict=True):
+        for shard, done in zip(shards, self._workers.map(_take_in, jobs, observer), strict=True):
             intake.merge(done)
-            monitor.advance(shard.extent)
+            observer.advance(shard.extent)
 
     def _fitting(self) -> FleetFitting:
         history, options = self._past.history, self._settings.options
@@ -156,7 +158,7 @@ class FleetLearner(Learner):
             options,
             parameters,
             self._fit_all,
-            lambda: self._monitor.advance(0),
+            lambda: self._observer.advance(0),
         )
 
     def _fit_all(
@@ -164,7 +166,7 @@ class FleetLearner(Learner):
     ) -> Iterator[tuple[Baseline | None, dict[str, str]]]:
         jobs = [fits[at : at + _FITS_PER_JOB] for at in range(0, len(fits), _FITS_PER_JOB)]
         workers = self._workers if len(jobs) > 1 else Workers()
-        return chain.from_iterable(workers.map(_fit, jobs, self._monitor))
+        return chain.from_iterable(workers.map(_fit, jobs, self._observer))
 
     def _warn_of_split_series(self) -> None:
         history = self._past.history
@@ -187,7 +189,7 @@ class _IntakeJob:
     tails: StoredTails | None
 
 
-def _take_in(job: _IntakeJob, monitor: Monitor) -> Intake:
+def _take_in(job: _IntakeJob, observer: Observer) -> Intake:
     source, intake = job.source, job.intake
     decoder = Decoder(source.format, job.candidates)
     reader = ContextReader(source.format, job.context, tuple(job.candidates.names), intake.groups)
@@ -195,15 +197,15 @@ def _take_in(job: _IntakeJob, monitor: Monitor) -> Intake:
         if job.tails and job.context.time and batch.partition not in reader.tails:
             reader.tails.clear()
             reader.resume(batch.partition, job.tails.load(batch.partition))
-        with monitor.metrics.chunk_time.time():
+        with observer.metrics.chunk_time.time():
             decoded = decoder.decode(batch.payloads)
             intake.add(reader.read(batch, decoded), batch.partition, batch.offsets[decoded.places])
-        monitor.advance(batch.extent)
+        observer.advance(batch.extent)
     intake.flush()
     return intake
 
 
 def _fit(
-    fits: Sequence[GroupFit], monitor: Monitor
+    fits: Sequence[GroupFit], observer: Observer
 ) -> list[tuple[Baseline | None, dict[str, str]]]:
     return [fit.own() for fit in fits]

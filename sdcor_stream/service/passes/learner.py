@@ -8,18 +8,21 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.categories import CategoryCounter, CategoryReader
 from sdcor_stream.features.choosing.choice import Features
+from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.decoder import feature_row, without_infinity
 from sdcor_stream.features.fleet import AnyDetector
+from sdcor_stream.features.placing import Placer
 from sdcor_stream.features.sentinels import suspects
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.unreadable import Fault, UnreadableError, describe, refuse_diversion
-from sdcor_stream.inspection.hint import hint
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.history.census import Census
+from sdcor_stream.inspection.suggestion import hint
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.words import describe_left_out, describe_sentinels, listed
 from sdcor_stream.service.passes.settings import Settings
-from sdcor_stream.service.passes.survey import Survey, survey_shard
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.stored.entries import Picture
 
@@ -28,6 +31,40 @@ log = logging.getLogger(__name__)
 LEAST_RECORDS = 50
 # Below this, sending shards to workers costs more than it saves.
 LEAST_SHARED_EXTENT = 50_000
+
+
+class Survey:
+    """What the pass has found. With a pinned model, it takes the sample alone."""
+
+    def __init__(self, settings: Settings) -> None:
+        pinned, options, self.context = settings.pinned, settings.options, settings.context
+        missing = pinned.features.missing if pinned else options.missing
+        self.sample = Sample(settings.parameters, missing=missing)
+        self.census = Census(self.context) if self.context and not pinned else None
+        self.categories = CategoryCounter(() if pinned else options.categories)
+
+    def merge(self, other: "Survey") -> None:
+        """Take in a later shard's."""
+        self.sample.merge(other.sample)
+        self.categories.add(other.categories.counts)
+        if self.census and other.census:
+            self.census.merge(other.census)
+
+
+def survey_shard(job: tuple[Source, Survey], observer: Observer) -> Survey:
+    """Read a source once."""
+    source, survey = job
+    format_, census, names = source.format, survey.census, survey.categories.names
+    placer = Placer(format_, census.context) if census else None
+    categories = CategoryReader(format_, survey.context, names) if names else None
+    for batch in source.batches():
+        survey.sample.add(batch, format_)
+        if census and placer:
+            census.add(batch, format_, placer)
+        if categories:
+            survey.categories.add(categories.read(batch))
+        observer.advance(batch.extent)
+    return survey
 
 
 class CannotFitError(UsageError):
@@ -44,8 +81,8 @@ class Learner(ABC):
     One that can work ahead, while more records are awaited, does so in `start` and `follow`.
     """
 
-    def __init__(self, settings: Settings, workers: Workers, monitor: Monitor) -> None:
-        self._settings, self._workers, self._monitor = settings, workers, monitor
+    def __init__(self, settings: Settings, workers: Workers, observer: Observer) -> None:
+        self._settings, self._workers, self._observer = settings, workers, observer
         self._survey = Survey(settings)
         self.sample = self._survey.sample
 
@@ -62,14 +99,14 @@ class Learner(ABC):
     def survey(self, source: Source) -> None:
         """The sample pass."""
         if len(shards := self._shards(source)) == 1:
-            survey_shard((source, self._survey), self._monitor)
+            survey_shard((source, self._survey), self._observer)
             return
         jobs = [(shard, Survey(self._settings)) for shard in shards]
         for shard, done in zip(
-            shards, self._workers.map(survey_shard, jobs, self._monitor), strict=True
+            shards, self._workers.map(survey_shard, jobs, self._observer), strict=True
         ):
             self._survey.merge(done)
-            self._monitor.advance(shard.extent)
+            self._observer.advance(shard.extent)
 
     def start(self, everything: Callable[[], Source]) -> None:  # noqa: B027 - not all can
         """Begin to work ahead, on all that has been surveyed."""

@@ -17,8 +17,8 @@ from sdcor_stream.features.decoder import Decoder
 from sdcor_stream.features.detector import Detector
 from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.formats.source import Source
-from sdcor_stream.inspection.hint import hint
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.inspection.suggestion import hint
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.observe.words import counted, describe_cluster
 from sdcor_stream.service.passes.learner import Learner, require_features
@@ -56,7 +56,7 @@ class PlainLearner(Learner):
         self._bootstrap()
         release_memory()
         source = everything()
-        self._monitor.begin("clustering", source.extent)
+        self._observer.begin("clustering", source.extent)
         self.follow(source)
 
     def learn(self, everything: Callable[[], Source]) -> tuple[Detector, Picture]:
@@ -76,24 +76,24 @@ class PlainLearner(Learner):
         assert self._clustering
         features, fitting = self._clustering.features, self._clustering.fitting
         if len(shards := self._shards(source)) == 1:
-            _cluster((source, features, fitting), self._monitor)
+            _cluster((source, features, fitting), self._observer)
             return
         parameters = self._settings.parameters
         jobs = [
             (shard, features, Fitting(fitting.temporary.initial, parameters)) for shard in shards
         ]
         for shard, done in zip(
-            shards, self._workers.map(_cluster, jobs, self._monitor), strict=True
+            shards, self._workers.map(_cluster, jobs, self._observer), strict=True
         ):
             fitting.merge(done)
-            self._monitor.advance(shard.extent)
-        _show(fitting, self._monitor)
+            self._observer.advance(shard.extent)
+        _show(fitting, self._observer)
 
     def _bootstrap(self) -> None:
         """Choose the features and build the initial model, forgetting any clustering so far."""
-        self._monitor.begin("fitting")
+        self._observer.begin("fitting")
         self._clustering, parameters = None, self._settings.parameters
-        with self._monitor.metrics.fit_time.time():
+        with self._observer.metrics.fit_time.time():
             features, matrix = self._features_and_matrix()
             self._settings.budget.admit(len(features.names))
             size = sample_size(parameters.sampling_rate, self.sample.counts.total())
@@ -114,13 +114,13 @@ class PlainLearner(Learner):
     def _finish(self) -> tuple[Detector, Picture]:
         """Build the final model."""
         assert self._clustering
-        self._monitor.begin("fitting")
+        self._observer.begin("fitting")
         features, fitting = self._clustering.features, self._clustering.fitting
         self._clustering = None
         release_memory()
-        with self._monitor.metrics.fit_time.time():
+        with self._observer.metrics.fit_time.time():
             fit = fitting.finish()
-        _show(fitting, self._monitor)
+        _show(fitting, self._observer)
         # A flag's rarer value is refused as a cluster, and yet raises no alarm.
         flagged = 1 - fit.model.percentile(np.array([fit.model.threshold]))[0] / 100
         if fit.outlier_cluster_shares and flagged > fit.outlier_cluster_shares[0] / 2:
@@ -151,25 +151,25 @@ class PlainLearner(Learner):
         return features, matrix
 
 
-def _cluster(job: tuple[Source, Features, Fitting], monitor: Monitor) -> Fitting:
+def _cluster(job: tuple[Source, Features, Fitting], observer: Observer) -> Fitting:
     source, features, fitting = job
     decoder, seed = Decoder(source.format, features), fitting.temporary.parameters.seed
     for batch in source.batches():
-        with monitor.metrics.chunk_time.time():
+        with observer.metrics.chunk_time.time():
             decoded = decoder.decode(batch.payloads)
             offsets = batch.offsets[decoded.places]
             fitting.add(decoded.matrix, row_hashes(seed, batch.partition, offsets))
-        _show(fitting, monitor)
-        monitor.advance(batch.extent)
+        _show(fitting, observer)
+        observer.advance(batch.extent)
     return fitting
 
 
-def _show(fitting: Fitting, monitor: Monitor) -> None:
+def _show(fitting: Fitting, observer: Observer) -> None:
     temporary = fitting.temporary
     if temporary.seen:
-        monitor.metrics.miniclusters.set(len(temporary.miniclusters))
-        monitor.metrics.retained.set(len(temporary.retained))
-        monitor.metrics.absorbed.set(temporary.absorbed_share)
+        observer.metrics.miniclusters.set(len(temporary.miniclusters))
+        observer.metrics.retained.set(len(temporary.retained))
+        observer.metrics.absorbed.set(temporary.absorbed_share)
 
 
 def _misfit(initial: InitialModel, sample: Floats) -> float:

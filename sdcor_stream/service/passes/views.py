@@ -13,7 +13,7 @@ from sdcor_stream.features.fleet import Fleet
 from sdcor_stream.formats.source import Source
 from sdcor_stream.history.reader import ContextReader, Read
 from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.band import band_of
 from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.results.scores import to_json
@@ -69,19 +69,19 @@ class _Gathering:
             return None
         rows = self.rows[np.argsort(self.rows[:, 1], kind="stable")]
         readings = Readings((self.field,), rows[:, 3:, None], rows[:, 2])
-        panels, seats = fleet.panels
-        panel, seat = panels[seats[self.name][0]], seats[self.name][1]
+        panels, members = fleet.panels
+        panel, member = panels[members[self.name][0]], members[self.name][1]
         shown = Input(self.field, Aspect(self.reason.aspect or Aspect.VALUE))
         if shown not in panel.inputs:
             shown = next(each for each in panel.inputs if each.field == self.field)
-        low, high = band_of(panel, seat, readings.under(fields_of(panel.inputs)), shown)
+        low, high = band_of(panel, member, readings.under(fields_of(panel.inputs)), shown)
         values, plain = readings.of([shown, Input(self.field, Aspect.VALUE)]).T
         beside = plain if shown.aspect is Aspect.RECENT else None
         return SeriesView(shown, rows[:, 1], values, low, high, beside)
 
 
 def view_incidents(
-    source: Source, fleet: Fleet, incidents: Sequence[Incident], monitor: Monitor
+    source: Source, fleet: Fleet, incidents: Sequence[Incident], observer: Observer
 ) -> list[tuple[Incident, SeriesView | None]]:
     """Each incident with its series, from the partition in which it began."""
     if not incidents:
@@ -90,12 +90,12 @@ def view_incidents(
     decoder = Decoder(source.format, fleet.features)
     names = {gathering.name for gathering in gatherings}
     reader = ContextReader(source.format, fleet.context, tuple(fleet.features.names), names)
-    monitor.begin("scoring", source.extent)
+    observer.begin("scoring", source.extent)
     for batch in source.batches():
         decoded = decoder.decode(batch.payloads)
         read = reader.read(batch, decoded)
         for gathering in gatherings if len(decoded.places) else ():
             if batch.partition == (gathering.incident.first.partition or 0):
                 gathering.add(read, batch.offsets[decoded.places])
-        monitor.advance(batch.extent)
+        observer.advance(batch.extent)
     return [(gathering.incident, gathering.view(fleet)) for gathering in gatherings]

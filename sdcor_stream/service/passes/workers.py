@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 from sdcor_stream.errors import WorkError, import_extra
 from sdcor_stream.heartbeat import ON_WORKER, Heartbeat, is_worker_waiting
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.dask_link import DaskLink
 from sdcor_stream.service.passes.process import tune_process
 
@@ -32,15 +32,15 @@ _WORKER = "a worker"
 
 
 class Workers:
-    """Runs `function(job, monitor)` for each job. This base runs them here, one after another."""
+    """Runs `function(job, observer)` for each job. This base runs them here, one after another."""
 
     count = 1
 
     def map(
-        self, function: Callable[[Job, Monitor], Result], jobs: Sequence[Job], monitor: Monitor
+        self, function: Callable[[Job, Observer], Result], jobs: Sequence[Job], observer: Observer
     ) -> Iterator[Result]:
         """The results, in the jobs' order. A job may be run more than once."""
-        return (function(job, monitor) for job in jobs)
+        return (function(job, observer) for job in jobs)
 
 
 class _LocalLink:
@@ -80,17 +80,17 @@ class _Pool(Workers):
         self.count, self._link = count, link
 
     def map(
-        self, function: Callable[[Job, Monitor], Result], jobs: Sequence[Job], monitor: Monitor
+        self, function: Callable[[Job, Observer], Result], jobs: Sequence[Job], observer: Observer
     ) -> Iterator[Result]:
         # Sent as bytes, so that a scheduler on the way never unpacks a job.
         waiting = [pickle.dumps((function, job)) for job in jobs]
         for _ in range(_MOST_RESTARTS):
             try:
-                futures = deque(self._link.submit(_run, waiting, monitor.heartbeat))
+                futures = deque(self._link.submit(_run, waiting, observer.heartbeat))
                 while futures:
                     # A future holds its result, so each is let go in turn.
                     future = futures.popleft()
-                    self._await(future, monitor)
+                    self._await(future, observer)
                     yield pickle.loads(future.result())
                     del waiting[0]
             except (BrokenExecutor, CancelledError):
@@ -103,10 +103,10 @@ class _Pool(Workers):
             "the log of any Dask scheduler."
         )
 
-    def _await(self, future: Future[bytes], monitor: Monitor) -> None:
-        asked_at, heartbeat = time.monotonic(), monitor.heartbeat
+    def _await(self, future: Future[bytes], observer: Observer) -> None:
+        asked_at, heartbeat = time.monotonic(), observer.heartbeat
         while not wait([future], 0.2).done:
-            monitor.advance(0)
+            observer.advance(0)
             if time.monotonic() - asked_at > _ASK_SECONDS:
                 if trouble := self._link.trouble():
                     heartbeat.wait_for(_WORKER, trouble)
@@ -120,7 +120,7 @@ def _run(packed: bytes) -> bytes:
     function, job = pickle.loads(packed)
     tune_process()
     try:
-        return pickle.dumps(function(job, Monitor()))
+        return pickle.dumps(function(job, Observer()))
     finally:
         ON_WORKER.give_up_all()
         # Frees the job's Kafka clients, whose callbacks form cycles.

@@ -9,7 +9,7 @@ from sdcor_stream.budget import batch_rows
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS
 from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.kafka.reading.ranges import InputTopic, Ranges, TopicRanges
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, CannotFitError, Learner
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.topic.epochs import OpenEpoch
@@ -21,7 +21,7 @@ _ROUND_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
-class Closed:
+class ClosedEpoch:
     """How an epoch closed, and the model that will score it."""
 
     rule: str
@@ -38,7 +38,7 @@ class EpochReader:
     epoch: OpenEpoch
     learner: Learner
     settings: Settings
-    monitor: Monitor
+    observer: Observer
     previous: AnyDetector | None
     last_ends: dict[int, int] | None
     """Under --once, the ends that the topic had at the start."""
@@ -46,7 +46,7 @@ class EpochReader:
     """When the wait for a first record ended."""
     _gave_up_early_start: bool = False
 
-    def run(self) -> Closed | None:
+    def run(self) -> ClosedEpoch | None:
         """None means that --once found nothing new."""
         has_said_so = False
         while True:
@@ -68,8 +68,8 @@ class EpochReader:
                 detail = f": a first model needs {needs}" if needs > 1 else ""
                 log.info("Waiting for records on %r%s.", self.topic.name, detail)
             self._work_ahead()
-            self.monitor.begin("clustering" if self.learner.has_started else "waiting")
-            self.monitor.heartbeat.sleep(_ROUND_SECONDS)
+            self.observer.begin("clustering" if self.learner.has_started else "waiting")
+            self.observer.heartbeat.sleep(_ROUND_SECONDS)
             if not self.epoch.records:
                 self.idle_until = time.monotonic()
 
@@ -84,7 +84,7 @@ class EpochReader:
         source.stops_at_markers = self.epoch.rules.marker
         before = self.learner.sample.counts.copy()
         if not self.learner.has_started:
-            self.monitor.begin("sampling", source.extent)
+            self.observer.begin("sampling", source.extent)
         self.learner.survey(source)
         now, read = time.monotonic(), {}
         for partition, (start, end) in unread.items():
@@ -110,20 +110,20 @@ class EpochReader:
     def _everything(self) -> TopicRanges:
         return self._source(self.epoch.ranges)
 
-    def _close(self, rule: str) -> Closed | None:
+    def _close(self, rule: str) -> ClosedEpoch | None:
         if pinned := self.settings.pinned:
             self.learner.check_readable_by(pinned)
-            return Closed(rule, pinned, "pinned", self.learner.view(pinned))
+            return ClosedEpoch(rule, pinned, "pinned", self.learner.view(pinned))
         try:
             detector, picture = self.learner.learn(self._everything)
         except CannotFitError as error:
             if previous := self.previous:
-                return Closed(rule, previous, "previous", self.learner.view(previous))
+                return ClosedEpoch(rule, previous, "previous", self.learner.view(previous))
             if (self.last_ends is not None and not self._has_more()) or not error.shortfall:
                 raise
             self.epoch.least_records = self.epoch.records + max(error.shortfall, LEAST_RECORDS // 5)
             return None
-        return Closed(rule, detector, "fitted", picture)
+        return ClosedEpoch(rule, detector, "fitted", picture)
 
     def _has_more(self) -> bool:
         ends = self.last_ends or {}

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.features.fleet import Fleet
-from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.incidents.ranking import top_incidents
+from sdcor_stream.incidents.finder import IncidentFinder
+from sdcor_stream.incidents.incident import Incident, top_incidents
 from sdcor_stream.incidents.series import Ratios
-from sdcor_stream.incidents.tracker import Tracker
 from sdcor_stream.kafka.reading.ranges import InputTopic, TopicRanges
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.views import SeriesView
 from sdcor_stream.service.passes.scorer import Scorer
 from sdcor_stream.service.passes.views import view_incidents
@@ -17,18 +16,18 @@ from sdcor_stream.stored.entries import Epoch
 
 
 def view_epoch(
-    topic: InputTopic, epoch: Epoch, fleet: Fleet, monitor: Monitor
+    topic: InputTopic, epoch: Epoch, fleet: Fleet, observer: Observer
 ) -> list[tuple[Incident, SeriesView | None]]:
     """From what retention has left of the epoch."""
     topic.check_identity()
     options = replace(epoch.options, keep=(), max_invalid=1)
     rows = batch_rows(len(fleet.features.names))
     source = TopicRanges(topic, topic.surviving(epoch.ranges), options, rows)
-    scorer, tracker = Scorer(fleet, source.format, options), Tracker()
-    monitor.begin("scoring", source.extent)
+    scorer, finder = Scorer(fleet, source.format, options), IncidentFinder()
+    observer.begin("scoring", source.extent)
     for batch in source.batches():
         ratios = Ratios.of_file(scorer.score(batch, None).scores, fleet.threshold)
-        tracker.feed(replace(ratios, partition=batch.partition))
-        monitor.advance(batch.extent)
-    closed = [incident for incident in tracker.settle() if incident.status == "closed"]
-    return view_incidents(source, fleet, top_incidents(closed + tracker.open_incidents()), monitor)
+        finder.feed(replace(ratios, partition=batch.partition))
+        observer.advance(batch.extent)
+    closed = [incident for incident in finder.settle() if incident.status == "closed"]
+    return view_incidents(source, fleet, top_incidents(closed + finder.open_incidents()), observer)

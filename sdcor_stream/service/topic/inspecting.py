@@ -1,4 +1,4 @@
-"""Inspecting a topic from a few stretches of each partition. It only reads."""
+"""Inspecting a topic from a few ranges of each partition. It only reads."""
 
 import time
 from collections.abc import Iterator
@@ -11,10 +11,10 @@ from sdcor_stream.kafka.session import Session
 from sdcor_stream.service.passes.inspecting import MOST_ROWS, Findings, inspect_batches
 
 _MOST_OFFSETS = 2 * MOST_ROWS
-_STRETCHES_OF_PARTITION = 4
+_RANGES_OF_PARTITION = 4
 # Each costs a seek and a fetch.
-_MOST_STRETCHES = 32
-# Large messages or a slow link end each stretch early.
+_MOST_RANGES = 32
+# Large messages or a slow link end each range early.
 _READING_SECONDS = 8
 _BATCH_ROWS = 1_000
 
@@ -28,13 +28,13 @@ def inspect_topic(session: Session, name: str, options: DataOptions) -> Findings
         raise UsageError(f"The topic {name!r} is empty. Inspect it once it has records.")
     topic = InputTopic(session, name, session.topics.identity(name), skips_lost_data=True)
     total = sum(end - start for start, end in held.values())
-    batches = _batches(topic, stretches(held), options)
+    batches = _batches(topic, sampled_ranges(held), options)
     return inspect_batches(batches, session.format(options), options, session.clients.budget, total)
 
 
-def stretches(held: Ranges) -> list[Ranges]:
+def sampled_ranges(held: Ranges) -> list[Ranges]:
     """A bounded part of every partition, spread from its oldest records to its newest."""
-    pieces = min(max(_MOST_STRETCHES // len(held), 1), _STRETCHES_OF_PARTITION)
+    pieces = min(max(_MOST_RANGES // len(held), 1), _RANGES_OF_PARTITION)
     left, found = _MOST_OFFSETS, []
     by_size = sorted(held.items(), key=lambda item: item[1][1] - item[1][0])
     for place, (partition, (start, end)) in enumerate(by_size):

@@ -12,12 +12,12 @@ from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
 from sdcor_stream.kafka.reading.group import GroupMember
 from sdcor_stream.kafka.reading.messages import MessageBatch
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.writing.publisher import Publisher
+from sdcor_stream.kafka.writing.producing import Publisher
 from sdcor_stream.observe.absences import Absences
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.scorer import Scored
 from sdcor_stream.service.passes.settings import Settings
-from sdcor_stream.service.topic.message_scorer import Destination, MessageScorer
+from sdcor_stream.service.topic.message_scorer import MessageScorer, ScoreTopic
 from sdcor_stream.service.topic.model_watcher import WATCH_SECONDS, Current, ModelWatcher
 from sdcor_stream.service.topic.names import Names
 
@@ -38,21 +38,21 @@ class LiveScoring:
         session: Session,
         names: Names,
         settings: Settings,
-        monitor: Monitor,
+        observer: Observer,
         *,
         creates_topics: bool,
     ) -> None:
-        self._session, self._names, self._settings, self._monitor = (
+        self._session, self._names, self._settings, self._observer = (
             session,
             names,
             settings,
-            monitor,
+            observer,
         )
         self._format = session.format(settings.options)
         topics = session.topics
         topics.ensure(names.live, len(topics.partitions(names.input)), create=creates_topics)
         self._publisher = Publisher(session.clients, topics.largest_message(names.live))
-        self._to = Destination.of(topics, names.input, names.live, None)
+        self._to = ScoreTopic.of(topics, names.input, names.live, None)
         self._watcher = ModelWatcher(session, names, settings)
         self._recent: deque[UnreadableError | None] = deque(maxlen=_RECENT_RECORDS)
         self._warned_at = 0.0
@@ -74,7 +74,7 @@ class LiveScoring:
             self._watcher.join()
 
     def _wait_for_model(self) -> None:
-        self._monitor.begin("waiting")
+        self._observer.begin("waiting")
         since, has_said_so = time.monotonic(), False
         while self._current() is None:
             if not has_said_so and time.monotonic() - since > 2 * WATCH_SECONDS:
@@ -83,7 +83,7 @@ class LiveScoring:
                     "Waiting for a model in %r. Start 'sdcor-stream run', or pass --model.",
                     self._names.state,
                 )
-            self._monitor.heartbeat.sleep(0.05)
+            self._observer.heartbeat.sleep(0.05)
 
     def _current(self) -> Current | None:
         if self._watcher.failure:
@@ -91,19 +91,19 @@ class LiveScoring:
         return self._watcher.current
 
     def _follow(self, member: GroupMember) -> None:
-        monitor, using, committed_at, rebalances = self._monitor, None, 0.0, 0
+        observer, using, committed_at, rebalances = self._observer, None, 0.0, 0
         scorer: MessageScorer | None = None
-        monitor.begin("scoring")
+        observer.begin("scoring")
         while True:
             current = self._current()
             assert current
             if not scorer or current is not using:
                 using, scorer = current, self._take_up(current, scorer)
                 most = min(_MOST_BATCH_ROWS, batch_rows(len(current.detector.features.names)))
-            monitor.has_state = member.has_joined and self._watcher.heartbeat.waiting_for is None
+            observer.has_state = member.has_joined and self._watcher.heartbeat.waiting_for is None
             if batches := member.poll(most):
                 if scorer.series and rebalances != member.rebalances:
-                    # Another member may have scored a stretch, or this one may read one again.
+                    # Another member may have scored some records, or this one may read some again.
                     scorer.series.tails.clear()
                 rebalances = member.rebalances
                 self._score(batches, scorer)
@@ -111,11 +111,11 @@ class LiveScoring:
             if time.monotonic() - committed_at > _COMMIT_SECONDS:
                 committed_at = time.monotonic()
                 member.commit()
-                monitor.metrics.lag.set(member.check_lag(self._watcher.held))
-            monitor.advance(sum(batch.extent for batch in batches))
+                observer.metrics.lag.set(member.check_lag(self._watcher.held))
+            observer.advance(sum(batch.extent for batch in batches))
 
     def _score(self, batches: list[MessageBatch], scorer: MessageScorer) -> None:
-        metrics = self._monitor.metrics
+        metrics = self._observer.metrics
         with metrics.chunk_time.time():
             outgoing, joined, scored = scorer.score_together(batches, self._to)
         self._check(scored, joined)
@@ -128,7 +128,7 @@ class LiveScoring:
             metrics.live_delay.observe(max(time.time() - oldest / 1000, 0))
 
     def _take_up(self, current: Current, before: MessageScorer | None) -> MessageScorer:
-        detector, metrics = current.detector, self._monitor.metrics
+        detector, metrics = current.detector, self._observer.metrics
         log.info(
             "Scoring with model %s%s.",
             detector.id,

@@ -8,7 +8,7 @@ from typing import Any
 from sdcor_stream.features.choosing.choice import check_leaves
 from sdcor_stream.features.context import Context, group_of
 from sdcor_stream.features.placing import Placer
-from sdcor_stream.files.source import FileBatch, FileSource
+from sdcor_stream.files.source import BadRows, FileBatch, FileSource
 from sdcor_stream.formats.influx import InfluxFormat
 from sdcor_stream.formats.json.format import JsonFormat, parse_record
 from sdcor_stream.formats.numbers import Verbatim
@@ -16,11 +16,14 @@ from sdcor_stream.formats.source import Format
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 from sdcor_stream.kafka.reading.messages import MARKER_HEADER
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.writing.producing import ANY_PARTITION, FRAMING_BYTES, ProducerBatch
-from sdcor_stream.kafka.writing.publisher import Publisher
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.kafka.writing.producing import (
+    ANY_PARTITION,
+    FRAMING_BYTES,
+    ProducerBatch,
+    Publisher,
+)
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import to_json
-from sdcor_stream.service.passes.bad_rows import BadRows
 
 _ROWS_CHECKED_FOR_KEY = 1_000
 
@@ -35,15 +38,15 @@ class Loader:
         self.loaded = 0
         self.bad_rows = BadRows()
 
-    def load(self, source: FileSource, monitor: Monitor) -> None:
+    def load(self, source: FileSource, observer: Observer) -> None:
         """Return once the broker has every good row."""
-        monitor.begin("loading", source.extent)
+        observer.begin("loading", source.extent)
         placer = Placer(source.format, Context(group_by=self._key))
         for batch in source.batches():
             if self._key and not self.loaded:
                 self._check_key(batch, source.format)
             self._publisher.send([self._producer_batch(batch, source.format, placer)])
-            monitor.advance(batch.extent)
+            observer.advance(batch.extent)
         self._publisher.flush()
 
     def end_epoch(self) -> None:

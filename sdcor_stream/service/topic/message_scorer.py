@@ -15,7 +15,7 @@ from sdcor_stream.service.passes.scorer import Scored, Scorer
 
 
 @dataclass(frozen=True)
-class Destination:
+class ScoreTopic:
     """Where a topic's scores go, and what they say of their origin."""
 
     input: str
@@ -25,7 +25,7 @@ class Destination:
     epoch: int | None
 
     @classmethod
-    def of(cls, topics: Topics, input_: str, output: str, epoch: int | None) -> "Destination":
+    def of(cls, topics: Topics, input_: str, output: str, epoch: int | None) -> "ScoreTopic":
         """Look up the output topic."""
         return cls(
             input_, output, len(topics.partitions(output)), topics.largest_message(output), epoch
@@ -35,7 +35,7 @@ class Destination:
 class MessageScorer(Scorer):
     """What `run` and `live` share."""
 
-    def score_messages(self, batch: MessageBatch, to: Destination) -> tuple[ProducerBatch, Scored]:
+    def score_messages(self, batch: MessageBatch, to: ScoreTopic) -> tuple[ProducerBatch, Scored]:
         """Each score keeps its record's key, partition and order."""
         stamps = batch.timestamps()
         times = None if None in stamps else np.fromiter(stamps, np.int64)
@@ -51,7 +51,7 @@ class MessageScorer(Scorer):
         return outgoing, scored
 
     def score_together(
-        self, batches: list[MessageBatch], to: Destination
+        self, batches: list[MessageBatch], to: ScoreTopic
     ) -> tuple[list[ProducerBatch], MessageBatch, Scored]:
         """Score several partitions' batches as one, which is also returned."""
         joined = MessageBatch.joined(batches)
@@ -69,7 +69,7 @@ class MessageScorer(Scorer):
         ]
         return outgoing, joined, scored
 
-    def _messages(self, batch: MessageBatch, scored: Scored, to: Destination) -> ProducerBatch:
+    def _messages(self, batch: MessageBatch, scored: Scored, to: ScoreTopic) -> ProducerBatch:
         keys, times = batch.keys(), batch.timestamps()
         if len(scored.places) < len(keys):
             places = scored.places.tolist()

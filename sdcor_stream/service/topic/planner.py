@@ -11,14 +11,14 @@ from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.history.history import History
 from sdcor_stream.kafka.reading.ranges import InputTopic
 from sdcor_stream.kafka.writing.producing import ProducerBatch
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, LEAST_SHARED_EXTENT, Learner
 from sdcor_stream.service.passes.plain_learner import PlainLearner
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.shift import shift_since
 from sdcor_stream.service.passes.workers import Workers
-from sdcor_stream.service.topic.epoch_reader import Closed, EpochReader
+from sdcor_stream.service.topic.epoch_reader import ClosedEpoch, EpochReader
 from sdcor_stream.service.topic.epochs import OpenEpoch, Rules
 from sdcor_stream.service.topic.kept_history import KeptHistory, warn_if_unused
 from sdcor_stream.service.topic.state import State
@@ -49,7 +49,7 @@ class Planner:
     rules: Rules
     last_ends: dict[int, int] | None
     workers: Workers
-    monitor: Monitor
+    observer: Observer
     _kept: KeptHistory | None = None
     _is_first: bool = True
 
@@ -66,7 +66,7 @@ class Planner:
         )
         learner = self._learner(previous)
         reader = EpochReader(
-            self.topic, opened, learner, settings, self.monitor, previous, self.last_ends
+            self.topic, opened, learner, settings, self.observer, previous, self.last_ends
         )
         if (closed := reader.run()) is None:
             return None
@@ -89,7 +89,7 @@ class Planner:
             reader.idle_until,
         )
 
-    def _epoch(self, number: int, opened: OpenEpoch, closed: Closed) -> Epoch:
+    def _epoch(self, number: int, opened: OpenEpoch, closed: ClosedEpoch) -> Epoch:
         detector, last = closed.detector, self.state.newest
         is_shared = opened.records >= LEAST_SHARED_EXTENT
         return Epoch(
@@ -118,13 +118,13 @@ class Planner:
         if not settings.context:
             if self._is_first and not settings.pinned:
                 warn_if_unused(self.state)
-            return PlainLearner(settings, self.workers, self.monitor)
+            return PlainLearner(settings, self.workers, self.observer)
         if not self._kept and not settings.pinned:
             self._kept = KeptHistory(self.state, settings.context)
         past = Past(self._kept.history if self._kept else History(settings.context))
         if isinstance(previous, Fleet):
             past.fleet, past.tails = previous, self.state.tails
-        return FleetLearner(settings, self.workers, self.monitor, past)
+        return FleetLearner(settings, self.workers, self.observer, past)
 
 
 def _lost_features(previous: AnyDetector | None, detector: AnyDetector) -> list[str]:

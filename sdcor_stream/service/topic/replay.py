@@ -12,9 +12,9 @@ from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.writing.dead_letters import dead_letters
 from sdcor_stream.kafka.writing.producing import ProducerBatch
 from sdcor_stream.kafka.writing.transactions import Transactions
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.tally import Tally
-from sdcor_stream.service.topic.message_scorer import Destination, MessageScorer
+from sdcor_stream.service.topic.message_scorer import MessageScorer, ScoreTopic
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.state import State
 from sdcor_stream.stored.entries import Epoch, Progress
@@ -39,7 +39,7 @@ class Replay:
     detector: AnyDetector
     writer: int
 
-    def run(self, transactions: Transactions, state: State, monitor: Monitor) -> Tally:
+    def run(self, transactions: Transactions, state: State, observer: Observer) -> Tally:
         """Go on from the stored progress. A batch commits while the next is read and scored."""
         topics, names, number = self.topic.session.topics, self.names, self.epoch.number
         scored_to = state.scored_to()
@@ -50,23 +50,23 @@ class Replay:
         }
         options = self.epoch.options
         scorer = MessageScorer(self.detector, self.topic.session.format(options), options)
-        to = Destination.of(topics, names.input, names.output, number)
+        to = ScoreTopic.of(topics, names.input, names.output, number)
         letter_partitions = len(topics.partitions(names.dead_letters))
         largest_letter = topics.largest_message(names.dead_letters)
         group_offsets = self.topic.session.group_offsets
 
         def commit(batches: list[ProducerBatch], partition: int, offset: int, tally: Tally) -> None:
-            with monitor.metrics.commit_time.time():
+            with observer.metrics.commit_time.time():
                 transactions.commit(batches)
             group_offsets.publish(names.input, {partition: offset})
-            monitor.metrics.count(tally)
+            observer.metrics.count(tally)
 
         total = Tally()
         with ThreadPoolExecutor(1, "commit") as committer:
             committing: Future[None] = committer.submit(lambda: None)
             for batch in self._batches(self.topic.surviving(ranges), scorer, state):
                 partition = batch.partition
-                with monitor.metrics.chunk_time.time():
+                with observer.metrics.chunk_time.time():
                     scores, scored = scorer.score_messages(batch, to)
                 letters = dead_letters(
                     batch,
@@ -82,7 +82,7 @@ class Replay:
                 progress = Progress(format=self.epoch.format, offset=batch.end, tally=tally)
                 entries = {f"progress/{number}/{partition}": progress, **self._tails(batch, scorer)}
                 batches = [scores, letters, state.producer_batch(entries)]
-                monitor.advance(batch.extent)
+                observer.advance(batch.extent)
                 committing = committer.submit(commit, batches, partition, batch.end, scored.tally)
                 total += scored.tally
             committing.result()
@@ -119,7 +119,7 @@ class Replay:
         return bool(self.epoch.context and self.epoch.context.time)
 
 
-def replay_share(replay: Replay, monitor: Monitor) -> Tally:
+def replay_share(replay: Replay, observer: Observer) -> Tally:
     """On a worker. It fences first and reads the progress second, so a rerun repeats nothing."""
     session, names = replay.topic.session, replay.names
     transactions = open_transactions(session, names, names.writer(replay.writer))
@@ -128,4 +128,4 @@ def replay_share(replay: Replay, monitor: Monitor) -> Tally:
     newest = state.newest
     if newest is None or newest.number != replay.epoch.number or newest.tally is not None:
         return Tally()
-    return replay.run(transactions, state, monitor)
+    return replay.run(transactions, state, observer)

@@ -12,18 +12,17 @@ from sdcor_stream.kafka import state_topic
 from sdcor_stream.kafka.reading.ranges import InputTopic
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.absences import warn_of_absent
-from sdcor_stream.observe.monitor import Monitor
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.summary import log_summary
 from sdcor_stream.observe.words import describe_shift
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
-from sdcor_stream.service.topic.binding import new_binding
 from sdcor_stream.service.topic.epochs import Rules
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.planner import Planner
 from sdcor_stream.service.topic.replay import Replay, open_transactions, replay_share
-from sdcor_stream.service.topic.state import Entries, State
+from sdcor_stream.service.topic.state import Entries, State, new_binding
 from sdcor_stream.stored.entries import Activity, Epoch, Phase
 
 log = logging.getLogger(__name__)
@@ -54,10 +53,10 @@ class Runner:
         settings: Settings,
         options: RunOptions,
         workers: Workers,
-        monitor: Monitor,
+        observer: Observer,
     ) -> None:
         self._names, self._settings = names, settings
-        self._workers, self._monitor = workers, monitor
+        self._workers, self._observer = workers, observer
         self._started = self._last_activity = time.monotonic()
         self._workers_write = False
         session.format(settings.options)
@@ -86,13 +85,13 @@ class Runner:
         self._notes, self._lost = dict[str, str](), list[str]()
         last_ends = ends if options.once else None
         self._planner = Planner(
-            self._topic, self._state, settings, options.rules, last_ends, workers, monitor
+            self._topic, self._state, settings, options.rules, last_ends, workers, observer
         )
 
     def run(self) -> None:
         """Work until stopped, or under --once, up to the end that the topic had at the start."""
-        self._monitor.has_state, self._monitor.on_advance = True, self._store_activity
-        self._monitor.heartbeat.on_stall = self._show_lag
+        self._observer.has_state, self._observer.on_advance = True, self._store_activity
+        self._observer.heartbeat.on_stall = self._show_lag
         self._show_lag()
         if epoch := self._state.newest:
             self._show(epoch)
@@ -113,7 +112,7 @@ class Runner:
 
     def _next_epoch(self) -> Epoch | None:
         self._number += 1
-        self._monitor.metrics.epoch.set(self._number)
+        self._observer.metrics.epoch.set(self._number)
         if not (plan := self._planner.plan(self._number, self._detector)):
             return None
         self._transactions.commit(plan.messages)
@@ -124,17 +123,17 @@ class Runner:
 
     def _finish(self, epoch: Epoch) -> None:
         """Replay, then store the totals in place of the progress."""
-        detector, state, monitor = self._detector, self._state, self._monitor
+        detector, state, observer = self._detector, self._state, self._observer
         assert detector
         # This stop guards against a wrong setting, so a new value must lift it at once.
         options = replace(epoch.options, max_invalid=self._settings.options.max_invalid)
         plan = msgspec.structs.replace(epoch, options=options)
         extent = sum(end - start for start, end in epoch.ranges.values())
         left = sum(epoch.ranges[p][1] - offset for p, offset in state.scored_to().items())
-        monitor.begin("scoring", extent, extent - left)
+        observer.begin("scoring", extent, extent - left)
         shares = [Replay(self._topic, self._names, plan, detector, w) for w in range(epoch.writers)]
         if epoch.writers == 1:
-            shares[0].run(self._transactions, state, monitor)
+            shares[0].run(self._transactions, state, observer)
         else:
             self._replay_on_workers(shares)
         tally = Tally.total([progress.tally for progress in state.progress.values()])
@@ -142,8 +141,8 @@ class Runner:
         self._store({f"epoch/{epoch.number}": finished, **state.expired(epoch.number)})
         self._topic.session.group_offsets.publish(self._names.input, state.scored_to(), wait=True)
         vanished = max(epoch.records - tally.read, 0)
-        monitor.metrics.epochs.inc()
-        monitor.metrics.vanished.inc(vanished)
+        observer.metrics.epochs.inc()
+        observer.metrics.vanished.inc(vanished)
         self._show_lag()
         more = {
             "scored by": _ORIGINS[epoch.model_origin],
@@ -156,17 +155,17 @@ class Runner:
         seconds, self._started = time.monotonic() - self._started, time.monotonic()
         log_summary(f"Epoch {epoch.number}", detector, tally, seconds, "dead letter", more)
         warn_of_absent(self._lost, list(detector.features.names))
-        monitor.metrics.absent_features.set(len(self._lost) + len(tally.absent))
+        observer.metrics.absent_features.set(len(self._lost) + len(tally.absent))
 
     def _replay_on_workers(self, shares: list[Replay]) -> None:
-        monitor = self._monitor
+        observer = self._observer
         # After a restart with no workers, the shares run here, and count for themselves.
         self._workers_write = self._workers.count > 1
         try:
-            for tally in self._workers.map(replay_share, shares, monitor):
+            for tally in self._workers.map(replay_share, shares, observer):
                 if self._workers_write:
-                    monitor.metrics.count(tally)
-                    monitor.advance(tally.read)
+                    observer.metrics.count(tally)
+                    observer.advance(tally.read)
         except Stopped:
             # Ends the workers' work, and leaves no transaction open to block readers.
             self._fence_workers(len(shares))
@@ -179,26 +178,26 @@ class Runner:
             open_transactions(self._topic.session, self._names, self._names.writer(writer))
 
     def _show(self, epoch: Epoch) -> None:
-        metrics = self._monitor.metrics
+        metrics = self._observer.metrics
         metrics.epoch.set(epoch.number)
         metrics.show_model(epoch.threshold, epoch.clusters, epoch.model_time)
         metrics.show_shift(epoch.shift)
         metrics.show_groups(epoch.groups)
 
     def _store_activity(self) -> None:
-        is_first = self._monitor.phase == "waiting" and self._state.activity is None
+        is_first = self._observer.phase == "waiting" and self._state.activity is None
         if is_first or time.monotonic() - self._last_activity >= ACTIVITY_SECONDS:
             self._last_activity = time.monotonic()
-            self._store({"activity": self._activity(self._monitor.phase)})
+            self._store({"activity": self._activity(self._observer.phase)})
             if self._workers_write:
                 self._state.refresh(is_writer=False)
             self._show_lag()
 
     def _show_lag(self) -> None:
-        self._monitor.metrics.lag.set(self._state.lag())
+        self._observer.metrics.lag.set(self._state.lag())
 
     def _activity(self, phase: Phase) -> Activity:
-        progress = self._monitor.progress if phase != "stopped" else 0.0
+        progress = self._observer.progress if phase != "stopped" else 0.0
         return Activity(epoch=self._number, phase=phase, progress=progress, at=time.time())
 
     def _store(self, entries: Entries) -> None:

@@ -1,6 +1,7 @@
 """The service's state, as the entries of its state topic."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TypeAlias
 
 import msgspec
@@ -198,3 +199,30 @@ class State:
 
 def _is_small(key: str) -> bool:
     return not key.startswith(("model/", "picture/", _PARTS, history_entries.PREFIX))
+
+
+def new_binding(
+    state: State, topic: InputTopic, output: str, starts: dict[int, int] | None
+) -> Binding | None:
+    """What is to be stored, if anything. Until an epoch is stored, there is nothing to contradict.
+
+    With no `starts`, the first epoch starts at the oldest records.
+    """
+    bound, topics = state.binding, topic.session.topics
+    if bound and state.newest:
+        if bound.topic != topic.name:
+            raise UsageError(
+                f"{output!r} holds the scores of {bound.topic!r}. Give another --output-topic."
+            )
+        replace(topic, identity=bound.identity).check_identity()
+        return None
+    if bound and (bound.topic, bound.identity) == (topic.name, topic.identity):
+        return None
+    # Scores must not land among other data, or beside those of a state that was deleted.
+    if (ends := topics.ends(output)) != topics.starts(output, ends):
+        raise UsageError(
+            f"{output!r} already holds records that its state topic knows nothing of. "
+            "Give a new or empty --output-topic."
+        )
+    starts = starts or topics.starts(topic.name, topics.partitions(topic.name))
+    return Binding(topic=topic.name, identity=topic.identity, starts=starts)

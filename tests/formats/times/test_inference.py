@@ -4,7 +4,8 @@ import msgspec
 import pytest
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.formats.times.reading import TimeStyle, infer_style
+from sdcor_stream.formats.times.inference import infer_style
+from sdcor_stream.formats.times.style import TimeStyle
 
 
 @pytest.mark.parametrize(

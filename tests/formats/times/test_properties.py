@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.formats.times.reading import TimeStyle, infer_style, read_times
+from sdcor_stream.formats.times.inference import infer_style, read_times
+from sdcor_stream.formats.times.style import TimeStyle
 from tests.support.reading import seeded
 
 WRITERS = [

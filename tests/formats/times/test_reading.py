@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from sdcor_stream.formats.times.reading import TimeStyle, infer_style, read_times
+from sdcor_stream.formats.times.inference import infer_style, read_times
+from sdcor_stream.formats.times.style import TimeStyle
 
 NOON = 1_706_702_400_000
 MIDNIGHT = NOON - 12 * 3_600_000

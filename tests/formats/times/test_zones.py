@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.formats.times.reading import TimeStyle, read_times
+from sdcor_stream.formats.times.inference import read_times
+from sdcor_stream.formats.times.style import TimeStyle
 from sdcor_stream.formats.times.zones import check_zone, local_times
 
 ZONES = ["Europe/Berlin", "America/Sao_Paulo", "Australia/Lord_Howe", "Pacific/Apia"]

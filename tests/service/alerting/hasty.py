@@ -6,6 +6,6 @@ from sdcor_stream.service.alerting import alertmanager, courier, endpoint, notif
 if __name__ == "__main__":
     alertmanager._RESEND_SECONDS = endpoint._TIMEOUT_SECONDS = 1
     courier._FIRST_PAUSE_SECONDS, courier._LONGEST_PAUSE_SECONDS = 0.05, 0.2
-    notifier._FENCE_SECONDS = notifier._STOCK_SECONDS = 0.5
+    notifier._FENCE_SECONDS = notifier._SNAPSHOT_SECONDS = 0.5
     notifier._PATIENCE_SECONDS = 4
     main()

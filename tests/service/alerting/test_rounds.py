@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.incidents.tracker import Tracker
+from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.kafka.reading.surviving import Messages
-from sdcor_stream.service.alerting.repeats import without_repeats
-from sdcor_stream.service.alerting.rounds import Lull, rounds
-from sdcor_stream.service.alerting.score_rows import ratios_of, rows_of
-from sdcor_stream.stored.notify_entries import Mark
+from sdcor_stream.service.alerting.rounds import QuietPeriod, rounds
+from sdcor_stream.service.alerting.score_rows import ratios_of, rows_of, without_repeats
+from sdcor_stream.stored.notify_entries import Watermark
 from tests.service.alerting.scores import START_MS, score
 
 
@@ -29,12 +28,12 @@ def rows(values):
 
 def incidents(partitions, size):
     """Each opening and closing, and the most rows in a round."""
-    tracker, told, largest = Tracker(), [], 0
+    finder, told, largest = IncidentFinder(), [], 0
     offsets, ends = dict.fromkeys(partitions, 0), {p: len(r) for p, r in partitions.items()}
     for taken in rounds(lambda p, start, end: partitions[p][start:end], offsets, ends, size):
         for partition in np.unique(taken["partition"]):
-            tracker.feed(ratios_of(taken[taken["partition"] == partition]))
-        told, largest = told + tracker.settle(), max(largest, len(taken))
+            finder.feed(ratios_of(taken[taken["partition"] == partition]))
+        told, largest = told + finder.settle(), max(largest, len(taken))
     assert offsets == ends
     return told, largest
 
@@ -73,11 +72,11 @@ def test_rounds_advance_with_no_timestamps():
     assert incidents({0: rows(values), 1: rows(values[:700])}, 600) == ([], 600)
 
 
-def test_a_lull_waits_for_the_ends_but_not_for_ever():
-    lull = Lull()
+def test_a_quiet_period_waits_for_the_ends_but_not_for_ever():
+    quiet = QuietPeriod()
     moments = [(5, 0), (6, 0.6), (6, 1.2), (6, 1.7), (7, 9)]
-    assert [lull.has_come({0: end}, now) for end, now in moments] == [0, 0, 0, 1, 0]
-    assert [now for now in range(10, 75) if lull.has_come({0: now}, now)] == [39, 70]
+    assert [quiet.has_come({0: end}, now) for end, now in moments] == [0, 0, 0, 1, 0]
+    assert [now for now in range(10, 75) if quiet.has_come({0: now}, now)] == [39, 70]
 
 
 def test_the_verdict_beats_the_ratio():
@@ -106,7 +105,7 @@ def test_reasons_of_the_wrong_kind_are_left_out():
 
 
 def test_repeats_count_once_and_a_recreated_input_counts_anew():
-    mark = Mark()
+    mark = Watermark()
 
     def new(offsets, **more):
         given = rows([score(offset, 0.3, **more) for offset in offsets])

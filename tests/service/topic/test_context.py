@@ -116,8 +116,8 @@ def test_the_flags_can_be_added_to_a_running_topic_and_taken_off(topic):
     send(topic, fleet(4, 15, first=315))
     assert "history has another" in run(topic, "--group-by", "device")
     scores, _ = check_exactly_once(topic)
-    standings = {(s["epoch"], s.get("baseline")) for s in scores}
-    assert standings == {(1, None), (2, "own"), (3, None), (4, "own"), (5, "none")}
+    kinds = {(s["epoch"], s.get("baseline")) for s in scores}
+    assert kinds == {(1, None), (2, "own"), (3, None), (4, "own"), (5, "none")}
 
 
 def test_the_parts_of_expired_models_are_deleted(topic):

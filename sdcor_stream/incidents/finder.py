@@ -13,21 +13,21 @@ import msgspec
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import order_of
-from sdcor_stream.incidents.incident import Incident, Place, Stretch
+from sdcor_stream.incidents.incident import Burst, Incident, Place
 from sdcor_stream.incidents.series import Ended, Ratios, Series
 
 _FILE = -1
 
 # For each partition, its parts in order, each with the times at which it opened and closed. The
 # last may still be open, which an `until` of infinity shows.
-_Parts: TypeAlias = dict[int, deque[tuple[Stretch, int, float]]]
+_Parts: TypeAlias = dict[int, deque[tuple[Burst, int, float]]]
 
 
 class Joined(msgspec.Struct, array_like=True):
     """A group's open incident: the parts that have ended, and the partitions of the others."""
 
     first: Place
-    ended: Stretch | None = None
+    ended: Burst | None = None
     untils: dict[int, int] = {}
     open: set[int] = set()
 
@@ -44,8 +44,8 @@ class GroupState(msgspec.Struct, array_like=True):
     joined: Joined | None = None
 
 
-class Tracker:
-    """`feed` it a stretch of every partition, then `settle`. Only groups with a baseline count."""
+class IncidentFinder:
+    """Call `feed` with the next scores of every partition, then `settle` for the changes."""
 
     def __init__(self) -> None:
         self.groups: dict[str, GroupState] = {}
@@ -97,7 +97,7 @@ class Tracker:
     def _parts(self, group: GroupState, ended: dict[int, list[Ended]]) -> _Parts:
         parts: _Parts = {}
         for partition, finished in ended.items():
-            parts[partition] = deque((each.stretch, each.since, each.until) for each in finished)
+            parts[partition] = deque((each.burst, each.since, each.until) for each in finished)
             if (series := group.series.get(partition)) and series.rule.is_open and series.held:
                 parts[partition].append((series.held, series.since, math.inf))
         return {partition: queue for partition, queue in parts.items() if queue}
@@ -110,22 +110,22 @@ class Tracker:
             partition = min(
                 parts, key=lambda p: (not (joined and p in joined.open), parts[p][0][1], p)
             )
-            stretch, since, until = parts[partition].popleft()
+            burst, since, until = parts[partition].popleft()
             if not parts[partition]:
                 del parts[partition]
             is_held = joined and partition in joined.open
             if joined and not (is_held or joined.reaches(partition, since)):
                 told.append(self._close(name))
             if not group.joined:
-                group.joined = Joined(stretch.first)
-                told.append(Incident.of(name, stretch, is_open=True))
+                group.joined = Joined(burst.first)
+                told.append(Incident.of(name, burst, is_open=True))
             joined = group.joined
             if until == math.inf:
                 joined.open.add(partition)
             else:
                 joined.open.discard(partition)
                 joined.untils[partition] = int(until)
-                joined.ended = joined.ended.then(stretch) if joined.ended else stretch
+                joined.ended = joined.ended.then(burst) if joined.ended else burst
         if group.joined and not group.joined.open:
             told.append(self._close(name))
         return told
@@ -140,7 +140,7 @@ class Tracker:
         assert group.joined
         held = (series.held for p, series in group.series.items() if p in group.joined.open)
         total, *more = filter(None, [group.joined.ended, *held])
-        for stretch in more:
-            total = total.then(stretch)
+        for burst in more:
+            total = total.then(burst)
         total = msgspec.structs.replace(total, first=group.joined.first)
         return Incident.of(name, total, is_open=is_open)

@@ -15,7 +15,7 @@ from sdcor_stream.stored.entries import Phase
 _STALLED_SECONDS = 300
 
 
-class Monitor:
+class Observer:
     """The present phase and its progress."""
 
     def __init__(self, heartbeat: Heartbeat | None = None) -> None:

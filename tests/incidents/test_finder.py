@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from sdcor_stream.features.placing import Groups
+from sdcor_stream.incidents.finder import GroupState, IncidentFinder
 from sdcor_stream.incidents.series import Ratios
-from sdcor_stream.incidents.tracker import GroupState, Tracker
 from sdcor_stream.results.reason import Reason
 
 NAMES = ['{"device":"a"}', '{"device":"b"}']
@@ -19,15 +19,19 @@ def batch(ratios, rows, partition, codes):
 
 def told(ratios, step, partitions=1, codes=None):
     """Reads partition after partition in each round, and is stored and restored between rounds."""
-    codes, found, tracker = np.zeros(len(ratios), int) if codes is None else codes, [], Tracker()
+    codes, found, finder = (
+        np.zeros(len(ratios), int) if codes is None else codes,
+        [],
+        IncidentFinder(),
+    )
     for start in range(0, len(ratios), step):
         rows = np.arange(start, min(start + step, len(ratios)))
         for partition in range(partitions):
-            tracker.feed(batch(ratios, rows[rows % partitions == partition], partition, codes))
-        found += tracker.settle()
-        stored, tracker = msgspec.json.encode(tracker.groups), Tracker()
-        tracker.groups = msgspec.json.decode(stored, type=dict[str, GroupState])
-    return found, tracker
+            finder.feed(batch(ratios, rows[rows % partitions == partition], partition, codes))
+        found += finder.settle()
+        stored, finder = msgspec.json.encode(finder.groups), IncidentFinder()
+        finder.groups = msgspec.json.decode(stored, type=dict[str, GroupState])
+    return found, finder
 
 
 def two_faults():
@@ -55,14 +59,14 @@ def test_groups_have_incidents_of_their_own():
 
 
 def test_an_open_incident_keeps_count_and_closes_when_its_group_is_forgotten():
-    [opened], tracker = told(two_faults()[:1150], 100)
-    [still] = tracker.open_incidents()
+    [opened], finder = told(two_faults()[:1150], 100)
+    [still] = finder.open_incidents()
     assert (still.id, still.records) == (opened.id, 149)
-    tracker.forget(before=1)
-    [closed] = tracker.settle()
+    finder.forget(before=1)
+    [closed] = finder.settle()
     assert (closed.id, closed.status, closed.records) == (opened.id, "closed", 149)
-    tracker.forget(before=1)
-    assert not tracker.groups
+    finder.forget(before=1)
+    assert not finder.groups
 
 
 def test_groups_with_no_baseline_take_no_memory():
