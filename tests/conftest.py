@@ -1,12 +1,11 @@
 import os
 import shutil
 import subprocess
-import uuid
 
 import pytest
 
 from tests.support.commands import Services
-from tests.support.topics import Topic
+from tests.support.topics import Topic, new_name
 from tools import local_kafka
 
 
@@ -62,7 +61,7 @@ def java_kafka():
 @pytest.fixture
 def topic(kafka):
     """A new input topic with four partitions."""
-    return Topic(kafka, f"test-{uuid.uuid4().hex[:12]}").create(4)
+    return Topic(kafka, new_name()).create(4)
 
 
 @pytest.fixture

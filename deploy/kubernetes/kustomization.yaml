@@ -11,7 +11,7 @@ resources:
 images:
   - name: sdcor-stream
     newName: registry.example.com/sdcor-stream
-    newTag: 0.1.0
+    newTag: 0.3.0
 
 # A change here restarts the pods. Passwords belong in the Secret sdcor-secrets.
 configMapGenerator:

@@ -1,17 +1,9 @@
-"""What users' programs can rely on, as sorted lists of plain facts.
-
-`python -m tests.released.interface HOST:PORT FOLDER` freezes a release into a new fixture folder.
-"""
+"""What users' programs can rely on, as sorted lists of plain facts."""
 
 import csv
 import inspect
 import json
-import pickle
-import sys
-import tempfile
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow.parquet
 from prometheus_client.parser import text_string_to_metric_families
@@ -20,8 +12,10 @@ import sdcor_stream
 from sdcor_stream.cli.main import app
 from sdcor_stream.observe.metrics import Metrics
 from tests.observe.scraping import page_of
+from tests.service.alerting.servers import Hook
 from tests.support.commands import sdcor
-from tests.support.topics import Topic, readings
+from tests.support.fleets import IN_CONTEXT, fleet, send
+from tests.support.topics import readings
 
 FAULT = b'{"a": 90, "b": 5, "c": -2}'
 
@@ -56,17 +50,22 @@ def _build_labels(served):
 
 
 def python_names():
-    """The package's names, and each method of `SDCOR` with its parameters in order."""
-    members = vars(sdcor_stream.SDCOR).items()
-    methods = [name for name, _ in members if name == "__init__" or not name.startswith("_")]
+    """The package's names, and each function and method with its parameters in order."""
+    functions = {"score_frame": sdcor_stream.score_frame} | {
+        f"SDCOR.{name}": getattr(sdcor_stream.SDCOR, name)
+        for name in vars(sdcor_stream.SDCOR)
+        if name == "__init__" or not name.startswith("_")
+    }
     parameters = [
-        f"SDCOR.{method} {'*' if parameter.kind is parameter.KEYWORD_ONLY else place} {name}"
-        for method in methods
-        for place, (name, parameter) in enumerate(
-            inspect.signature(getattr(sdcor_stream.SDCOR, method)).parameters.items()
-        )
+        f"{name} {_place_of(parameter, place)} {parameter.name}"
+        for name, function in functions.items()
+        for place, parameter in enumerate(inspect.signature(function).parameters.values())
     ]
     return sorted([*sdcor_stream.__all__, *parameters])
+
+
+def _place_of(parameter, place):
+    return {parameter.KEYWORD_ONLY: "*", parameter.VAR_KEYWORD: "**"}.get(parameter.kind, place)
 
 
 def keys_of(value, path=""):
@@ -79,19 +78,31 @@ def keys_of(value, path=""):
     return {f"{path} {kinds[type(value)]}"}
 
 
-def file_outputs(folder):
+def _line_keys(text):
+    return sorted(keys_of(list(map(json.loads, text.splitlines()))))
+
+
+def _answer_keys(*command):
+    return sorted(keys_of(json.loads(sdcor(*command, "--json").stdout)))
+
+
+def _written(source, *flags):
     """The keys and columns that `score` writes. Columns are in their order."""
-    source = folder / "readings.jsonl"
-    source.write_bytes(b"\n".join([*readings(300), FAULT]))
-    for ending in ("jsonl", "csv", "parquet"):
-        sdcor("score", source, "--keep", "b", "--output", folder / f"scores.{ending}")
-    records = list(map(json.loads, (folder / "scores.jsonl").read_text().splitlines()))
-    schema = pyarrow.parquet.read_schema(folder / "scores.parquet")
+    paths = {kind: source.with_name(f"scores.{kind}") for kind in ("jsonl", "csv", "parquet")}
+    for path in paths.values():
+        sdcor("score", source, *flags, "--output", path)
+    schema = pyarrow.parquet.read_schema(paths["parquet"])
     return {
-        "jsonl": sorted(keys_of(records)),
-        "csv": next(csv.reader((folder / "scores.csv").read_text().splitlines())),
+        "jsonl": _line_keys(paths["jsonl"].read_text()),
+        "csv": next(csv.reader(paths["csv"].read_text().splitlines())),
         "parquet": [f"{column.name} {column.type}" for column in schema],
     }
+
+
+def file_outputs(folder):
+    source = folder / "readings.jsonl"
+    source.write_bytes(b"\n".join([*readings(300), FAULT]))
+    return _written(source, "--keep", "b")
 
 
 def topic_outputs(topic):
@@ -102,41 +113,60 @@ def topic_outputs(topic):
     letter = topic.beside("scores.dlq").read()[0]
     return {
         "scores": sorted(keys_of(topic.scores())),
-        "status": sorted(keys_of(json.loads(sdcor("status", *topic.flags, "--json").stdout))),
+        "status": _answer_keys("status", *topic.flags),
         "dead letter": sorted(name for name, _ in letter.headers()),
     }
 
 
-def _freeze_estimators(folder):
-    rng = np.random.default_rng(0)
-    rows = rng.normal(rng.choice([0, 20], (400, 1)), 1, (400, 3))
-    probes = rng.normal(10, 10, (12, 3))
-    probes[0, 1] = np.nan
-    names = ["load", "power", "hum"]
-    fitted = {
-        "array": sdcor_stream.SDCOR().fit(rows),
-        "frame": sdcor_stream.SDCOR(threshold=6.0).fit(pd.DataFrame(rows, columns=names)),
+def _faulty_fleet():
+    """One fault that ends, one that lasts, and a device that is too new to judge."""
+    frame = fleet(3, 900)
+    step = frame.index // 3
+    frame.loc[(frame.device == "d0") & (step >= 600) & (step < 620), "temp"] *= 3
+    frame.loc[(frame.device == "d1") & (step >= 880), "temp"] *= 3
+    return pd.concat([frame, fleet([3], 3, first=900)], ignore_index=True)
+
+
+def frame_columns():
+    """The columns that `score_frame` returns, in their order."""
+    frame = _faulty_fleet()
+    contexts = {"frame": {}, "context frame": {"group_by": "device", "time": "ts"}}
+    return {
+        kind: [
+            f"{name} {column.dtype.kind}"
+            for name, column in sdcor_stream.score_frame(frame, **context).items()
+        ]
+        for kind, context in contexts.items()
     }
-    expected = {"probes": probes.tolist()}
-    for kind, estimator in fitted.items():
-        table = pd.DataFrame(probes, columns=names) if kind == "frame" else probes
-        # Used before it is pickled, so that whatever scoring caches is in the pickle too.
-        expected[kind] = {
-            "id": estimator.model_.id,
-            "decisions": estimator.decision_function(table).tolist(),
-            "reasons": estimator.explain(table),
-        }
-        (folder / f"{kind}.pickle").write_bytes(pickle.dumps(estimator))
-    (folder / "estimators.json").write_text(json.dumps(expected))
 
 
-def freeze(address, folder):
-    with tempfile.TemporaryDirectory() as scratch:
-        facts = {"flags": flags(), "metrics": metrics(), "python": python_names()}
-        facts |= file_outputs(Path(scratch)) | topic_outputs(Topic(address, folder.name).create(4))
-    (folder / "interface.json").write_text(json.dumps(facts, indent=1) + "\n")
-    _freeze_estimators(folder)
+def context_file_outputs(folder):
+    """What `score` and `inspect` write for a file with groups and time."""
+    source, incidents = folder / "fleet.csv", folder / "incidents.jsonl"
+    _faulty_fleet().to_csv(source, index=False)
+    written = _written(source, *IN_CONTEXT, "--keep", "load", "--incidents", incidents)
+    return {f"context {kind}": facts for kind, facts in written.items()} | {
+        "file incidents": _line_keys(incidents.read_text()),
+        "file inspect": _answer_keys("inspect", source),
+    }
 
 
-if __name__ == "__main__":
-    freeze(sys.argv[1], Path(sys.argv[2]))
+def context_topic_outputs(topic):
+    """What each command writes or sends for a topic with groups and time."""
+    send(topic, _faulty_fleet())
+    sdcor("run", *topic.flags, "--once", *IN_CONTEXT, "--keep", "load")
+    with Hook() as webhook, Hook() as alertmanager:
+        receivers = ["--webhook", webhook.url, "--alertmanager", alertmanager.url]
+        sdcor("notify", *topic.flags, "--once", *receivers)
+    messages = topic.beside("scores.incidents").read()
+    return {
+        "context scores": sorted(keys_of(topic.scores())),
+        "context status": _answer_keys("status", *topic.flags),
+        "topic inspect": _answer_keys("inspect", *topic.flags),
+        "watch": _line_keys(sdcor("watch", *topic.flags, "--once", "--json").stdout),
+        "topic incidents": sorted(keys_of(topic.scores("scores.incidents"))),
+        "incident headers": sorted({name for m in messages for name, _ in m.headers()}),
+        "webhook": sorted(keys_of(webhook.taken)),
+        "alerts": sorted(keys_of([alert for post in alertmanager.taken for alert in post])),
+        "alert names": sorted({a["labels"]["alertname"] for p in alertmanager.taken for a in p}),
+    }

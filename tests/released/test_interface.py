@@ -11,13 +11,32 @@ import pytest
 from tests.released import interface
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("release-*"))
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+INTERFACES = {r.name: json.loads((r / "interface.json").read_text()) for r in RELEASES}
+# Programs read columns by position too, so new ones go last.
+COLUMNS = {"frame", "context frame", "context csv", "context parquet"}
 
 
-def frozen(release, kind):
-    facts = json.loads((release / "interface.json").read_text())[kind]
-    assert facts
-    return facts
+def frozen(kind):
+    """The facts of each release that had this kind."""
+    found = [facts[kind] for facts in INTERFACES.values() if kind in facts]
+    assert found, kind
+    assert all(found), kind
+    return found
+
+
+def assert_nothing_is_lost(present):
+    for kind, facts in present.items():
+        for before in frozen(kind):
+            if kind in COLUMNS:
+                assert facts[: len(before)] == before, kind
+            else:
+                assert set(before) - set(facts) == set(), kind
+
+
+def assert_unchanged(present):
+    for kind, facts in present.items():
+        for before in frozen(kind):
+            assert facts == before, kind
 
 
 @pytest.mark.parametrize(
@@ -28,22 +47,33 @@ def frozen(release, kind):
         ("python", interface.python_names),
     ],
 )
-def test_no_name_is_lost(release, kind, collect):
-    assert set(frozen(release, kind)) - set(collect()) == set()
+def test_no_name_is_lost(kind, collect):
+    assert_nothing_is_lost({kind: collect()})
 
 
-def test_a_plain_files_scores_keep_their_keys_and_columns(release, tmp_path):
-    for kind, facts in interface.file_outputs(tmp_path).items():
-        assert facts == frozen(release, kind)
+def test_a_plain_files_scores_keep_their_keys_and_columns(tmp_path):
+    assert_unchanged(interface.file_outputs(tmp_path))
 
 
-def test_a_plain_topics_records_and_status_keep_their_keys(release, topic):
+def test_a_plain_topics_records_and_status_keep_their_keys(topic):
     facts = interface.topic_outputs(topic)
-    assert facts["scores"] == frozen(release, "scores")
-    for kind in ("status", "dead letter"):
-        assert set(frozen(release, kind)) - set(facts[kind]) == set()
+    assert_unchanged({"scores": facts["scores"]})
+    assert_nothing_is_lost(facts)
 
 
+def test_a_scored_frame_keeps_its_columns():
+    assert_nothing_is_lost(interface.frame_columns())
+
+
+def test_a_file_in_context_keeps_its_scores_incidents_and_inspection(tmp_path):
+    assert_nothing_is_lost(interface.context_file_outputs(tmp_path))
+
+
+def test_a_topic_in_context_keeps_its_scores_status_incidents_and_alerts(topic):
+    assert_nothing_is_lost(interface.context_topic_outputs(topic))
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 @pytest.mark.parametrize("kind", ["array", "frame"])
 def test_a_pickled_estimator_scores_as_it_did(release, kind):
     stored = json.loads((release / "estimators.json").read_text())

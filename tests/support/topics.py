@@ -2,6 +2,7 @@
 
 import json
 import logging
+import uuid
 from contextlib import suppress
 
 import numpy as np
@@ -15,6 +16,10 @@ def readings(count, seed=0, centre=30.0):
     """JSON values with three Gaussian features."""
     rows = np.random.default_rng(seed).normal([centre, 5, -2], [1, 0.5, 2], (count, 3)).round(4)
     return [b'{"a": %a, "b": %a, "c": %a}' % tuple(row) for row in rows.tolist()]
+
+
+def new_name():
+    return f"test-{uuid.uuid4().hex[:12]}"
 
 
 class Topic:
