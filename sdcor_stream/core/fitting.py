@@ -30,7 +30,7 @@ _BULK_SHARE = 0.95
 
 @dataclass(frozen=True)
 class Fit:
-    """A final model, with the uniform sample and the refused clusters behind it."""
+    """A final model, its uniform sample, and the shares of the clusters judged to be outliers."""
 
     model: Model
     sample: Floats
@@ -69,7 +69,7 @@ class Fitting:
             self.temporary.process(chunk)
 
     def merge(self, other: "Fitting") -> None:
-        """Take in another shard's work."""
+        """Merge in the fitting of another shard."""
         other.flush()
         self.temporary.merge(other.temporary)
         self._reservoir.merge(other._reservoir)

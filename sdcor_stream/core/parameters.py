@@ -1,4 +1,4 @@
-"""What a user may set. This file imports nothing heavy, so the command line can read it."""
+"""The method's parameters. This file imports nothing heavy, so the command line can read it."""
 
 import math
 from dataclasses import dataclass

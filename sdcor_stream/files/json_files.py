@@ -18,7 +18,7 @@ _MOST_OBJECTS_IN_A_RECORD = 50
 
 
 class JsonFile(FileSource):
-    """Each record's text goes down the same path as a message's value."""
+    """A file of JSON values. Each record's text is decoded as a message's value is."""
 
     def __init__(self, text: Text) -> None:
         self._text = text
@@ -30,7 +30,7 @@ class JsonFile(FileSource):
         return numbered(self._elements())
 
     def _refuse_wrapped_array(self) -> None:
-        """`{"data": [...]}` is valid as one huge record, which nobody means."""
+        """Refuse `{"data": [...]}`, which is valid as one huge record, but never meant so."""
         head = list(islice((text for block in self._elements() for text in block.payloads), 2))
         wrapped = _WRAPPED_ARRAY.search(head[0]) if len(head) == 1 else None
         if wrapped and head[0].count("{") > _MOST_OBJECTS_IN_A_RECORD:

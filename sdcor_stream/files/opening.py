@@ -1,4 +1,4 @@
-"""Opening a file of any kind. Its content tells the kind, not its name."""
+"""Opening a file of any kind, which is detected from its content and not its name."""
 
 import re
 import shutil
@@ -131,7 +131,7 @@ def _mostly(is_so: Callable[[str], object], lines: Sequence[str]) -> bool:
 
 
 def _is_json(head: str) -> bool:
-    """A stray first line does not hide JSON, and a header such as `[Time],[Temp]` is none."""
+    """Whether text is JSON, even after a stray first line. A header `[Time],[Temp]` is not."""
     lines = [line.strip() for line in head[:100_000].split("\n", 20)[:20]]
     objects = sum(line.startswith("{") for line in lines)
     return bool(_JSON_START.match(head)) or "[" in lines[:3] or objects > len(lines) / 2

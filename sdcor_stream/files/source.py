@@ -1,4 +1,4 @@
-"""What all file readers share."""
+"""What all file readers share, and the reader of files with one record on each line."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -24,7 +24,7 @@ class FileBatch(Batch):
     lines: Sequence[int] | None = None
 
     def where(self, place: int) -> str:
-        """How a person would find this row."""
+        """A row's location for a message, such as `line 12` or `row 12`."""
         return f"line {self.lines[place]}" if self.lines else f"row {self.offsets[place] + 1}"
 
 
@@ -39,11 +39,11 @@ class FileSource(ABC):
         """Read the rows once."""
 
     def shards(self, count: int) -> Sequence[Self]:
-        """Most files can be read only from their start."""
+        """The file as one shard, since most files can be read only from their start."""
         return [self]
 
     def series_shards(self, count: int) -> Sequence[Self]:
-        """A file is one partition."""
+        """The file as one shard, since a file is one partition."""
         return [self]
 
 
@@ -78,7 +78,7 @@ class BadRows:
     reported: int = 0
 
     def report(self, where: str, reason: str) -> None:
-        """Log one."""
+        """Log a skipped row, unless too many have been logged."""
         self.reported += 1
         if self.reported <= MOST_REPORTED:
             log.warning("Skipped %s: %s.", where, reason)
@@ -87,7 +87,7 @@ class BadRows:
 
 
 class LinesFile(FileSource):
-    """Each line goes down the same path as a message's value. A comment is no row."""
+    """A file with a record on each line, decoded as a message's value is. Skips comments."""
 
     def __init__(self, text: Text, format_: Format, comment: str | None = None) -> None:
         self._text, self._comment = text, comment

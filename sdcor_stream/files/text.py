@@ -1,4 +1,4 @@
-"""Text in whatever encoding and line ends it was saved with."""
+"""Reading text files in any encoding and with any line ends, plain or gzipped."""
 
 import codecs
 import gzip
@@ -64,7 +64,7 @@ class Text:
 
     @classmethod
     def of(cls, path: Path, encoding: str | None) -> "Text":
-        """Use the encoding given, or else find it out."""
+        """Open with the encoding given, or else detect it."""
         if encoding is None:
             with open_bytes(path) as (content, _):
                 return cls(path, _detect(content.read(_HEAD_BYTES)))
@@ -98,7 +98,7 @@ class Text:
         return found
 
     def lines(self, most_blocks: int | None = None) -> Iterator[tuple[list[str], int]]:
-        """Lists of lines. One past the size limit is cut just beyond it, and so still refused."""
+        """Lists of lines, with the bytes read. A long line is cut, but stays over the limit."""
         rest, position = "", 0
         for block, position in islice(self.blocks(), most_blocks):
             *lines, rest = (rest + block).split("\n")
@@ -123,7 +123,7 @@ def _detect(head: bytes) -> str:
 
 
 def _code_page(head: bytes) -> str:
-    """Numbers read the same in any code page, so a guess can only misspell names and text."""
+    """Guess the code page. Numbers read the same in all, so a miss only misspells text."""
     # Western text has its accents one by one. A detector needs runs of high bytes.
     high = bytes(byte >= 0x80 for byte in head)
     encoding = "cp1252"

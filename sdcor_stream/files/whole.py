@@ -1,4 +1,4 @@
-"""Writing a file so that half of one is never left."""
+"""Writing a file atomically, so that half of one is never left."""
 
 import os
 import uuid

@@ -43,7 +43,7 @@ def in_its_case(path: str, names: Collection[str]) -> str:
 
 
 def _is_flat(record: dict[Any, Any]) -> bool:
-    """Most records are, and this is far quicker than a descent."""
+    """Whether a record needs no flattening. Most need none, and this test is far quicker."""
     return (
         len(record) <= MOST_FIELDS
         and _PLAIN.issuperset(map(type, record.values()))

@@ -19,7 +19,7 @@ _START = re.compile(
 
 
 class InfluxFormat(Format):
-    """One point. Only its fields can be features: the tags and the time are no measures."""
+    """Reads one point. Only its fields can be features: tags and the time are no measures."""
 
     def fields(self, payload: bytes | str) -> Fields | None:
         check_size(payload)

@@ -1,4 +1,4 @@
-"""The values of Kafka messages, whose first bytes tell their format."""
+"""Choosing the format of Kafka message values, by --format or by their first bytes."""
 
 import re
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 
 
 def message_format(options: DataOptions, lookup: SchemaLookup | None) -> Format:
-    """The format that --format names, or one that tells each record's by itself."""
+    """The format that --format names, or one that detects each record's."""
     match options.format:
         case "auto":
             return _AnyFormat(options, lookup)
@@ -90,7 +90,7 @@ class _LineFormat(Format):
         return partial(self._plain_lines, columns=list(map(int, features)))
 
     def _plain_lines(self, payloads: Sequence[bytes], columns: list[int]) -> Floats | None:
-        """Lines that are cut like the first, if the batch holds no other kind of value."""
+        """The fast path for lines delimited like the first. None if other kinds are among them."""
         lines = list(map(_text, payloads))
         delimiter, everything = self._delimiter(lines[0]), "".join(lines)
         rivals = self._delimiters.replace(" ", "") + ",[{="
@@ -129,7 +129,7 @@ class _AnyFormat(Format):
         return self._text_fields(payload) if format_ is self._line else format_.fields(payload)
 
     def _text_fields(self, payload: bytes) -> Fields | None:
-        """Wrapped JSON and line protocol come first, as a line of cells can be made of anything."""
+        """Parse as wrapped JSON, line protocol, and lastly CSV, which accepts almost anything."""
         check_size(payload)
         if (document := wrapped_json(payload)) is not None:
             return row_fields(document)

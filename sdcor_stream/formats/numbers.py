@@ -34,7 +34,7 @@ _STYLES = {"point": _style(".", "," + _SPACES), "comma": _style(",", "." + _SPAC
 
 
 class Verbatim(str):
-    """Text whose reader knows its worth: a tag such as 12 is no number, and `12 kg` is one."""
+    """Text with its numeric value set by its reader: None for a tag `12`, 12 for `12 kg`."""
 
     number: float | None = None
 

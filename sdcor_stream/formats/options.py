@@ -1,4 +1,4 @@
-"""What a user may say about their data. It imports nothing heavy, for the command line's sake."""
+"""The options for reading data. It imports nothing heavy, so the command line can read it."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class DataOptions:
 
 
 def share_of(given: str | float) -> float:
-    """--alarm-share, as a fraction or in percent."""
+    """Parse --alarm-share, given as a fraction or in percent, into a fraction."""
     text = str(given).strip()
     with suppress(ValueError):
         if 0 < (share := float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)) < 1:

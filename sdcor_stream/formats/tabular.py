@@ -73,10 +73,10 @@ class Table(Format):
     units: Mapping[str, str] = field(default_factory=dict)
     """The unit that a column's cells carry, by the column's name."""
     saved_width: int = 0
-    """The cells in a row together with its margin, where a spreadsheet has padded them all."""
+    """The cells in a row, with the margin, where a spreadsheet has padded all rows to one width."""
 
     def cells(self, payload: Any) -> Sequence[Any]:
-        """A row's cells as they stand."""
+        """A row's cells, unconverted."""
         return list(payload) if self.delimiter is None else split_line(payload, self.delimiter)
 
     def fields(self, payload: Any) -> Fields:
@@ -122,7 +122,7 @@ class Table(Format):
 
 
 def _in_unit(value: Any, unit: str, decimal: DecimalMark | None) -> Any:
-    """It stays text as well, for --keep and --group-by."""
+    """A cell in this unit as `Verbatim`: a number, but still text for --keep and --group-by."""
     if isinstance(value, str) and (found := measure(value, decimal)) and found[1] == unit:
         value = Verbatim(value)
         value.number = found[0]
@@ -175,6 +175,6 @@ def _quotes_hide_nothing(line: str, delimiter: str) -> bool:
 
 
 def _number_or_infinity(cell: str) -> float:
-    """Text must not cost the whole batch its fast path, so it marks only its own row."""
+    """The cell's number, or infinity for text, so that only its own row leaves the fast path."""
     number = to_number(cell)
     return math.inf if number is None else number

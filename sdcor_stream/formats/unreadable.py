@@ -20,7 +20,7 @@ _SERIALIZERS = {
 
 
 class Fault(StrEnum):
-    """The kinds of bad record. They label a metric, so they are few."""
+    """The kinds of bad record. They are a metric's label values, so they are few."""
 
     SYNTAX = "syntax"
     FORMAT = "format"
@@ -46,7 +46,7 @@ _REMEDIES = {
 
 
 class UnreadableError(Exception):
-    """One record cannot be scored. The others go on."""
+    """Raised for one record that cannot be scored. The others go on."""
 
     def __init__(self, fault: Fault, reason: str) -> None:
         super().__init__(fault, reason)
@@ -69,14 +69,14 @@ def refuse_diversion(errors: Collection[UnreadableError], total: int, max_invali
 
 
 def describe(errors: Collection[UnreadableError], total: int) -> str:
-    """How many failed, the commonest cause, and its likely remedy."""
+    """A message with how many records failed, the commonest cause, and its likely remedy."""
     [(fault, _)] = Counter(error.fault for error in errors).most_common(1)
     reason = next(error.reason for error in errors if error.fault == fault)
     return f"{len(errors):,} of {total:,} records cannot be read: {reason}. {_REMEDIES[fault]}"
 
 
 def binary_error(payload: bytes, reason: str) -> UnreadableError:
-    """The error with this reason, unless the value has the size of a bare binary number."""
+    """The error for binary data: `reason`, or a hint if it has the size of a binary number."""
     if serializers := _SERIALIZERS.get(len(payload)):
         return UnreadableError(
             Fault.SYNTAX,

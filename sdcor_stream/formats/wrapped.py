@@ -1,4 +1,4 @@
-"""Fields that lie inside a text: JSON, and a number before its unit.
+"""Extracting fields from inside a text: JSON, and a number before its unit.
 
 The text stays a field beside them, so a flag or a model that names it still finds it.
 """

@@ -1,1 +1,1 @@
-"""What a sample says of its fields, and the flags that it supports."""
+"""Inspecting a sample: each field's role, and the --group-by and --time to suggest."""

@@ -11,7 +11,7 @@ def count(codes: Ints) -> int:
 
 
 def crossed(codes: Ints, values: Ints | Floats) -> Ints:
-    """Each group, split by these values."""
+    """New codes for each combination of a group and a value."""
     inner = np.unique(values, return_inverse=True)[1]
     return np.unique(codes * len(codes) + inner, return_inverse=True)[1]
 
@@ -23,7 +23,7 @@ def pairs(codes: Ints) -> int:
 
 
 def neighbours(codes: Ints, lag: int = 1) -> tuple[Ints, Ints]:
-    """Records, and for each the one that comes `lag` later in its group."""
+    """Index pairs: records, and for each the one that comes `lag` later in its group."""
     order = order_of(codes)
     earlier, later = order[:-lag], order[lag:]
     together = codes[earlier] == codes[later]

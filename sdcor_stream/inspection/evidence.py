@@ -1,4 +1,4 @@
-"""What speaks for splitting some groups further. Each measure runs from 0 to about 1.
+"""Statistics that support splitting groups further. Each runs from 0 to about 1.
 
 `outer` gives the groups so far, which at first are one, and `inner` the finer ones.
 """
@@ -43,7 +43,7 @@ def is_fixed(values: Floats, groups: Ints) -> bool:
 
 
 def continuity(measures: Floats, outer: Ints, inner: Ints) -> float:
-    """How much better a record follows the last of its inner group than of its outer one.
+    """How much better a record is predicted by the last of its inner group than its outer one.
 
     It is the gain in autocorrelation, with levels taken out. `measures` is (measures, records).
     """
@@ -60,7 +60,7 @@ def continuity(measures: Floats, outer: Ints, inner: Ints) -> float:
 
 
 def parted_repeats(times: Floats, outer: Ints, inner: Ints) -> float:
-    """The share of repeated times that the inner groups part, if they part far more than chance."""
+    """The share of duplicate times that the inner groups separate, or 0 unless far above chance."""
     known = np.isfinite(times)
     times, outer, inner = times[known], outer[known], inner[known]
     before, after = pairs(crossed(outer, times)), pairs(crossed(inner, times))
@@ -77,7 +77,7 @@ def parted_restarts(times: Floats, outer: Ints, inner: Ints, partitions: Ints) -
 
 
 def _way_back(times: Floats, series: Ints) -> float:
-    """Clipped, so that one absurd time does not count as many restarts."""
+    """The sum of backward steps in time, clipped so that one absurd time is not many restarts."""
     times = np.clip(times, *np.nanquantile(times, [0.01, 0.99]))
     earlier, later = neighbours(series)
     return float(np.nansum(np.maximum(times[earlier] - times[later], 0)))

@@ -28,7 +28,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> Floats:
-        """NaN for text too."""
+        """The values as floats, with NaN for text and for missing values."""
         if str not in set(map(type, self.values)):
             return np.array(self.values, np.float64)
         return np.array([math.nan if type(v) is str else v for v in self.values], np.float64)
@@ -45,7 +45,7 @@ class Column:
 
     @cached_property
     def codes(self) -> Ints:
-        """The distinct values, numbered from 0. To have none is one of them."""
+        """A code from 0 for each record's value. Missing counts as one of the values."""
         if not self.texts:
             return np.unique(self.numbers, return_inverse=True)[1]
         seen: dict[Any, int] = {}
@@ -64,7 +64,7 @@ class Column:
 
     @property
     def can_place(self) -> bool:
-        """Whether nearly all records have it, and a flag's list of names can hold its name."""
+        """Whether it can be a group or time field: nearly always there, and nameable in a flag."""
         name, present = self.name, len(self.texts) + len(self.finite)
         is_nameable = name.isprintable() and "," not in name and name == name.strip() != ""
         return is_nameable and present >= _MOSTLY * len(self.values)
@@ -82,13 +82,13 @@ class Excerpt:
     read: int
     """How many records the sample was drawn from."""
     total: int
-    """How many the source has, read or not."""
+    """How many records the source has, read or not."""
 
     def __len__(self) -> int:
         return len(self.offsets)
 
     def likeliest(self, count: int) -> list[Column]:
-        """So many columns, in their own order: in wide records, those that may place them.
+        """The `count` columns likeliest to be group or time fields, in their own order.
 
         Those hold text or large numbers, or else stand near the start or the end of a record.
         """

@@ -1,4 +1,4 @@
-"""Which fields could name a group at all, whatever the measures say."""
+"""Which fields are candidates for --group-by, judged by their own values alone."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _LASTING_GAP = 0.02
 
 
 def cannot_group(column: Column, reason: str | None, excerpt: Excerpt) -> str | None:
-    """Why a field names no groups. `reason` is why it is no measure, if it is numeric."""
+    """Why a field cannot be a group, or None. `reason` is why a numeric field is no measure."""
     if not column.texts and reason != ID and not column.is_whole:
         return NOT_A_NAME
     if not column.can_place:
@@ -42,7 +42,7 @@ def cannot_group(column: Column, reason: str | None, excerpt: Excerpt) -> str | 
 def recurs(codes: Ints, excerpt: Excerpt) -> bool:
     """Whether the source has few enough such groups, and enough records for each.
 
-    The groups that the sample missed are told by those that it saw once and twice (Chao, 1984).
+    The number of unseen groups is estimated from those seen once and twice (Chao, 1984).
     """
     sizes = np.bincount(codes)
     once, twice = int((sizes == 1).sum()), int((sizes == 2).sum())
@@ -60,7 +60,7 @@ def _lasts(codes: Ints, excerpt: Excerpt) -> bool:
 
 
 def _numbers_things(column: Column) -> bool:
-    """Devices' numbers are used about equally. A quantity has a peak, and 0 or 1 is a flag."""
+    """Whether it looks like device numbers: used about equally, with no peak, and not 0 or 1."""
     if set(column.finite.tolist()) <= {0.0, 1.0}:
         return False
     sizes = np.bincount(column.codes)

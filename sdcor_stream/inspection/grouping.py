@@ -38,7 +38,7 @@ class Grouping:
 
 
 class GroupSearch:
-    """Weighs fields against the measures, and against the records' times if there are any."""
+    """Searches for group fields, by the measures and by the records' times if there are any."""
 
     def __init__(self, excerpt: Excerpt, measures: Sequence[Column], times: Floats | None) -> None:
         self._excerpt, self._measures, self._times = excerpt, measures, times
@@ -48,7 +48,7 @@ class GroupSearch:
         """Why each field, by itself, was turned down."""
 
     def best(self, candidates: Sequence[Column]) -> Grouping:
-        """It has no columns if nothing is supported."""
+        """The best supported grouping. It has no columns if none is supported."""
         chosen = Grouping((), np.zeros(len(self._excerpt), np.int64))
         for _ in range(_MOST_FIELDS):
             finer = self._strongest(chosen, [(column,) for column in candidates])

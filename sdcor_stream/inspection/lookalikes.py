@@ -1,4 +1,4 @@
-"""Fields under which the measures differ, and which yet do not say who sent a record."""
+"""Detecting false groups: fields that shift the measures, but do not identify a sender."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _MOST_ON_EDGES = 1 / 3
 
 
 def is_lopsided(codes: Ints) -> bool:
-    """One usual value and a few rare ones are a status. As groups, faults would look normal."""
+    """Whether one value dominates, as in a status. As groups, faults would look normal."""
     return bool(np.bincount(codes).max() > _MOST_IN_ONE_VALUE * len(codes))
 
 

@@ -32,7 +32,7 @@ _ROLES |= dict.fromkeys(CODES, "code") | {DATE_PART: "date"}
 
 @dataclass(frozen=True)
 class FieldRole:
-    """One line of the listing."""
+    """One field's role, as a line of the listing."""
 
     name: str
     role: str
@@ -45,7 +45,7 @@ class FieldRole:
 def roles_of(
     excerpt: Excerpt, counts: FieldCounts, found: Suggestion, options: DataOptions
 ) -> list[FieldRole]:
-    """Every field in its records' order, after Kafka's key and timestamp where they matter."""
+    """Each field's role in record order, after Kafka's key and timestamp where they matter."""
     least = 1 if found.group_by else least_present(counts.records)
     left_out = numeric_fields(counts, options, least).left_out
     series = crossed(found.grouping.codes, excerpt.partitions)

@@ -1,4 +1,4 @@
-"""Flags as a user would type them."""
+"""Quoting flags and their values for a shell."""
 
 import os
 import shlex
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 
 def word(text: str) -> str:
-    """One word of a command. What could steer a terminal is written as bash and zsh read it."""
+    """Quote one shell word. Control characters are escaped as bash and zsh read them."""
     if text.isprintable():
         return shlex.quote(text)
     plain = set(range(ord(" "), ord("~"))) - set(b"\\'!")
@@ -14,7 +14,7 @@ def word(text: str) -> str:
 
 
 def flag(name: str, value: str) -> str:
-    """A value that starts with a hyphen would be taken for another flag."""
+    """`--name value`, or `--name=value` if a leading hyphen would look like another flag."""
     return f"--{name}{'=' if value.startswith('-') else ' '}{word(value)}"
 
 

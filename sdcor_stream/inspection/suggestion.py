@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Effort:
-    """How much is looked at, which bounds the time and the memory."""
+    """Limits on how much is inspected, which bound the time and the memory."""
 
     cells: int
     fields: int
@@ -46,7 +46,7 @@ class Suggestion:
     grouping: Grouping
     series_time: Time | None
     refusals: dict[str, str]
-    """Why other fields name no groups."""
+    """Why each other field is not a group field."""
     notes: list[str]
     restating: tuple[str, ...]
     """Fields such as `month`, which would be scored though they only spell the time again."""
@@ -64,7 +64,7 @@ class Suggestion:
 
 @np.errstate(all="ignore")
 def suggest(excerpt: Excerpt, options: DataOptions, effort: Effort) -> Suggestion:
-    """The excerpt must have records."""
+    """Choose the group and time fields for an excerpt, which must have records."""
     columns = excerpt.likeliest(effort.fields)
     reasons = {c.name: _not_a_measure(c, excerpt) for c in columns if not c.is_text}
     scored = {name for name, why in reasons.items() if not (why or refused_by_flags(name, options))}
@@ -118,7 +118,7 @@ def _in_some_order(times: list[Time], candidates: Sequence[Column], excerpt: Exc
 
 
 def _truest(times: list[Time], groups: Ints, excerpt: Excerpt) -> Time | None:
-    """Of the finest that rise: one field before several, a date before a count of seconds, and
+    """The best time of the finest that rise: one field before several, a date before seconds,
     then the earliest, as a record is stored and expires after it happens.
     """
     rising = [
@@ -150,7 +150,7 @@ _GLANCE = Effort(cells=60_000, fields=48, measures=12, candidates=6)
 
 
 def hint(sample: Sample, options: DataOptions, *, needs_groups: bool = False) -> str:
-    """Such as `--group-by device --time ts`, or nothing. It never raises."""
+    """Suggested flags, such as `--group-by device --time ts`, or "". It never raises."""
     try:
         if not len(excerpt := excerpt_of(sample, _GLANCE.cells)):
             return ""

@@ -48,7 +48,7 @@ class Time:
 
 
 def find_times(columns: Sequence[Column], reasons: Mapping[str, str | None]) -> list[Time]:
-    """`reasons` says why each numeric field is no measure."""
+    """The fields, alone or joined, that read as times. `reasons` says why each is no measure."""
     usable = [c for c in columns if c.can_place and not _OTHER_DATE.search(c.name)]
     dates = [c for c in usable if reasons.get(c.name) == TIME or holds_dates(c)]
     singles = [time for column in dates[:_MOST_TIMES] for time in _read([column])]
@@ -132,7 +132,7 @@ def _thinned(values: Sequence[Any], count: int) -> Sequence[Any]:
 
 
 def direction(times: Floats, groups: Ints, partitions: Ints) -> Literal["rising", "falling"] | None:
-    """The way that nearly all steps go, within each group and partition."""
+    """Whether nearly all times rise or fall within each group and partition, or else None."""
     known = np.isfinite(times)
     times, series = times[known], crossed(groups, partitions)[known]
     for lag in _LAGS:
@@ -147,7 +147,7 @@ def direction(times: Floats, groups: Ints, partitions: Ints) -> Literal["rising"
 
 
 def is_spread(timestamps: Floats, partitions: Ints, offsets: Ints) -> bool:
-    """Whether Kafka's timestamps tell of records that came over time, and not in a few loads.
+    """Whether Kafka's timestamps show records arriving over time, and not in a few bulk loads.
 
     It takes a partition's usual pace, as the pause between two loads would stretch its range.
     """

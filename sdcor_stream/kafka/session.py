@@ -17,7 +17,7 @@ from sdcor_stream.kafka.writing.group_offsets import GroupOffsets
 
 
 class Session:
-    """A worker that is sent a session gets its settings, and makes clients of its own."""
+    """Holds the clients. Sent to a worker, it carries only settings, and makes new ones there."""
 
     def __init__(
         self,
@@ -45,11 +45,11 @@ class Session:
 
     @cached_property
     def group_offsets(self) -> GroupOffsets:
-        """What lag tools see."""
+        """The committer of the group's offsets, which lag tools read."""
         return GroupOffsets(self.clients, self.group)
 
     def format(self, options: DataOptions) -> Format:
-        """How to read message values. It is kept, with the schemas that it has fetched."""
+        """The format of message values. It is cached, with the schemas that it has fetched."""
         if options not in self._formats:
             settings = self.clients.connection.registry
             registry = Registry(settings, self.clients.heartbeat) if "url" in settings else None

@@ -18,7 +18,7 @@ _MOST_COUNT_DIGITS = 6
 
 
 class StateTopic:
-    """A large value is split over `key#1`, `key#2`, and lastly `key`, whose header counts them."""
+    """A key-value store. A large value spans `key#1`, `key#2`, and `key`, which counts them."""
 
     def __init__(self, session: Session, name: str) -> None:
         self._session, self.name = session, name
@@ -27,7 +27,7 @@ class StateTopic:
         self._part_bytes: int | None = None
 
     def check(self) -> None:
-        """Refuse a topic in which state would expire or lose its order."""
+        """Refuse a topic whose cleanup.policy would let the state expire."""
         topics = self._session.topics
         policy = topics.setting(self.name, "cleanup.policy")
         if policy not in (None, "compact"):
@@ -37,7 +37,7 @@ class StateTopic:
             )
 
     def end(self, *, committed: bool) -> int:
-        """Where to stop reading. A writer passes open transactions, which may hide commits."""
+        """The end offset. A writer passes open transactions, which may hide later commits."""
         return self._session.topics.ends(self.name, committed=committed)[0]
 
     def read(
@@ -88,7 +88,7 @@ class StateTopic:
         return [key for key in self._parts if key.startswith(prefix)]
 
     def scan(self, keys: Collection[str]) -> Iterator[tuple[str, bytes | None]]:
-        """These entries' committed values in the order written, the last of each among them."""
+        """Read these keys' committed values in the order written, up to the latest of each."""
         if keys:
             start = min(self._offsets.get(key, 0) for key in keys)
             yield from self.read(start, self.end(committed=True), keys.__contains__)

@@ -79,7 +79,7 @@ class Topics:
         return self._offsets(topic, list(partitions), OffsetSpec.earliest(), committed=True)
 
     def ends(self, topic: str, *, committed: bool = True) -> Offsets:
-        """The last stable offsets, or with `committed` off, the ends of open transactions too."""
+        """The last stable offsets, or the high watermarks if `committed` is false."""
         return self._offsets(
             topic, self.partitions(topic), OffsetSpec.latest(), committed=committed
         )
@@ -102,7 +102,7 @@ class Topics:
         return min(largest, largest_sent(self.clients))
 
     def brokers_lacking(self, topic: str) -> list[int]:
-        """The brokers' ids, if they answer at once and show no such topic."""
+        """The brokers' ids if they answer at once and the topic does not exist, else none."""
         with suppress(KafkaException):
             listing = self._admin.list_topics(topic, timeout=CALL_SECONDS)
             if not self.clients.is_embedded and not listing.topics[topic].partitions:
@@ -110,7 +110,7 @@ class Topics:
         return []
 
     def broker_setting(self, broker: int, name: str) -> str | None:
-        """One of a broker's settings, if it tells at once."""
+        """One of a broker's settings, or None unless it answers at once."""
         resource = ConfigResource(ConfigResource.Type.BROKER, str(broker))
         with suppress(KafkaException, KeyError):
             answers = self._admin.describe_configs([resource], request_timeout=CALL_SECONDS)

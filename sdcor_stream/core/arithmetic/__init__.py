@@ -1,1 +1,1 @@
-"""What all three phases compute with: moments, Gaussians, distances, gaps and DBSCAN."""
+"""Arithmetic for all three phases: moments, Gaussians, distances, missing values and DBSCAN."""

@@ -1,4 +1,4 @@
-"""Array types, and slicing that keeps temporaries small."""
+"""Array types, slicing that keeps temporaries small, and grouping rows by label."""
 
 from collections.abc import Iterator
 from typing import TypeAlias
@@ -27,7 +27,7 @@ def groups_of(labels: Ints) -> list[Ints]:
 
 
 def order_of(codes: Ints) -> Ints:
-    """The rows by their codes, and in their own order within a code."""
+    """The row indexes sorted by code. The sort is stable."""
     # numpy has a radix sort, several times as fast, for the smallest integers alone.
     small = codes.astype(np.int16)
     return np.argsort(small if np.array_equal(small, codes) else codes, kind="stable")

@@ -25,7 +25,7 @@ class Ruler:
 
     @classmethod
     def of(cls, gaussians: Sequence[Gaussian]) -> "Ruler":
-        """A ruler over all the components of each Gaussian."""
+        """A ruler over all the principal components of each Gaussian."""
         return cls([g.mean for g in gaussians], [g.whitener for g in gaussians])
 
     def squared(self, rows: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A cluster's shape, made safe to invert."""
+"""A multivariate Gaussian, with its covariance regularised so that it can be inverted."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,7 +32,7 @@ class Gaussian:
 
     @classmethod
     def from_moments(cls, moments: Moments, padding: Floats) -> "Gaussian":
-        """Pad the tied features, and floor the correlations."""
+        """Fit from moments, adding `padding` to the variances and flooring the eigenvalues."""
         # With few rows for the features, small eigenvalues are chance and not structure.
         floor = max(_CORRELATION_FLOOR, min(len(padding) / moments.count, 1.0) ** 2)
         return cls(moments.mean, _reshaped(moments.covariance + np.diag(padding), floor, 1.0))
@@ -53,12 +53,12 @@ class Gaussian:
 
     @cached_property
     def log_determinant(self) -> float:
-        """Of the covariance. The determinant itself overflows at some 60 features."""
+        """The covariance's log-determinant. The determinant overflows at some 60 features."""
         return float(np.linalg.slogdet(self.covariance)[1])
 
 
 def held_to(parts: list[Gaussian], whole: Gaussian, rows: Floats) -> list[Gaussian]:
-    """Make each part as thin as the whole across the exact relations of the whole's rows."""
+    """The parts, with the whole's variance in each direction in which `rows` are collinear."""
     spread, thin = _correlation(whole.covariance)
     units = np.outer(spread, spread)
     strengths, axes = np.linalg.eigh(Moments.of(rows).covariance / units)

@@ -1,4 +1,4 @@
-"""How well a grouping explains rows: the judge of Eps and of patches."""
+"""The held-out likelihood of a clustering, which chooses Eps and the number of patches."""
 
 from collections.abc import Sequence
 
@@ -42,7 +42,7 @@ def held_out_likelihood(rows: Floats, groups: Sequence[Ints]) -> float:
 
 
 def _log_cauchy(rows: Floats) -> Floats:
-    """A background so heavy-tailed that no extreme row can decide the comparison."""
+    """Each row's Cauchy log-density: so heavy-tailed that no extreme row decides a comparison."""
     power = (rows.shape[1] + 1) / 2
     radial = np.log1p(np.einsum("np,np->n", rows, rows))
     density: Floats = gammaln(power) - power * np.log(np.pi) - power * radial

@@ -1,4 +1,4 @@
-"""Rows with missing values (NaN)."""
+"""Imputation and marginal distances for rows with missing values (gaps, held as NaN)."""
 
 from collections.abc import Iterator, Sequence
 from itertools import repeat
@@ -40,7 +40,7 @@ def expect(
 
 
 def _gaps(absent: Bools) -> Iterator[tuple[tuple[Ints, Ints], Ints, Ints]]:
-    """Rows that have as many gaps: those cells, their distinct patterns, and each row's pattern."""
+    """Group rows by number of gaps. Yields the cells, the distinct patterns, and each row's."""
     counts = absent.sum(axis=1)
     for alike in groups_of(counts - 1):
         width = int(counts[alike[0]])
@@ -66,7 +66,7 @@ def marginal_squared(rows: Floats, gaussians: Sequence[Gaussian]) -> Floats:
 
 
 def squared_distances(filled: Floats, gaussian: Gaussian) -> Floats:
-    """Of rows that `expect` has filled."""
+    """The squared Mahalanobis distances of rows that `expect` has filled."""
     white = transformed(filled - gaussian.mean, gaussian.whitener)
     squared: Floats = np.einsum("np,np->n", white, white)
     return squared
@@ -112,7 +112,7 @@ def _filled(
 
 
 def fill_from_neighbours(sample: Floats, may_give: Bools | None = None) -> Floats:
-    """Fill each gap in a scaled sample from the nearest row with a value that it `may_give`."""
+    """Impute each gap in a scaled sample from the nearest row whose value `may_give` allows."""
     absent = np.isnan(sample)
     if not absent.any():
         return sample

@@ -23,7 +23,7 @@ class Moments:
         return cls(len(rows), mean, centred.T @ centred)
 
     def __add__(self, other: "Moments") -> "Moments":
-        """Chan's pairwise update, which is stable and lets the mean move."""
+        """The moments of both sets, by Chan's update, which is stable and lets the mean move."""
         count = self.count + other.count
         step = other.mean - self.mean
         between = np.outer(step, step) * (self.count * other.count / count)

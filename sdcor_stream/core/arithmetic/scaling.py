@@ -31,7 +31,7 @@ class Scaling:
 
     @classmethod
     def of(cls, sample: Floats) -> "Scaling":
-        """Measure a sample of shape (rows, features), in which NaN means missing."""
+        """Estimate from a sample of shape (rows, features), in which NaN means missing."""
         measures = np.array([_measure(column) for column in sample.T])
         return cls(measures[:, 0].copy(), measures[:, 1].copy())
 

@@ -15,7 +15,7 @@ def is_tied(rows: Floats) -> Bools:
 
 
 def departures(column: Floats) -> Floats:
-    """Each value less the feature's tie. It is 0 for a gap, and throughout if there is no tie."""
+    """Each value minus the feature's tied value. It is 0 for a gap, or if there is no tie."""
     values = column[~np.isnan(column)]
     if not len(values) or not is_tied(values[:, None])[0]:
         return np.zeros(len(column))

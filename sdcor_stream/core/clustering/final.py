@@ -20,7 +20,7 @@ _REGENERATED_ROWS = 5_000
 
 
 class Final(NamedTuple):
-    """The final clusters, their shares of the rows, and those of the groups refused as outliers."""
+    """The final clusters, their shares of the rows, and the shares of the outlier clusters."""
 
     clusters: list[Gaussian]
     shares: Floats
@@ -48,7 +48,7 @@ def build_final(temporary: TemporaryModel, rng: np.random.Generator) -> Final:
 
 
 def _not_noise(miniclusters: list[Minicluster], sizes: Floats, initial_count: int) -> Ints:
-    """A minicluster of noise can grow all round a cluster, and would then be near its centre."""
+    """The indexes of those that are not noise, which can ring a cluster and so seem near it."""
     noise = is_noise([m.gaussian for m in miniclusters], sizes / sizes.sum())
     # Each began no wider than an initial cluster. One that has stayed so is a part of its tail.
     volumes = np.array([m.gaussian.log_determinant for m in miniclusters])
@@ -59,7 +59,7 @@ def _not_noise(miniclusters: list[Minicluster], sizes: Floats, initial_count: in
 
 
 def _group(miniclusters: Sequence[Minicluster], initial_count: int) -> list[Ints]:
-    """Near miniclusters join an initial one. Far ones form groups among themselves."""
+    """Group the indexes: near miniclusters join an initial one, and far ones join each other."""
     means = np.array([m.moments.mean for m in miniclusters])
     squared = Ruler.of([m.gaussian for m in miniclusters]).squared(means)
     near = squared <= _NEAR**2 * means.shape[1]

@@ -38,19 +38,19 @@ class TemporaryModel:
 
     @property
     def absorbed_share(self) -> float:
-        """The share of the rows seen that some minicluster took."""
+        """The share of the rows seen that were absorbed by a minicluster."""
         return (self.seen - self.thinned - len(self.retained)) / max(self.seen, 1)
 
     @property
     def sizes(self) -> Floats:
-        """The rows that each minicluster took. A sampled row counts when it comes again."""
+        """How many rows each minicluster absorbed. A sampled row counts when it comes again."""
         sizes, sampled = _counts(self.miniclusters), _counts(self.initial.miniclusters)
         sizes[: len(sampled)] -= sampled
         # Sizes are compared as logarithms.
         return np.maximum(sizes, 1)
 
     def process(self, chunk: Floats) -> None:
-        """Take in a chunk of shape (rows, features), in the user's units."""
+        """Absorb or retain each row of a chunk of shape (rows, features), in the user's units."""
         threshold = self.parameters.membership_threshold
         rows = self.initial.scaling.apply(chunk)
         gaussians = [m.gaussian for m in self.miniclusters]
@@ -67,7 +67,7 @@ class TemporaryModel:
         self.thinned += len(spare)
 
     def merge(self, other: "TemporaryModel") -> None:
-        """Take in a model that ran on other rows, from the same initial model."""
+        """Merge in a model that ran on other rows, from the same initial model."""
         shared = len(self.initial.miniclusters)
         for index, start in enumerate(self.initial.miniclusters):
             if (theirs := other.miniclusters[index].moments).count > start.moments.count:
@@ -78,7 +78,7 @@ class TemporaryModel:
         self.thinned += other.thinned + len(spare)
 
     def _retain(self, rows: Floats) -> Floats:
-        """Thin uniformly, and return the rows that there is no room for. They are still scored."""
+        """Retain a uniform sample of `rows`, and return the rest. Those are still scored."""
         if len(rows) <= RETAINED_ROWS:
             self.retained = rows
             return rows[:0]
@@ -87,14 +87,14 @@ class TemporaryModel:
         return np.delete(rows, kept, axis=0)
 
     def _search_is_due(self) -> bool:
-        """Search when there is room and news. Each fruitless search doubles the news needed."""
+        """Whether there is room and enough newly retained rows. A vain search doubles the need."""
         news = self.initial.min_pts * 2**self._searches
         return len(self.miniclusters) < self._most and self._newly_retained >= min(
             news, 10 * RETAINED_ROWS
         )
 
     def _cluster_retained(self) -> range:
-        """Returns the indexes of the new miniclusters."""
+        """Cluster the retained set, and return the indexes of the new miniclusters."""
         initial, known = self.initial, len(self.miniclusters)
         groups = cluster_retained(
             self.retained,

@@ -30,7 +30,7 @@ _ROUNDING_POWER = 0.5
 
 
 def patch(clusters: Sequence[Gaussian], rows: Floats, rng: np.random.Generator) -> list[Gaussian]:
-    """Replace each cluster by patches fitted to its members among `rows`, where that pays."""
+    """Replace each cluster by patches fitted to its members in `rows`, if they fit better."""
     nearest, distance = Ruler.of(clusters).nearest(rows)
     nearest[distance > _REACH * membership_radius(rows.shape[1], None)] = -1
     patched, units = [], np.array([cutting_unit(column) for column in rows.T])
@@ -48,9 +48,9 @@ def patch(clusters: Sequence[Gaussian], rows: Floats, rng: np.random.Generator) 
 
 
 def cutting_unit(column: Floats) -> float:
-    """Ties shrink a feature's scale, and K-means would then give its tail a patch of its own.
+    """A feature's unit for K-means: the RMS of its departures from a tie, and at least 1.
 
-    So its unit is the size of its departures. A switch has no tail, and is worth cutting along.
+    Ties shrink the scale, so the tail would get its own patch. A switch has no tail, and keeps 1.
     """
     away = np.abs(departures(column))
     sizes = away[away > 0]
@@ -60,7 +60,7 @@ def cutting_unit(column: Floats) -> float:
 
 
 def _pieces(members: Floats, units: Floats, allowance: int, rng: np.random.Generator) -> list[Ints]:
-    """Split by K-means into the cluster's allowance, then double for as long as that pays."""
+    """Each patch's row indexes. K starts at `allowance`, and doubles while the fit gains."""
     features = members.shape[1]
     least_rows = max(_LEAST_PATCH_ROWS, features)
     most = min(_MOST_PATCHES, len(members) // (2 * least_rows))
@@ -80,7 +80,7 @@ def _pieces(members: Floats, units: Floats, allowance: int, rng: np.random.Gener
 
 
 def _trimmed(rows: Floats) -> Gaussian:
-    """Fit the nearest rows, and give back the variance that trimming takes from a Gaussian."""
+    """A Gaussian fitted to the nearest rows, its covariance corrected for the trimming."""
     distance = distances(rows, Gaussian.of(rows))
     core = Gaussian.of(rows[distance <= np.quantile(distance, _KEPT_SHARE)])
     features = rows.shape[1]

@@ -1,4 +1,4 @@
-"""RetSetClust (Algorithm 6): new miniclusters from the rows that none would take."""
+"""RetSetClust (Algorithm 6): new miniclusters from the rows that no minicluster absorbed."""
 
 from collections.abc import Sequence
 
@@ -53,15 +53,15 @@ def _split(
 
 
 def _is_singular(rows: Floats, pattern: Minicluster) -> bool:
-    """SingCheck. Directions that the initial cluster lacks too, such as a constant, are excused."""
+    """SingCheck: whether the rank is below the initial cluster's, which may lack some too."""
     return len(rows) <= rows.shape[1] or rank(Moments.of(rows)) < rank(pattern.moments)
 
 
 def _is_compact(rows: Floats, pattern: Minicluster) -> bool:
-    """The determinant limit (δ): no wider than the nearest initial cluster."""
+    """Whether the determinant is within the limit (δ): that of the nearest initial cluster."""
     return Gaussian.of(rows).log_determinant <= pattern.gaussian.log_determinant
 
 
 def is_coherent(rows: Floats, eps: float, min_pts: int) -> bool:
-    """CohrCheck: DBSCAN finds at most one cluster. Noise is allowed."""
+    """CohrCheck: whether DBSCAN finds at most one cluster. Noise is allowed."""
     return len(DensityTree(rows, min_pts).clusters(eps)) <= 1

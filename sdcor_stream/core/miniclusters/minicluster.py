@@ -24,7 +24,7 @@ class Minicluster:
 
     @classmethod
     def make(cls, rows: Floats, parameters: Parameters) -> "Minicluster":
-        """Summarise rows, which can then be forgotten."""
+        """The minicluster of these rows, which can then be discarded."""
         return cls(Moments.of(rows), tie_padding(rows), parameters.variance_share)
 
     def copy(self) -> "Minicluster":
@@ -37,7 +37,7 @@ class Minicluster:
 
     @cached_property
     def gaussian(self) -> Gaussian:
-        """The shape of the rows absorbed so far."""
+        """The Gaussian of the rows absorbed so far."""
         return Gaussian.from_moments(self.moments, self.padding)
 
     @cached_property
@@ -60,14 +60,14 @@ class Minicluster:
         return int(self.superior.any(axis=1).sum())
 
     def reach(self, threshold: float | None) -> float:
-        """The membership radius. A shape fitted to few rows sees new ones as farther out."""
+        """The membership radius, widened for a small minicluster, as new rows lie farther out."""
         dimensions, count = self.dimensions, self.moments.count
         radius = membership_radius(dimensions, threshold)
         return radius if threshold else radius / (1 - min(dimensions / count, 0.5)) ** 0.5
 
 
 def membership_radius(dimensions: int, threshold: float | None) -> float:
-    """The paper's alpha·√p′ if alpha is set, else a χ² quantile, which suits any p′."""
+    """The radius: the paper's alpha·√p′ if alpha is set, else a χ² quantile, fit for any p′."""
     if threshold is None:
         return chi_radius(dimensions, _MEMBERSHIP_TAIL)
     return threshold * float(np.sqrt(dimensions))

@@ -16,7 +16,7 @@ _NOISE_SPACING = 2
 
 
 def is_outlier_cluster(shares: Floats, min_share: float | None) -> Bools:
-    """The size rule: clusters that are few in all, and far smaller than the rest, are outliers.
+    """Which clusters are outliers by the size rule: few rows in all, far smaller than the rest.
 
     A fixed share cannot tell a tight 5% cluster of faults from one of 25 equal clusters. A gap in
     the sizes can. `min_share` replaces the rule for users who know better.
@@ -33,7 +33,7 @@ def is_outlier_cluster(shares: Floats, min_share: float | None) -> Bools:
 
 
 def is_noise(gaussians: Sequence[Gaussian], shares: Floats) -> Bools:
-    """The noise rule: a group that lies about a much denser one is that one's noise."""
+    """Which groups are noise by the noise rule: those that lie around a much denser group."""
     features = len(gaussians[0].mean)
     volumes = np.array([g.log_determinant / 2 for g in gaussians])
     spacing = (volumes - np.log(shares)) / features

@@ -1,4 +1,4 @@
-"""What the spread of a group's own distances says about it."""
+"""A group's tail weight, from its Mahalanobis distances, and pruning the noise around it."""
 
 import numpy as np
 
@@ -18,23 +18,23 @@ _LEAST_NOISE, _NOISE_GAP = 0.03, 1.2
 
 
 def looks_gaussian(rows: Floats) -> bool:
-    """Whether the tail weighs what a Gaussian's does. A shell's or a box's weighs less."""
+    """Whether the tail weight is near a Gaussian's. A shell's or a box's is lower."""
     return _LIGHT_TAIL < _tail_weight(rows) < _HEAVY_TAIL
 
 
 def is_heavy_tailed(rows: Floats) -> bool:
-    """Whether the tail clearly outweighs a Gaussian's."""
+    """Whether the tail weight is clearly above a Gaussian's."""
     return _tail_weight(rows) >= _HEAVY_TAIL
 
 
 def _tail_weight(rows: Floats) -> float:
-    """1 for a Gaussian, as the variance of χ² is twice its mean."""
+    """The squared distances' variance over twice their mean: 1 for χ², and so for a Gaussian."""
     squared = distances(rows, Gaussian.of(rows)) ** 2
     return float(squared.var() / (2 * squared.mean())) if squared.any() else 0.0
 
 
 def prune_noise(rows: Floats) -> Floats:
-    """The noise rule within a group: prune what lies beyond a clear gap around the group's core.
+    """The rows without those beyond a clear gap around their core: the noise rule in a group.
 
     DBSCAN's radius is round, so it joins a needle-thin cluster to the noise beside it.
     """

@@ -31,7 +31,7 @@ _TOGETHER_SHARE = 0.5
 
 @dataclass(frozen=True)
 class InitialModel:
-    """What the sample says: the scale, the clusters, and the density that makes a cluster."""
+    """The sample's scaling and clusters, and the DBSCAN parameters that found them."""
 
     scaling: Scaling
     miniclusters: list[Minicluster]
@@ -74,7 +74,7 @@ def _shares(miniclusters: list[Minicluster], rows: Floats) -> Floats:
 def _thin_clusters(
     rows: Floats, found: list[Minicluster], min_pts: int, parameters: Parameters
 ) -> list[Minicluster]:
-    """The second look: no one Eps finds a thin cluster beside a dense one, so try the rest.
+    """The second look: cluster the rows left over, as no one Eps finds both dense and sparse.
 
     The rest is rich in outliers, so a group must be sizeable, apart from the others, and Gaussian.
     A user who names the least share has said what a cluster is, whatever its shape.
@@ -98,7 +98,7 @@ def _thin_clusters(
 
 
 def _sizes_with_neighbours(groups: list[Floats]) -> Floats:
-    """The rows of each group, and of the groups whose centre it reaches or that reach its own."""
+    """Each group's row count, plus those of groups with either centre in the other's radius."""
     if not groups:
         return np.empty(0)
     gaussians = [Gaussian.of(members) for members in groups]
@@ -114,7 +114,7 @@ def _is_apart(centre: Floats, others: list[Minicluster]) -> bool:
 
 
 def fill_sample(sample: Floats, rng: np.random.Generator) -> Floats:
-    """Copy a common feature from the nearest row that has it, and draw a scarce one."""
+    """Impute gaps: a common feature from the nearest row with it, a scarce one by regression."""
     absent = np.isnan(sample)
     if not absent.any():
         return sample

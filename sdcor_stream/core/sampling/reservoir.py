@@ -72,9 +72,9 @@ class Reservoir:
             self._hashes[leaving], self._rows[leaving] = hashes[entering], rows[entering]
 
     def merge(self, other: "Reservoir") -> None:
-        """Take in a reservoir drawn from other rows."""
+        """Merge in a reservoir drawn from other rows."""
         self.add(other._hashes, other._rows)
 
     def rows(self) -> NDArray[Any]:
-        """The sample in hash order, so that any head of it is uniform too."""
+        """The sample in hash order, so that any prefix of it is a uniform sample too."""
         return self._rows[np.argsort(self._hashes)]

@@ -38,7 +38,7 @@ def default_min_pts(rows: Floats, min_cluster_share: float | None) -> int:
 
 
 def likeliest_eps(rows: Floats, tree: DensityTree) -> float:
-    """The rung of a ladder of k-distance quantiles whose clusters explain the rows best."""
+    """The Eps, among quantiles of the k-distances, with the best held-out likelihood."""
     ladder = np.unique(np.quantile(tree.k_distances, _LADDER))
     return float(max(ladder[::-1], key=lambda eps: held_out_likelihood(rows, tree.clusters(eps))))
 

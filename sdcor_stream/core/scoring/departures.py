@@ -16,7 +16,7 @@ from sdcor_stream.core.arithmetic.ties import departures, is_one_level
 from sdcor_stream.core.scoring.model import Model
 
 Pick: TypeAlias = Callable[[Floats], float]
-"""From scores to their threshold."""
+"""Picks a threshold from scores."""
 
 # Departures that raise fewer alarms than this are rare enough to be faults.
 _FLOOD_SHARE, _FLOOD_ROWS = 0.003, 8
@@ -33,9 +33,9 @@ _SAME_STEP = 1e-3
 
 
 def allow_departures(model: Model, sample: Floats, scores: Floats, pick: Pick) -> Model:
-    """Widen each feature whose usual departures flood the sample, until they raise no alarm.
+    """Widen each tied feature whose usual departures raise many alarms, until they raise none.
 
-    The threshold is picked again without them. With no flood, the model itself is returned.
+    The threshold is picked again without them. With no such feature, `model` itself is returned.
     """
     columns = model.scaling.apply(sample).T
     reaches = np.array([_flooding_reach(c, scores, model.threshold, pick) for c in columns])
@@ -53,7 +53,7 @@ def allow_departures(model: Model, sample: Floats, scores: Floats, pick: Pick) -
 
 
 def _flooding_reach(column: Floats, scores: Floats, threshold: float, pick: Pick) -> float:
-    """The usual reach if many usual departures raise alarms, or lead the threshold out. Else 0."""
+    """`usual_reach` if many usual departures raise alarms or inflate the threshold, else 0."""
     away = np.abs(departures(column))
     flood = max(_FLOOD_SHARE * len(column), _FLOOD_ROWS)
     if np.count_nonzero(away) < flood:
@@ -80,6 +80,6 @@ def usual_reach(sizes: Floats) -> float:
 
 
 def _widened(cluster: Gaussian, spreads: Floats) -> Gaussian:
-    """Give each feature at least this spread, when the other features are known."""
+    """The cluster with each feature's conditional standard deviation at least `spreads`."""
     lacking = np.maximum(spreads**2 - 1 / np.diag(cluster.precision), 0)
     return Gaussian(cluster.mean, cluster.covariance + np.diag(lacking))

@@ -1,4 +1,4 @@
-"""Why a row scores high: the few features without which it would not."""
+"""Explaining a score: the few features that account for most of a row's distance."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,18 +27,18 @@ class Reasons:
 
     @classmethod
     def blank(cls, rows: int) -> "Reasons":
-        """No reason yet for any row."""
+        """Reasons for this many rows, with every place unused."""
         shape = rows, MOST_REASONS
         return cls(np.full(shape, -1), np.zeros(shape), np.zeros(shape))
 
     def put(self, rows: slice | Bools, found: "Reasons") -> None:
-        """Fill in some rows."""
+        """Copy `found` into these rows."""
         self.features[rows], self.shares[rows] = found.features, found.shares
         self.expected[rows] = found.expected
 
 
 class Look(NamedTuple):
-    """Scaled rows, each by its nearest cluster, and the feature whose absence would help most."""
+    """Each row's nearest mean, squared distance, imputed values, and most deviant feature."""
 
     means: Floats
     squared: Floats
@@ -60,7 +60,7 @@ def explain(model: Model, rows: Floats) -> Reasons:
 
 
 def set_aside(rows: Floats, scaling: Scaling, look: Looking) -> Reasons:
-    """Set aside, one by one, the feature whose absence lowers the score most.
+    """Find reasons by masking, one by one, the feature whose absence lowers the score most.
 
     A share is the part of the squared distance that went with the feature. All clusters are tried
     at each step, as a bad value can carry a row nearer to a cluster that is not its own.

@@ -1,4 +1,4 @@
-"""Whether the world has moved since a model was fitted."""
+"""Drift detection: whether the data has shifted since a model was fitted."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Shift:
 
 
 def measure_shift(model: Model, sample: Floats) -> Shift:
-    """Score a uniform sample. A row with none of the model's features counts as an outlier."""
+    """Measure drift on a uniform sample. A row with none of the features counts as an outlier."""
     absent = np.isnan(sample)
     share = float(np.mean((model.score(sample)[1] > model.threshold) | absent.all(axis=1)))
     usual = 1 - float(model.percentile(np.array([model.threshold]))[0]) / 100

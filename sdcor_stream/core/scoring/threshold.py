@@ -30,7 +30,7 @@ def gaussian_edge(features: int, rows: float, least_rows: int = _LEAST_ROWS) -> 
 
 
 def pick_threshold(scores: Floats, edge: float, *, heavy: bool) -> float:
-    """Start at the `edge` of a Gaussian, and move out for as long as the tail below leads further.
+    """The threshold: start at a Gaussian's `edge`, and raise it while the tail extrapolates.
 
     The step from the 90th to the 99th percentile is what one decade of rarity costs. Only scores
     under the threshold count, so outliers beyond a gap cannot raise it, however many they are.
@@ -49,7 +49,7 @@ def pick_threshold(scores: Floats, edge: float, *, heavy: bool) -> float:
 
 
 def _past_lump(scores: Floats, threshold: float) -> float:
-    """Where a long tail ends is a rough guess, too rough to condemn many scores just beyond it."""
+    """The threshold, raised past many scores just beyond it, as a long tail's end is a guess."""
     end = float(np.quantile(scores, 1 - _LUMP_SHARE))
     return end if threshold < end <= _LUMP_REACH * threshold else threshold
 

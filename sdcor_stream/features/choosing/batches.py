@@ -1,4 +1,4 @@
-"""Messages that hold several readings, whose fields are then named by their place."""
+"""Warning of messages that hold several readings, whose fields are named by array index."""
 
 import logging
 import re

@@ -70,7 +70,7 @@ def least_present(records: int) -> float:
 
 
 def numeric_fields(counts: FieldCounts, options: DataOptions, least: float) -> Features:
-    """The fields that the flags allow, and that hold a number in at least so many records."""
+    """The fields that the flags allow, and that hold a number in at least `least` records."""
     numeric, text = counts.numeric, counts.text
     left_out, names = {}, []
     for name in sorted(name for name, _ in counts.seen.most_common(2 * MOST_FIELDS)):
@@ -111,7 +111,7 @@ def check_flags(options: DataOptions, seen: Collection[str]) -> None:
 
 
 def check_leaves(flag: str, paths: Sequence[str], seen: Collection[str]) -> None:
-    """Refuse a path that is not one field's."""
+    """Refuse a path that names no field, or an object or array of several."""
     check_paths(flag, paths, seen)
     for path in paths:
         if path not in seen and (inner := sorted(n for n in seen if is_under(n, path))):

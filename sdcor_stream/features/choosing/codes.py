@@ -61,7 +61,7 @@ def code_kind(words: list[str], values: Floats) -> str | None:
 
 
 def _are_http_codes(distinct: Floats, counts: Ints) -> bool:
-    """Whatever the name: mostly 200, and otherwise only codes, some of them errors."""
+    """Whether the values are HTTP statuses: mostly 200, and otherwise codes, some of errors."""
     if len(distinct) <= 2 or not np.isin(distinct, _HTTP_CODES).all():
         return False
     has_odd_error = ((distinct > 400) & (distinct % 10 != 0)).any()

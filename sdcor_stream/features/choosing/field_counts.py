@@ -13,7 +13,7 @@ _MOST_COUNTED = 10 * MOST_FIELDS
 
 @dataclass
 class FieldCounts:
-    """Takes records whose values are floats or text, as a sample gives them."""
+    """Counts each field's values: in all, numeric and text. Values must be floats or text."""
 
     seen: Counter[str] = field(default_factory=Counter)
     numeric: Counter[str] = field(default_factory=Counter)
@@ -37,7 +37,7 @@ class FieldCounts:
         self._forget_rarest()
 
     def merge(self, other: "FieldCounts") -> None:
-        """Take in other records' counts."""
+        """Add the counts of other records."""
         self.records += other.records
         self.seen += other.seen
         self.numeric += other.numeric

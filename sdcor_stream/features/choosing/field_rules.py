@@ -61,13 +61,13 @@ def not_a_measure(name: str, values: Floats, partitions: Ints) -> str | None:
 
 
 def not_a_measure_in_any_order(name: str, values: Floats) -> str | None:
-    """The reasons that hold whichever groups the values came from."""
+    """The reason to leave a field out, if one holds whatever the values' order and groups."""
     reason = not_a_measure(name, values, np.arange(len(values)))
     return code_kind(_words(name), values) if reason == COUNTER else reason
 
 
 def not_a_measure_in_series(name: str, values: Floats, rates: Floats) -> str | None:
-    """In a series a counter has a rate, unless it keeps time or only numbers the records."""
+    """The reason to leave a field out of a series. A counter stays, unless a clock or an index."""
     words, rates = _words(name), rates[~np.isnan(rates)]
     if (reason := not_a_measure_in_any_order(name, values)) or not len(rates):
         return reason
@@ -83,7 +83,7 @@ def _words(name: str) -> list[str]:
 
 
 def _is_recent_time(values: Floats) -> bool:
-    """In seconds, milliseconds, microseconds or nanoseconds."""
+    """Whether nearly all are Unix times from 2000 to 2100, in s, ms, µs or ns."""
     return any(
         ((values >= _RECENT[0] * unit) & (values <= _RECENT[1] * unit)).mean() >= _NEARLY_ALWAYS
         for unit in _TIME_UNITS

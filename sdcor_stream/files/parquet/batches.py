@@ -1,4 +1,4 @@
-"""A row group in batches of bounded size. A text that is stored once may fill every row."""
+"""Reading a row group in bounded batches, though a dictionary's value may fill every row."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
@@ -51,7 +51,7 @@ class BatchReader:
         return max(1, size // max(metadata.num_rows, 1))
 
     def _longest_shared(self, group: int, chunk: Any) -> int:
-        """The longest value in the dictionary, or the first of those that share a start."""
+        """The length of the longest dictionary value, or of the first under prefix encoding."""
         # No value is longer than its whole chunk.
         if (size := int(chunk.total_uncompressed_size)) <= _ARRAY_BYTES:
             return size

@@ -72,7 +72,7 @@ def _columns(batch: Any) -> Columns:
 
 
 def _add(arrays: dict[str, Any], name: str, array: Any) -> None:
-    """Arrow's `to_numpy` is avoided: it imports pandas, which takes much of a small budget."""
+    """Add a column to `arrays`. Arrow's `to_numpy` would import pandas, at a cost in memory."""
     types, kind = import_extra("pyarrow.types", "files"), array.type
     if types.is_struct(kind):
         for field, child in zip(kind, array.flatten(), strict=True):
@@ -92,7 +92,7 @@ def _add(arrays: dict[str, Any], name: str, array: Any) -> None:
 
 
 def _objects(array: Any) -> list[Any]:
-    """Python has no date past 9999, so a row that holds one gets its dates as text."""
+    """The array as Python values. A row with a date past 9999 gets its dates as text."""
     try:
         return _as_python(array)
     except (OverflowError, ValueError):

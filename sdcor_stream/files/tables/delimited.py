@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin."""
+"""Delimited text files, such as CSV and TSV, and detecting their delimiter."""
 
 import re
 from collections import Counter
@@ -26,7 +26,7 @@ _LINES_WEIGHED = 20
 
 
 class DelimitedFile(FileSource):
-    """Lines of cells, under any titles and a header."""
+    """A delimited text file, whose data may lie below titles and a header."""
 
     def __init__(self, text: Text, options: DataOptions) -> None:
         self._text = text
@@ -39,7 +39,7 @@ class DelimitedFile(FileSource):
         return self._layout.batches(read_rows(self._text, self._delimiter))
 
     def _head(self) -> Iterator[tuple[int, list[str]]]:
-        """The line and cells of each of the first rows; of fewer, if they are long."""
+        """The line number and cells of each of the first rows; of fewer, if they are long."""
         size, count = 0, 0
         for rows, lines, _ in read_rows(self._text, self._delimiter):
             for row, line in zip(rows, lines, strict=True):
@@ -57,7 +57,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(text: Text, decimal: DecimalMark | None) -> str:
-    """The one that `sep=` declares, or else the one that the first lines agree on."""
+    """The delimiter that `sep=` declares, or else the one that the first lines agree on."""
     block = next((lines for lines, _ in text.lines() if any(map(str.strip, lines))), [""])
     lines = list(islice(filter(str.strip, block), HEAD_ROWS)) or [""]
     if (declared := _DECLARED.fullmatch(lines[0])) and declared[1] != '"':

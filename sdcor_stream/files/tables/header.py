@@ -60,7 +60,7 @@ def _first_data_row(rows: Cells, numeric: Sequence[int]) -> int:
 
 
 def _header_above(rows: Cells, width: int, numeric: Sequence[int]) -> int | None:
-    """Of the rows above the data, the wordiest that spans the table. Titles are shorter."""
+    """The index of the row above the data that spans the table with the most text cells."""
     words = {
         index: sum(map(is_text, row))
         for index, row in enumerate(rows)
@@ -102,7 +102,7 @@ def _below_units(rows: Cells, header: int, numeric: Sequence[int]) -> int:
 def _beside_a_margin(
     rows: Cells, first: int, width: int, numeric: Sequence[int]
 ) -> tuple[list[str], int] | None:
-    """One far cell makes every row wide, so that the header looks as short as a title."""
+    """Find the header by the well-filled columns, as one far cell makes it look like a title."""
     body = rows[first:]
     filled = Counter(column for row in body for column, cell in enumerate(row) if cell)
     busy = sorted(c for c, count in filled.items() if count > max(1, _LEAST_FILLED * len(body)))
@@ -135,7 +135,7 @@ def _counts_the_columns(rows: Cells) -> bool:
 
 
 def _without_empty_end(header: Sequence[str], body: Cells) -> list[str]:
-    """A trailing separator makes no column."""
+    """The header without the empty cells that a trailing delimiter leaves."""
     cells = [header[0].removeprefix("# "), *header[1:]]
     while not cells[-1] and not any(any(row[len(cells) - 1 : len(cells)]) for row in body):
         cells.pop()
@@ -153,7 +153,7 @@ def _unique(cells: Sequence[str]) -> list[str]:
 
 
 def _number(cell: str) -> float | None:
-    """NaN if the cell is missing, None if it is text under either decimal mark."""
+    """The cell's number under either decimal mark: NaN if it is missing, None if it is text."""
     if (number := to_number(cell)) is None and (number := styled_number(cell, "point")) is None:
         return styled_number(cell, "comma")
     return number

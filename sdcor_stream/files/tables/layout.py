@@ -1,4 +1,4 @@
-"""How a table lies in a text file or a sheet: its names, its decimal marks, and its data rows."""
+"""A table's layout in a text file or a sheet: its names, decimal marks, units and data rows."""
 
 import logging
 from bisect import bisect_left
@@ -26,7 +26,7 @@ _ONE_UNIT_SHARE = 0.99
 
 
 class Layout:
-    """Worked out from the first rows, which come as trimmed text with the line of each."""
+    """A table's layout, inferred from its first rows: trimmed text, with their line numbers."""
 
     def __init__(
         self, rows: Cells, lines: Sequence[int], delimiter: str | None, decimal: DecimalMark | None
@@ -60,7 +60,7 @@ class Layout:
         self._has_told_of_summaries = False
 
     def batches(self, blocks: Iterable[Block]) -> Iterator[FileBatch]:
-        """The data among all the rows: below the header, and above any rows of totals."""
+        """The data rows in batches: those below the header, and above any rows of totals."""
         return numbered(self._data(blocks), len(self.table.names))
 
     def _data(self, blocks: Iterable[Block]) -> Iterator[Block]:
@@ -78,7 +78,7 @@ class Layout:
         yield self._without_summaries(held)
 
     def _within_table(self, block: Block) -> Block:
-        """Without the rows above the data, and those that have only a note in the margin."""
+        """The block without the rows above the data, and those with only a note in the margin."""
         start = bisect_left(block.lines, self._first_line)
         block = Block(block.payloads[start:], block.lines[start:], block.position)
         width, delimiter = len(self.table.names), self.table.delimiter
@@ -129,7 +129,7 @@ def _settled(units: dict[int, Counter[str]], names: Sequence[str]) -> dict[str, 
 def _marks(
     columns: Cells, lines: Sequence[int], delimiter: str | None
 ) -> Sequence[DecimalMark | None]:
-    """Each column's own cells decide; failing that, the other columns; failing that, the user."""
+    """Each column's decimal mark, from its own cells, else the other columns', else the user."""
     proven = list(map(proven_mark, columns))
     known = set(filter(None, proven))
     usual = known.pop() if len(known) == 1 else "point" if delimiter == "," else None
@@ -141,7 +141,7 @@ def _marks(
 
 
 def _refuse_doubt(column: Sequence[str], lines: Sequence[int], delimiter: str | None) -> None:
-    """1,234 is always in doubt. 1.234 is so only among semicolons, which go with decimal commas."""
+    """Refuse 1,234 as ambiguous, and 1.234 among semicolons, which go with decimal commas."""
     for cell, line in zip(column, lines, strict=True):
         if ("," in cell or delimiter == ";") and is_doubtful(cell):
             point, comma = styled_number(cell, "point"), styled_number(cell, "comma")

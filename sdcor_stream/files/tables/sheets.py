@@ -87,7 +87,7 @@ def _unzipped_size(path: Path) -> int:
 
 
 def _largest_grid(path: Path) -> int:
-    """Cells from A1 to a sheet's farthest corner. The size that a sheet declares is often wrong."""
+    """The most cells from A1 to a sheet's farthest corner. A declared size is often wrong."""
     largest = 0
     with suppress(*_DAMAGED_ZIP), zipfile.ZipFile(path) as zipped:
         for name in zipped.namelist():

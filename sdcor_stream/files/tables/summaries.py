@@ -1,4 +1,4 @@
-"""The rows of totals and averages below a table, which are no data."""
+"""Finding the rows of totals and averages below a table, which are not data."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -15,7 +15,7 @@ _DOUBTFUL = re.compile(r"(?:min|max)(?:imum)?|median|count|std|st(?:d|andard)?[ 
 
 
 def ordinary_labels(head: Cells) -> set[str]:
-    """The labels of summaries that rows of data bear too, as a brand called Total does."""
+    """The summary labels that also occur in data rows, as a brand called Total does."""
     summaries = summary_rows(head, ())
     labels = {_label(row) for index, row in enumerate(head) if index not in summaries}
     return set(filter(_is_summary, labels))

@@ -28,7 +28,7 @@ class _Measured(NamedTuple):
 
 
 class Workbook(FileSource):
-    """The visible sheet with the most rows."""
+    """Reads a workbook's visible sheet with the most rows."""
 
     def __init__(self, path: Path, options: DataOptions, budget: Budget) -> None:
         self._chosen = _longest_sheet(path, budget)
@@ -90,7 +90,7 @@ def _measure(name: str, sheet: Sheet) -> _Measured:
 
 
 def _as_text(cell: Any) -> str:
-    """A true number says nothing of the decimal mark in the cells that hold text."""
+    """A cell as text. A numeric cell gets no decimal mark, as it is no evidence for text cells."""
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else f"{cell:.0e}"
     return str(cell).strip()

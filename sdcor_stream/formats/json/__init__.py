@@ -1,1 +1,1 @@
-"""JSON records, their envelopes, and the quick ways through them."""
+"""JSON records, their envelopes, and fast paths for decoding them."""

@@ -104,7 +104,7 @@ def _decimal(encoded: str, scale: str | int) -> float:
 
 
 def scaled(unscaled: bytes, scale: str | int) -> float:
-    """A decimal as Java holds it: a signed big-endian integer, and the digits after the point."""
+    """The value of a Java decimal: a signed big-endian integer, and digits after the point."""
     return float(f"{int.from_bytes(unscaled, signed=True)}e{-int(scale)}")
 
 

@@ -1,4 +1,4 @@
-"""JSON text, as it stands or in the layers that bridges and connectors wrap it in."""
+"""Parsing JSON, plain or wrapped in strings or base64, as bridges and connectors send it."""
 
 import base64
 import json
@@ -38,7 +38,7 @@ def parse_json(payload: bytes | str) -> Any:
 
 
 def wrapped_json(value: Any) -> dict[str, Any] | list[Any] | None:
-    """The object or array that a text or bytes hold whole, as JSON or in base64, if they do."""
+    """The object or array that a whole string or bytes hold, as JSON or in base64, or None."""
     for _ in range(_MOST_LAYERS):
         text = value.decode(errors="replace") if isinstance(value, bytes) else value
         if not isinstance(text, str) or not (layer := _LAYER.match(text)):

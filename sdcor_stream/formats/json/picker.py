@@ -1,4 +1,4 @@
-"""The quick way to a few fields of JSON records: msgspec skips all the others."""
+"""Extracting a few fields from JSON records quickly: msgspec skips all the others."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,7 +22,7 @@ class JsonPicker:
         self._paths: list[str] = []
 
     def pick(self, payloads: Sequence[Any]) -> list[list[Any]] | None:
-        """The values, with None for a record of another shape."""
+        """A list of values for each name, with None for a record of another shape."""
         if self._decoder is None:
             self._learn(payloads[0])
         if self._decoder is None:

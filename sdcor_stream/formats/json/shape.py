@@ -37,7 +37,7 @@ class ShapedDecoder:
         self._paths: dict[str, str] = {}
 
     def decode(self, payloads: Sequence[Any]) -> Floats | None:
-        """The batch's matrix. A new field shows as a misfit first, so that it gets reported."""
+        """The batch's matrix. A record with a new field is first left NaN, so it is reported."""
         if self._decoder is None:
             self._learn(payloads[:_LESSONS_PER_BATCH])
             return self._matrix(payloads, skip=_LESSONS_PER_BATCH)
@@ -99,7 +99,7 @@ class ShapedDecoder:
 
 
 class _ConflictError(Exception):
-    """Records that no one shape can describe."""
+    """Raised for records that no one shape can describe."""
 
 
 def _merged(shape: Shape, node: dict[str, Any] | list[Any]) -> Shape:

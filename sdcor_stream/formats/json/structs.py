@@ -13,7 +13,7 @@ _AT_ONCE = 256
 def struct_runs(
     decoder: msgspec.json.Decoder[Any], payloads: Sequence[Any], misfits: list[Any]
 ) -> Iterator[list[Any]]:
-    """A struct for each payload, a few at a time. One that joins `misfits` gets a blank."""
+    """Decode the payloads in runs. One that fails gets a blank struct, and joins `misfits`."""
     decode, blank = decoder.decode, decoder.type()
     for start in range(0, len(payloads), _AT_ONCE):
         some = payloads[start : start + _AT_ONCE]

@@ -48,7 +48,7 @@ def avro_reader(texts: Sequence[str]) -> Callable[[bytes], Any]:
 
 
 def _for_reading(schema: Any, namespace: str) -> Any:
-    """With our logical types, and without the defaults, which old writers never checked."""
+    """The schema with our logical types, and without defaults, which old writers never checked."""
     if isinstance(schema, list):
         return [_for_reading(branch, namespace) for branch in schema]
     if not isinstance(schema, dict):
@@ -77,7 +77,7 @@ def _fastavro() -> Any:
 
 
 def _or_text(reader: Callable[..., Any], value: Any, *schemas: Any) -> Any:
-    """An endless date, 24:00 or an empty UUID must not cost the record its other fields."""
+    """Read a logical type, or give text for an endless date, 24:00 or an empty UUID."""
     try:
         return reader(value, *schemas)
     except (ValueError, OverflowError):

@@ -24,7 +24,7 @@ class Schema:
     kind: str
     texts: tuple[str, ...]
     names: tuple[str, ...] = ()
-    """What each of those that it refers to is called where it is imported."""
+    """The import name of each referenced schema."""
 
 
 # Finds a schema by id or GUID, waiting out any outage. None means that there is no such schema.

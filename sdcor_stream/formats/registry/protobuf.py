@@ -82,7 +82,7 @@ def _message_indexes(body: bytes) -> tuple[tuple[int, ...], int]:
 
 
 def _varint(body: bytes, start: int) -> tuple[int, int]:
-    """A count in zigzag form, where the lowest bit would make it negative, and its end."""
+    """Read a zigzag varint: its value and end offset. A negative one raises IndexError."""
     zigzag = 0
     for place, byte in enumerate(body[start : start + _LONGEST_VARINT]):
         zigzag |= (byte & 0x7F) << 7 * place

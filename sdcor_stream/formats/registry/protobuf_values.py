@@ -47,7 +47,7 @@ class _Field(NamedTuple):
 
 
 def document_of(message: Any) -> Any:
-    """Proto3 leaves a zero off the wire, so only a field that can be unset is ever missing."""
+    """The message as dicts and lists. Proto3 omits zeros, so only unset optionals are missing."""
     return _document(message, count())
 
 

@@ -31,7 +31,7 @@ _NEARLY_ALL = 0.95
 
 
 def read_counts(numbers: Floats, meaning: NumberMeaning | None) -> ParsedTimes:
-    """Unix times are in UTC. Compact and serial dates name no zone."""
+    """Read numbers as times. Unix times are in UTC; compact and serial dates name no zone."""
     times = numbers / _PER_MILLISECOND[_UNIT_EDGES.searchsorted(np.abs(numbers), "right")]
     recent = is_between(times, *_RECENT)
     if meaning != "compact" and recent.all():

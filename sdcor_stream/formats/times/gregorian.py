@@ -15,14 +15,14 @@ EPOCH = datetime(1970, 1, 1)
 
 
 class ParsedTimes(NamedTuple):
-    """What clocks showed, and how far each was ahead of UTC: NaN where it names no zone."""
+    """Wall-clock times and their UTC offsets in milliseconds. With no zone the offset is NaN."""
 
     wall: Floats
     offset: Floats
 
 
 def start_of(year: int) -> int:
-    """When a year begins."""
+    """The start of a year, in milliseconds since 1970."""
     return (datetime(year, 1, 1) - EPOCH).days * DAY
 
 
@@ -36,17 +36,17 @@ def is_between(times: Floats, first_year: int, end_year: int) -> np.ndarray:
 
 
 def whole(times: Floats) -> Floats:
-    """Cut to the millisecond, but forgive a float that falls just short, as 0.123 s may."""
+    """Floor to the millisecond, but round up a float that falls just short, as 0.123 s may."""
     return np.floor(times + 0.0005)
 
 
 def full_year(two_digits: int | Floats) -> int | Floats:
-    """The years 1969 to 2068, as in POSIX."""
+    """Expand a two-digit year to one from 1969 to 2068, as in POSIX."""
     return 1969 + (two_digits - 69) % 100
 
 
 def midnights(year: Floats, month: Floats | None, day: Floats | float) -> Floats:
-    """NaN where there is no such date. With no month, days count through the year."""
+    """The start of each date, or NaN if invalid. With no month, `day` is the day of the year."""
     months = 1.0 if month is None else month
     exists = _is_count(year, 9999) & _is_count(months, 12) & _is_count(day, 366)
     first = np.where(exists, (year - 1970) * 12 + months - 1, 0).astype(np.int64)
@@ -59,7 +59,7 @@ def midnights(year: Floats, month: Floats | None, day: Floats | float) -> Floats
 
 
 def time_of_day(hhmmss: Floats) -> Floats:
-    """Read 123000 as half past twelve."""
+    """Milliseconds since midnight, or NaN if invalid: 123000 is half past twelve."""
     hours, minutes, seconds = hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100
     exists = (hhmmss >= 0) & (hhmmss <= 240_000) & (minutes < 60) & (seconds < 60)
     return np.where(exists, hours * HOUR + minutes * MINUTE + seconds * SECOND, np.nan)

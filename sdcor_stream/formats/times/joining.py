@@ -1,4 +1,4 @@
-"""One time from several fields."""
+"""Combining several fields, such as a date and an hour, into one time."""
 
 import math
 from collections.abc import Sequence
@@ -85,7 +85,7 @@ def _dates(fields: dict[Part, Column], style: TimeStyle) -> ParsedTimes:
 
 
 def read_months(column: Column) -> Floats:
-    """Months by number or by English name."""
+    """Each month's number, from a number or an English name."""
     months = read_numbers(column)
     if np.isnan(months).any():
         texts = (value if isinstance(value, str) else "" for value in as_values(column))

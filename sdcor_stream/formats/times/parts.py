@@ -75,7 +75,7 @@ def _text_part(column: Column, taken: list[Part | None]) -> Part | None:
 
 
 def part_named(name: str, taken: list[Part | None]) -> Part | None:
-    """The first word decides, so that DayOfMonth is a day."""
+    """The part of a time that a name stands for. The first word decides: DayOfMonth is a day."""
     for word in _WORD.findall(name.rpartition(".")[2]):
         for part, words in _WORDS.items():
             is_settled = "date" in taken and part in ("year", "month", "day")
@@ -110,7 +110,7 @@ def _find_calendar(names: Sequence[str], numbers: list[Floats], parts: list[Part
 
 
 def _clock_part(name: str, values: Floats, taken: list[Part | None]) -> Part | None:
-    """The first unnamed number is the time of day, and each later one is the next finer unit."""
+    """An unnamed number's part: the first is the time of day, each later one a finer unit."""
     if "clock" in taken:
         return None
     if "hour" in taken:
@@ -126,7 +126,7 @@ def _clock_part(name: str, values: Floats, taken: list[Part | None]) -> Part | N
 
 
 def _long_clock_part(name: str, values: Floats) -> Part:
-    """A clock without its colons never shows 60, but a count since midnight does."""
+    """Tell hhmm or hhmmss, which never show 60, from a count of units since midnight."""
     top = _top(values)
     is_hhmm = top <= 2400
     if top >= 100 and np.isfinite(time_of_day(values * 100 if is_hhmm else values)).mean() > 0.95:
@@ -152,7 +152,7 @@ def _are_years(values: Floats) -> bool:
 
 
 def _top(values: Floats) -> float:
-    """The largest value, but for a few strays."""
+    """The 99th percentile: the largest value, but for a few strays."""
     return float(np.quantile(values, 0.99, method="higher"))
 
 

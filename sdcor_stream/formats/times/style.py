@@ -1,4 +1,4 @@
-"""What a single value cannot tell about the time that it holds."""
+"""`TimeStyle`: what is needed to read a time that a single value leaves ambiguous."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -30,7 +30,7 @@ class TimeStyle:
     """How a source writes its times. Models store it, so no name or meaning here may change."""
 
     day_first: bool | None = None
-    """Whether 01/02/2024 is in February. With None, only a date that tells by itself is read."""
+    """Whether 01/02/2024 is in February. With None, only an unambiguous date is read."""
 
     numbers: NumberMeaning | None = None
     """A Unix unit, seconds since a start, 20240131, or a spreadsheet's days. None goes by size."""

@@ -1,4 +1,4 @@
-"""One date or time of day, as people and logs write it.
+"""Parsing one date or time of day, as people and logs write it.
 
 `strptime` needs one layout for all values and follows the locale, so it does not serve.
 """
@@ -93,7 +93,7 @@ def read_moment(text: str, day_first: bool | None) -> datetime | None:
 
 
 def read_clock(text: str) -> tuple[float, float] | None:
-    """Milliseconds since midnight, and ahead of UTC: NaN if it names no zone."""
+    """Milliseconds since midnight and the UTC offset, which is NaN if no zone is named."""
     return _clock(_tidy(text), needs_hour=True) if len(text) <= LONGEST_TEXT else None
 
 

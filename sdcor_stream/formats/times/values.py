@@ -1,4 +1,4 @@
-"""One field's values. Each fast path gives just what reading them one by one would."""
+"""Reading one field's values as times. Each fast path agrees with reading them one by one."""
 
 import math
 import re
@@ -83,7 +83,7 @@ def _filled(array: NDArray[Any]) -> Floats:
 
 
 def _shapes(values: Sequence[Any]) -> list[str]:
-    """The distinct texts once every digit is 0: few enough to check. Empty unless all are text."""
+    """The distinct texts with every digit set to 0, so few to check. Empty unless all are text."""
     try:
         lines = "\n".join(values).encode("ascii").translate(_TO_SHAPE).split(b"\n")
     except (TypeError, UnicodeError):
@@ -127,7 +127,7 @@ def _number(value: object) -> float:
 
 
 def _readings(moments: list[datetime]) -> ParsedTimes:
-    """Taking a datetime apart is twice as quick as its own arithmetic, which asks its zone."""
+    """Convert datetimes by their parts: twice as quick as their arithmetic, which asks the zone."""
     count = len(moments)
     days = np.fromiter(map(datetime.toordinal, moments), np.int64, count) - EPOCH.toordinal()
     clock = np.frombuffer(b"".join(bytes(map(part, moments)) for part in _CLOCK_PARTS), np.uint8)

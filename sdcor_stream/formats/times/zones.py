@@ -1,4 +1,4 @@
-"""Between UTC and a zone's wall clock, for many times at once."""
+"""Converting between UTC and a zone's wall clock, for many times at once."""
 
 from bisect import bisect_left
 from collections.abc import Callable
@@ -44,7 +44,7 @@ def local_times(times: Floats, zone: str) -> Floats:
 
 
 def wall_offsets(wall: Floats, zone: str) -> Floats | float:
-    """How far ahead of UTC the zone's clocks are when they show this.
+    """The zone's UTC offset at each of these wall-clock times.
 
     An hour that is repeated or skipped has the offset from before the change.
     """

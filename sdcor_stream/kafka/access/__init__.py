@@ -1,1 +1,1 @@
-"""Reaching a cluster and its registry: settings, clients, and why they are refused."""
+"""Connecting to a cluster and its Schema Registry: settings, clients and their errors."""

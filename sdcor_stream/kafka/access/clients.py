@@ -1,4 +1,4 @@
-"""Making clients, and telling a passing outage from a refusal."""
+"""Making Kafka clients, and telling a transient outage from a failed login or a missing ACL."""
 
 import logging
 import math
@@ -41,7 +41,7 @@ _NOISE = re.compile(r"^\S+/(bootstrap|\d+): |\s*\(after \d+ms in state.*")
 
 
 class Clients:
-    """Makes every client, so that security settings reach them all, and hears their errors."""
+    """Makes every client, so that security settings reach them all, and tracks their errors."""
 
     def __init__(self, connection: Connection, heartbeat: Heartbeat, budget: Budget) -> None:
         self.connection, self.heartbeat, self.budget = connection, heartbeat, budget
@@ -78,7 +78,7 @@ class Clients:
             ) from None
 
     def explain(self, error: KafkaError) -> str:
-        """An error's text, fit to show."""
+        """An error's text for the user, without secrets or the client's connection details."""
         return self.connection.redact(_NOISE.sub("", error.str())).rstrip(".")
 
     def raise_refusal(self) -> None:
@@ -150,7 +150,7 @@ def _is_recent(moment: float) -> bool:
 
 @contextmanager
 def embedded_broker() -> Iterator[str]:
-    """A broker's address on loopback. It keeps 5 MiB a partition, and makes topics when asked."""
+    """Run a mock broker and give its address. It keeps 5 MiB a partition, and makes topics."""
     host = Producer({"test.mock.num.brokers": 1, "logger": library_log})
     [broker] = host.list_topics(timeout=10).brokers.values()
     yield f"{broker.host}:{broker.port}"

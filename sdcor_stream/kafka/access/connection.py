@@ -56,7 +56,7 @@ class Connection:
         pairs: Sequence[str] = (),
         registry_url: str | None = None,
     ) -> "Connection":
-        """A flag beats a variable, which beats the file."""
+        """Merge settings. A flag overrides an environment variable, which overrides the file."""
         if not all("=" in pair for pair in pairs):
             raise UsageError("Write each -X as key=value, such as -X security.protocol=SSL.")
         flags = {key.strip(): value for key, _, value in (pair.partition("=") for pair in pairs)}
@@ -72,7 +72,7 @@ class Connection:
         return cls(servers)._with(given)
 
     def without_secrets(self) -> "Connection":
-        """What may be sent to another machine."""
+        """A copy without secrets, which may be sent to another machine."""
         return replace(self, properties=_public(self.properties), registry=_public(self.registry))
 
     def with_local_secrets(self) -> "Connection":

@@ -1,4 +1,4 @@
-"""Why a cluster that answers may never coordinate transactions or groups."""
+"""Diagnosing a cluster that answers, but has no transaction or group coordinator."""
 
 import time
 
@@ -14,7 +14,7 @@ _LOGS = {TRANSACTIONS: "__transaction_state", GROUPS: "__consumer_offsets"}
 
 
 def missing_coordinator(topics: Topics, setting: str, since: float) -> str | None:
-    """The cause, if the coordinator's log needs more brokers than there are. In time it stops."""
+    """The cause, if the coordinator's topic needs more brokers than exist. Raises if it lasts."""
     brokers = topics.brokers_lacking(_LOGS[setting])
     if not brokers:
         return None

@@ -42,7 +42,7 @@ def is_for_java(key: str) -> bool:
 
 
 def our_name(key: str) -> str:
-    """The one name under which a property with several is known here."""
+    """The canonical librdkafka name of a property that has aliases."""
     return _RENAMED.get(key, key)
 
 
@@ -68,7 +68,7 @@ def read_properties(path: Path) -> dict[str, str]:
 
 
 def _decoded(raw: bytes) -> str:
-    """Java reads Latin-1. Editors more often save UTF-8, which cannot be mistaken for it."""
+    """Decode as UTF-16 or UTF-8, as editors save, or else as Latin-1, which Java reads."""
     try:
         return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
@@ -83,7 +83,7 @@ def _unescape(text: str) -> str:
 
 
 def translate(given: Mapping[str, str]) -> dict[str, str]:
-    """Say in librdkafka's terms what Java's settings ask for."""
+    """Translate Java's client settings into librdkafka's properties."""
     properties = {our_name(k): v for k, v in given.items() if not _JAVA_ONLY.fullmatch(k)}
     if dropped := sorted(filter(_JAVA_ONLY.fullmatch, given)):
         log.debug("Only Java's clients use these settings: %s", ", ".join(dropped))
@@ -120,7 +120,7 @@ def _credentials(jaas: str) -> dict[str, str]:
 
 
 def pem_trust_store(path: str, prefix: str = "") -> str:
-    """The path of a trust store, unless it is in one of Java's own forms."""
+    """The path of a PEM trust store. One in Java's own formats is refused."""
     setting = f"{prefix}ssl.truststore.location"
     try:
         is_pem = b"-----BEGIN" in Path(path).read_bytes()

@@ -1,4 +1,4 @@
-"""Schema Registry. An outage is waited out, so it never turns a record into a dead letter."""
+"""The Schema Registry client. It waits out an outage, which so never causes a dead letter."""
 
 import json
 import re
@@ -34,7 +34,7 @@ _INLINE = {
 
 
 class Registry:
-    """A `SchemaLookup`."""
+    """A `SchemaLookup` that fetches schemas by id or GUID, and caches them."""
 
     def __init__(self, settings: Mapping[str, str], heartbeat: Heartbeat) -> None:
         self._library = import_extra("confluent_kafka.schema_registry", "registry")
@@ -78,7 +78,7 @@ class Registry:
         return Schema(found.schema_type or "AVRO", texts, tuple(name for name, _ in referred))
 
     def _referred(self, schema: Any, form: str | None) -> list[tuple[str, str]]:
-        """The name and text of all that a schema needs, each after those that it needs itself."""
+        """The name and text of all that a schema references, each after its own references."""
         texts: list[tuple[str, str]] = []
         for each in schema.references or ():
             # Records outlive a soft delete of their schema.
@@ -119,7 +119,7 @@ class Registry:
             raise self._no_registry(f"HTTP {status}")
 
     def _raise_if_untrusted(self, error: BaseException | None) -> None:
-        """Waiting mends no certificate."""
+        """Raise if the error comes from a certificate, which no retry would fix."""
         while error is not None:
             if isinstance(error, ssl.SSLCertVerificationError):
                 raise UsageError(
@@ -143,7 +143,7 @@ class Registry:
 
 @contextmanager
 def client_settings(given: Mapping[str, str]) -> Iterator[dict[str, Any]]:
-    """Settings for a client that is made within the block, while the files that they name last."""
+    """The registry client's settings. Inline PEM goes to files that last for the block."""
     settings = {key: value for key, value in given.items() if not _JAVA.match(key)}
     if store := given.get("ssl.truststore.location"):
         settings["ssl.ca.location"] = pem_trust_store(store, _PREFIX)

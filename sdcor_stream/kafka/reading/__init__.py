@@ -1,1 +1,1 @@
-"""Consuming: fixed ranges, or as a member of a group."""
+"""Consuming: fixed offset ranges, or as a member of a consumer group."""

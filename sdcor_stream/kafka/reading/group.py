@@ -26,7 +26,7 @@ _PLACE = "a place in the group"
 
 
 class GroupMember:
-    """Commits only finished work, so a record may come twice but is never missed."""
+    """A group consumer. It commits only finished work, so delivery is at least once."""
 
     def __init__(self, session: Session, topic: str, first_offsets: Offsets) -> None:
         """A partition for which the group has no offset starts at `first_offsets`, or its start."""
@@ -81,7 +81,7 @@ class GroupMember:
         self._finished |= {b.partition: b.end for b in batches if b.partition in self.assigned}
 
     def commit(self, *, wait: bool = False) -> None:
-        """Store what is finished. If that fails, a successor repeats some work."""
+        """Commit the finished offsets. If that fails, the next owner repeats some work."""
         offsets = [TopicPartition(self._topic, *place) for place in self._finished.items()]
         try:
             if offsets and wait:
@@ -93,9 +93,9 @@ class GroupMember:
             log.debug("Offsets were not committed: %s", self._clients.explain(failure.args[0]))
 
     def check_lag(self, held: Ranges) -> int:
-        """Offsets of this member's partitions that it has yet to read. A stall shows here.
+        """The lag over this member's partitions. It also checks each of them for a stall.
 
-        `held` is what the topic holds, from another client: a stalled one's own view is stale.
+        `held` is the topic's ranges, from another client: a stalled one's own view is stale.
         """
         self._check_place()
         # In a backlog a partition may wait long for its turn.

@@ -1,4 +1,4 @@
-"""The only way to a consumed message's headers, as the client's own is not safe.
+"""Reading a consumed message's headers. Use only this, as the client's own way can crash.
 
 Given a name that is not UTF-8, `Message.headers` raises SystemError once. After that it returns
 a pair with no object in its first place, which crashes the interpreter when it is read.
@@ -19,7 +19,7 @@ _ask: Any = partial(Message.headers)
 
 
 def have_headers(messages: list[Message]) -> bool:
-    """Whether any has a header."""
+    """Whether any of the messages has a header."""
     try:
         return any(map(Message.headers, messages))
     except SystemError:
@@ -29,7 +29,7 @@ def have_headers(messages: list[Message]) -> bool:
 
 
 def headers_of(message: Message) -> Headers:
-    """All of them, in order. A name that is not UTF-8 reads as U+FFFD."""
+    """A message's headers, in order. A name that is not UTF-8 reads as U+FFFD."""
     try:
         headers = _ask(message)
     except SystemError:

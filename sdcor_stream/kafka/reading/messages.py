@@ -30,7 +30,7 @@ class MessageBatch(Batch):
 
     @classmethod
     def of(cls, partition: int, messages: list[Message], start: int, end: int) -> "MessageBatch":
-        """All the messages that the offsets from `start` up to `end` hold."""
+        """The batch of the messages consumed from offset `start` up to `end`."""
         count = len(messages)
         payloads: list[Any] = list(map(Message.value, messages))
         if have_headers(messages):
@@ -55,7 +55,7 @@ class MessageBatch(Batch):
 
     @classmethod
     def joined(cls, batches: list["MessageBatch"]) -> "MessageBatch":
-        """Several partitions' as one, since a small batch costs about as much as a large one."""
+        """Join several partitions' batches, as a small one costs about as much as a large one."""
         sizes = [len(batch.offsets) for batch in batches]
         return cls(
             partition=_SEVERAL,
@@ -89,7 +89,7 @@ def _if_known(timestamp: int) -> int | None:
 
 
 def find_marker(messages: list[Message]) -> tuple[int, int, str] | None:
-    """The place, offset and id of the first epoch marker."""
+    """The index, offset and id of the first epoch marker, or None."""
     if have_headers(messages):
         for place, message in enumerate(messages):
             if MARKER_HEADER in (headers := dict(headers_of(message))):

@@ -24,7 +24,7 @@ Ranges: TypeAlias = dict[int, tuple[int, int]]
 
 @dataclass(frozen=True)
 class InputTopic:
-    """The topic that is scored. Its identity guards against another of the same name."""
+    """The topic that is scored. Its topic id guards against another of the same name."""
 
     session: Session
     name: str
@@ -40,7 +40,7 @@ class InputTopic:
             )
 
     def surviving(self, ranges: Ranges) -> Ranges:
-        """The ranges without what retention has deleted. Stops, unless the user chose to skip."""
+        """The ranges without what retention has deleted. A loss raises, unless told to skip."""
         oldest = self.session.topics.starts(self.name, ranges)
         left = {p: (min(max(start, oldest[p]), end), end) for p, (start, end) in ranges.items()}
         if lost := sum(left[p][0] - start for p, (start, _) in ranges.items()):
@@ -57,7 +57,7 @@ class InputTopic:
 
 @dataclass
 class TopicRanges:
-    """Reads partition after partition, so that the plan alone fixes the order."""
+    """A `Source` of offset ranges, read partition by partition so that the order is fixed."""
 
     topic: InputTopic
     ranges: Ranges
@@ -76,7 +76,7 @@ class TopicRanges:
         return sum(end - start for start, end in self.ranges.values())
 
     def shards(self, count: int) -> Sequence[Self]:
-        """Each shard takes an equal part of every partition."""
+        """Split into shards that each take an equal part of every partition."""
         if self.stops_at_markers:
             return [self]
 
@@ -91,12 +91,12 @@ class TopicRanges:
         ]
 
     def series_shards(self, count: int) -> Sequence[Self]:
-        """Each shard takes whole partitions."""
+        """Split into shards that each take whole partitions."""
         spans = sorted(self.ranges.items())
         return [replace(self, ranges=dict(spans[i::count])) for i in range(min(count, len(spans)))]
 
     def batches(self) -> Iterator[MessageBatch]:
-        """Each partition's last batch ends at the range's end, even if it holds no message."""
+        """Read the ranges. A partition's last batch ends at the range's end, even if empty."""
         for partition, (start, end) in sorted(self.ranges.items()):
             if start < end:
                 yield from self._partition_batches(partition, start, end)

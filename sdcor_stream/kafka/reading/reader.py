@@ -65,7 +65,7 @@ def take(consumer: Consumer, most: int, seconds: float) -> list[Message]:
 
 
 class Reader:
-    """Assigns itself partitions, so it joins no group and has no poll deadline to miss."""
+    """Reads ranges by manual assignment, so it joins no group and has no poll deadline."""
 
     def __init__(self, clients: Clients, group: str, *, committed: bool = True) -> None:
         self._clients, self._group = clients, group
@@ -131,14 +131,14 @@ class Reader:
                 self._consumer.unassign()
 
     def _is_past_the_log(self, message: Message) -> bool:
-        """No checksum covers a batch's offset, and one that is too high would end the range."""
+        """Whether the offset is past the high watermark. No checksum covers a batch's offset."""
         place = TopicPartition(message.topic() or "", message.partition() or 0)
         return 0 <= self._consumer.get_watermark_offsets(place, cached=True)[1] < offset_of(message)
 
     def _sift(
         self, mixed: list[Message], topic: str, position: int, stall: Stall
     ) -> tuple[list[Message], int, bool]:
-        """Part the records from the events. Also: the end reached, and if data is gone."""
+        """The records without the events, the offset reached, and whether data was deleted."""
         messages, is_gone = [], False
         for message in mixed:
             error = message.error()

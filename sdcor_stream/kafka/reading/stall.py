@@ -1,4 +1,4 @@
-"""A partition that has records to give, and gives none."""
+"""Detecting a stalled partition: one that has unread records, and delivers none."""
 
 import logging
 import math
@@ -21,7 +21,7 @@ _DAMAGED = (KafkaError._BAD_MSG, KafkaError._BAD_COMPRESSION, KafkaError._NOT_IM
 
 
 class Stall:
-    """Silence makes the service unready. An error that lasts at one offset stops it."""
+    """Watches a partition. Silence makes the service unready; a lasting fetch error stops it."""
 
     def __init__(self, clients: Clients, topic: str, partition: int) -> None:
         self._clients, self._name = clients, f"partition {partition} of {topic!r}"
@@ -30,22 +30,22 @@ class Stall:
         self._trouble = _SILENCE
 
     def end(self) -> None:
-        """The reading has moved, or there is nothing to read."""
+        """Clear the stall, as the reading has moved or there is nothing to read."""
         self._since, self._failed_at = time.monotonic(), -math.inf
         self._trouble = _SILENCE
         self._clients.heartbeat.resume(self._name)
 
     def excuse(self) -> None:
-        """The reader was busy, so the silence until now proves nothing."""
+        """Restart the silence timer, as the reader was busy. A fetch error keeps it running."""
         if self._trouble == _SILENCE:
             self._since = time.monotonic()
 
     def close(self) -> None:
-        """The partition is no longer read."""
+        """Stop reporting on the partition, which is no longer read."""
         self._clients.heartbeat.give_up(self._name)
 
     def hear(self, error: KafkaError, offset: int) -> None:
-        """Take a fetch's error. The client tries again by itself."""
+        """Record a fetch error, which the client retries. Raises on corruption, or if it lasts."""
         self._trouble, now = self._clients.explain(error), time.monotonic()
         is_new, self._failed_at = now - self._failed_at > _LONGEST_GAP_SECONDS, now
         if is_new:
@@ -56,7 +56,7 @@ class Stall:
             log.warning("Reading %s failed: %s.", self._name, self._trouble)
 
     def check(self, offset: int) -> None:
-        """Note that the records from this offset on have not come."""
+        """Report a stall at this offset, if the partition has been silent for too long."""
         if time.monotonic() - self._since > QUIET_SECONDS:
             self._clients.raise_refusal()
             self._clients.heartbeat.wait_for(self._name, f"at offset {offset}, {self._trouble}")

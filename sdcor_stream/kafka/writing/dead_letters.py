@@ -21,7 +21,7 @@ def dead_letters(
     partition: int,
     largest: int,
 ) -> ProducerBatch:
-    """One too large for the topic is cut short, with its full size in `sdcor-truncated`."""
+    """A batch's dead letters. One too large is cut, with its full size in `sdcor-truncated`."""
     keys, values, all_headers = [], [], []
     for place, error in sorted(errors.items()):
         ours: Headers = [

@@ -22,7 +22,7 @@ class GroupOffsets:
         self.close = weakref.finalize(self, self._consumer.close)
 
     def publish(self, topic: str, offsets: Offsets, *, wait: bool = False) -> None:
-        """Commit in the background, or `wait` briefly. A failure is let pass."""
+        """Commit in the background, or `wait` briefly. A failure is ignored."""
         places = [TopicPartition(topic, *place) for place in offsets.items()]
         with suppress(KafkaException):
             self._consumer.poll(0)

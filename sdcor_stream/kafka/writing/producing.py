@@ -31,11 +31,11 @@ class ProducerBatch:
     keys: Sequence[bytes | None]
     values: Sequence[bytes | None]
     headers: Mapping[int, Headers] = field(default_factory=dict)
-    """By index, for the messages that have any."""
+    """The headers by message index, for the messages that have any."""
 
 
 def largest_sent(clients: Clients) -> int:
-    """The largest message that a producer takes and its queue holds."""
+    """The size of the largest message that a producer accepts and its queue holds."""
     given = clients.connection.properties.get("message.max.bytes", "")
     return min(int(given), _LARGEST_MESSAGE) if given.isdecimal() else _LARGEST_MESSAGE
 
@@ -93,7 +93,7 @@ def enqueue(clients: Clients, producer: Producer, batches: Iterable[ProducerBatc
 
 
 def _producing(producer: Producer, outgoing: ProducerBatch, start: int) -> Iterator[Iterable[None]]:
-    """The calls for the messages from `start` on. Between headers they run with no Python."""
+    """Lazy `produce` calls from `start` on. Runs without headers go through `map`, for speed."""
     produce: Callable[..., Any] = producer.produce
     topic, partition, keys, values = (
         outgoing.topic,

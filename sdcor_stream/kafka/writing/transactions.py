@@ -1,4 +1,4 @@
-"""Writing in transactions."""
+"""Producing in Kafka transactions."""
 
 import threading
 import time
@@ -25,7 +25,7 @@ _QUIET_SECONDS = 2 * CALL_SECONDS
 
 
 class Transactions:
-    """Making one fences every earlier producer with this id, and aborts what it left open."""
+    """A transactional producer. Making one fences earlier ones with its id, and aborts theirs."""
 
     def __init__(self, session: Session, transactional_id: str, largest_batch: int) -> None:
         self._clients, self._id = session.clients, transactional_id
