@@ -12,7 +12,7 @@ from sdcor_stream.formats.influx import InfluxFormat, starts_as_point
 from sdcor_stream.formats.json.envelopes import row_fields
 from sdcor_stream.formats.json.format import JsonFormat
 from sdcor_stream.formats.json.parsing import wrapped_json
-from sdcor_stream.formats.numbers import is_doubtful, proven_mark, to_number
+from sdcor_stream.formats.numbers import infer_decimal, is_ambiguous, to_number
 from sdcor_stream.formats.options import REGISTRY_FORMATS, DataOptions
 from sdcor_stream.formats.registry.framed import FRAME_LENGTHS, FramedFormat, SchemaLookup
 from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
@@ -73,9 +73,9 @@ class _LineFormat(Format):
             raise UnreadableError(Fault.SYNTAX, "several lines in one value")
         delimiter = self._delimiter(line)
         cells = split_line(line, delimiter)
-        decimal = self._decimal or ("point" if delimiter == "," else proven_mark(cells))
+        decimal = self._decimal or ("point" if delimiter == "," else infer_decimal(cells))
         if decimal is None:
-            _refuse_doubtful_commas(cells)
+            _refuse_ambiguous_commas(cells)
         values = [cell_value(cell, decimal) for cell in cells]
         fields = flatten(values if len(values) > 1 else values[0])
         fields = with_wrapped(fields, units=decimal != "comma")
@@ -112,9 +112,9 @@ def _text(payload: bytes) -> str:
     return payload.decode("utf-8", "replace").strip("\ufeff\r\n ")
 
 
-def _refuse_doubtful_commas(cells: list[str]) -> None:
+def _refuse_ambiguous_commas(cells: list[str]) -> None:
     for cell in cells:
-        if "," in cell and is_doubtful(cell):
+        if "," in cell and is_ambiguous(cell):
             reason = f"the comma in {quoted(cell)} may mark decimals or thousands"
             raise UnreadableError(Fault.NOT_A_NUMBER, reason)
 

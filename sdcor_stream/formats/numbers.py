@@ -77,13 +77,13 @@ def styled_number(text: str, decimal: DecimalMark) -> float | None:
     return _plain(text.translate(to_plain)) if pattern.fullmatch(text) else None
 
 
-def is_doubtful(text: str) -> bool:
+def is_ambiguous(text: str) -> bool:
     """Whether the cell is one number under a decimal point, and another under a comma."""
     point, comma = styled_number(text, "point"), styled_number(text, "comma")
     return point is not None and comma is not None and point != comma
 
 
-def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
+def infer_decimal(cells: Iterable[str]) -> DecimalMark | None:
     """The decimal mark under which more of these cells are numbers, unless most are text."""
     marked = [c for c in cells if ("," in c or "." in c) and not _IP_ADDRESS.fullmatch(c)]
     point = sum(styled_number(cell, "point") is not None for cell in marked)

@@ -13,7 +13,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.fields import Fields
-from sdcor_stream.formats.numbers import Verbatim, is_doubtful, styled_number, to_number
+from sdcor_stream.formats.numbers import Verbatim, is_ambiguous, styled_number, to_number
 from sdcor_stream.formats.options import DecimalMark
 from sdcor_stream.formats.source import FastPath, Format, Picker, check_size
 from sdcor_stream.formats.units import measure
@@ -41,7 +41,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def cell_value(cell: Any, decimal: DecimalMark | None) -> Any:
-    """A cell as JSON would hold it. With no known mark, a doubtful 1,234 stays text.
+    """A cell as JSON would hold it. With no known mark, an ambiguous 1,234 stays text.
 
     So does what `to_number` reads rightly but may be a code, such as 007, 12E3 or NA, so that
     --keep copies it as it was written.
@@ -56,7 +56,7 @@ def cell_value(cell: Any, decimal: DecimalMark | None) -> Any:
     if text.lower() in _LITERALS:
         return _LITERALS[text.lower()]
     if decimal is None and "," in text:
-        if is_doubtful(text):
+        if is_ambiguous(text):
             return text
         decimal = "point" if styled_number(text, "comma") is None else "comma"
     number = styled_number(text, decimal or "point")

@@ -59,7 +59,7 @@ def continuity(measures: Floats, outer: Ints, inner: Ints) -> float:
     return float(np.mean(gains)) if gains else 0.0
 
 
-def parted_repeats(times: Floats, outer: Ints, inner: Ints) -> float:
+def split_duplicates(times: Floats, outer: Ints, inner: Ints) -> float:
     """The share of duplicate times that the inner groups separate, or 0 unless far above chance."""
     known = np.isfinite(times)
     times, outer, inner = times[known], outer[known], inner[known]
@@ -69,14 +69,14 @@ def parted_repeats(times: Floats, outer: Ints, inner: Ints) -> float:
     return 1 - after / before if is_clear else 0.0
 
 
-def parted_restarts(times: Floats, outer: Ints, inner: Ints, partitions: Ints) -> float:
+def split_restarts(times: Floats, outer: Ints, inner: Ints, partitions: Ints) -> float:
     """1 if time starts again in the outer groups, and not in the inner: series laid end to end."""
     span = np.nanquantile(times, 0.95) - np.nanquantile(times, 0.05)
-    before, after = (_way_back(times, crossed(groups, partitions)) for groups in (outer, inner))
+    before, after = (_rewound(times, crossed(groups, partitions)) for groups in (outer, inner))
     return float(before >= span / 2 > 0 and after <= min(before, span) * _MOST_LEFT)
 
 
-def _way_back(times: Floats, series: Ints) -> float:
+def _rewound(times: Floats, series: Ints) -> float:
     """The sum of backward steps in time, clipped so that one absurd time is not many restarts."""
     times = np.clip(times, *np.nanquantile(times, [0.01, 0.99]))
     earlier, later = neighbours(series)

@@ -63,7 +63,7 @@ class Column:
         return not self.texts and not (self.finite % 1).any()
 
     @property
-    def can_place(self) -> bool:
+    def can_be_key(self) -> bool:
         """Whether it can be a group or time field: nearly always there, and nameable in a flag."""
         name, present = self.name, len(self.texts) + len(self.finite)
         is_nameable = name.isprintable() and "," not in name and name == name.strip() != ""

@@ -22,7 +22,7 @@ def cannot_group(column: Column, reason: str | None, excerpt: Excerpt) -> str | 
     """Why a field cannot be a group, or None. `reason` is why a numeric field is no measure."""
     if not column.texts and reason != ID and not column.is_whole:
         return NOT_A_NAME
-    if not column.can_place:
+    if not column.can_be_key:
         return "too often missing, or not a name that a flag can take"
     if reason == TIME or holds_dates(column):
         return A_DATE
@@ -32,7 +32,7 @@ def cannot_group(column: Column, reason: str | None, excerpt: Excerpt) -> str | 
         return "it has one value"
     if not_a_measure_in_any_order(column.name, column.codes.astype(float)) == LABEL:
         return LABEL
-    if not column.is_text and not reason and not _numbers_things(column):
+    if not column.is_text and not reason and not _looks_like_ids(column):
         return NOT_A_NAME
     if column.is_text and _is_prose(column):
         return "free text"
@@ -48,18 +48,18 @@ def recurs(codes: Ints, excerpt: Excerpt) -> bool:
     once, twice = int((sizes == 1).sum()), int((sizes == 2).sum())
     missed = once * (once - 1) / (2 * (twice + 1)) * (1 - len(excerpt) / excerpt.total)
     groups = count(codes) + missed
-    records = excerpt.total if _lasts(codes, excerpt) else excerpt.read
+    records = excerpt.total if _recurs_late(codes, excerpt) else excerpt.read
     return groups <= min(MOST_GROUPS, records / _LEAST_RECORDS_EACH)
 
 
-def _lasts(codes: Ints, excerpt: Excerpt) -> bool:
+def _recurs_late(codes: Ints, excerpt: Excerpt) -> bool:
     """Whether values come back much later, and so also in the records that were not read."""
     earlier, later = neighbours(crossed(codes, excerpt.partitions))
     far = _LASTING_GAP * len(excerpt) / count(excerpt.partitions)
     return bool(len(later) and np.median(later - earlier) >= far)
 
 
-def _numbers_things(column: Column) -> bool:
+def _looks_like_ids(column: Column) -> bool:
     """Whether it looks like device numbers: used about equally, with no peak, and not 0 or 1."""
     if set(column.finite.tolist()) <= {0.0, 1.0}:
         return False

@@ -69,9 +69,9 @@ class GroupSearch:
                 found.append(verdict)
             elif not outer.columns:
                 self.refusals.setdefault(split[0].name, verdict)
-        bar = _AS_STRONG * max((each.strength for each in found), default=0)
+        cutoff = _AS_STRONG * max((each.strength for each in found), default=0)
         return min(
-            (each for each in found if each.strength >= bar),
+            (each for each in found if each.strength >= cutoff),
             key=lambda each: (each.columns[-1].name == KEY, not each.columns[-1].is_text),
             default=None,
         )
@@ -90,7 +90,7 @@ class GroupSearch:
             for name, ranks in measures.items()
             if not evidence.is_fixed(ranks, inner)
         }
-        signs = self._signs_of_senders(np.array(list(measures.values())), outer.codes, inner)
+        signs = self._series_evidence(np.array(list(measures.values())), outer.codes, inner)
         followed = (c for c in self._measures if levels.get(c.name, 0) > _LEAST_SHARE_OF_BANDS)
         # Series laid end to end cut a running total into bands too.
         if _OWN_TIMES not in signs and any(lookalikes.is_banding(c.numbers, own) for c in followed):
@@ -105,15 +105,15 @@ class GroupSearch:
         kept = () if count(own) == count(inner) else outer.columns
         return Grouping((*kept, *split), inner, "; ".join(signs), sum(signs.values()))
 
-    def _signs_of_senders(self, measures: Floats, outer: Ints, inner: Ints) -> dict[str, float]:
+    def _series_evidence(self, measures: Floats, outer: Ints, inner: Ints) -> dict[str, float]:
         signs, order, times = {}, self._order, self._times
         gappy = [known for known in np.isfinite(measures) if not known.all()]
         kinds = sum(evidence.explained(known * 1.0, outer, inner) for known in gappy)
         if kinds >= _LEAST_KINDS * len(measures):
             signs["the sets of fields differ"] = kinds / len(measures)
         if times is not None and (
-            parted := evidence.parted_repeats(times, outer, inner)
-            or evidence.parted_restarts(times, outer, inner, self._excerpt.partitions)
+            parted := evidence.split_duplicates(times, outer, inner)
+            or evidence.split_restarts(times, outer, inner, self._excerpt.partitions)
         ):
             signs[_OWN_TIMES] = parted
         gain = evidence.continuity(measures[:, order], outer[order], inner[order])
@@ -130,7 +130,7 @@ class GroupSearch:
 
     def _lookalike(self, own: Ints, outer: Ints, inner: Ints) -> str | None:
         order, times = self._order, self._times
-        if lookalikes.is_lopsided(own):
+        if lookalikes.has_dominant_value(own):
             return "nearly all records have one value, as of a status"
         if times is not None and lookalikes.takes_turns(times[order], outer[order], inner[order]):
             return "its values take turns in time, as states do"

@@ -15,7 +15,7 @@ _WIDEST_SEAM = 0.25
 _MOST_ON_EDGES = 1 / 3
 
 
-def is_lopsided(codes: Ints) -> bool:
+def has_dominant_value(codes: Ints) -> bool:
     """Whether one value dominates, as in a status. As groups, faults would look normal."""
     return bool(np.bincount(codes).max() > _MOST_IN_ONE_VALUE * len(codes))
 

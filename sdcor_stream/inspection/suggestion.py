@@ -91,9 +91,9 @@ def suggest(excerpt: Excerpt, options: DataOptions, effort: Effort) -> Suggestio
         search = GroupSearch(excerpt, measures, each)
         if (grouping := search.best([c for c in candidates if c.name not in timing])).columns:
             break
-    own = _truest(times, grouping.codes, excerpt)
+    own = _best_time(times, grouping.codes, excerpt)
     notes = [] if own else list(_notes(times, grouping.codes, excerpt))
-    chosen = own or _truest(stamps, grouping.codes, excerpt)
+    chosen = own or _best_time(stamps, grouping.codes, excerpt)
     spelling = (scored & timing) - set(own.fields) if own and not options.features else set()
     restating = tuple(column.name for column in columns if column.name in spelling)
     return Suggestion(grouping, chosen, refusals | search.refusals, notes, restating)
@@ -117,7 +117,7 @@ def _in_some_order(times: list[Time], candidates: Sequence[Column], excerpt: Exc
     return sorted(ordered, key=lambda time: -len(np.unique(time.times)))
 
 
-def _truest(times: list[Time], groups: Ints, excerpt: Excerpt) -> Time | None:
+def _best_time(times: list[Time], groups: Ints, excerpt: Excerpt) -> Time | None:
     """The best time of the finest that rise: one field before several, a date before seconds,
     then the earliest, as a record is stored and expires after it happens.
     """
@@ -146,15 +146,15 @@ def _notes(times: list[Time], groups: Ints, excerpt: Excerpt) -> Iterator[str]:
             )
 
 
-_GLANCE = Effort(cells=60_000, fields=48, measures=12, candidates=6)
+_HINT_EFFORT = Effort(cells=60_000, fields=48, measures=12, candidates=6)
 
 
 def hint(sample: Sample, options: DataOptions, *, needs_groups: bool = False) -> str:
     """Suggested flags, such as `--group-by device --time ts`, or "". It never raises."""
     try:
-        if not len(excerpt := excerpt_of(sample, _GLANCE.cells)):
+        if not len(excerpt := excerpt_of(sample, _HINT_EFFORT.cells)):
             return ""
-        found = suggest(excerpt, options, _GLANCE)
+        found = suggest(excerpt, options, _HINT_EFFORT)
     except Exception:
         # Advice must not cost a run its result.
         log.debug("No hint could be made.", exc_info=True)

@@ -14,7 +14,7 @@ from sdcor_stream.features.choosing.field_rules import TIME
 from sdcor_stream.formats.times.gregorian import DAY
 from sdcor_stream.formats.times.inference import infer_style, read_times
 from sdcor_stream.formats.times.joining import read_clocks, read_months
-from sdcor_stream.formats.times.parts import part_named as named_part
+from sdcor_stream.formats.times.parts import part_named
 from sdcor_stream.formats.times.style import Part, TimeStyle
 from sdcor_stream.inspection.codes import crossed, neighbours
 from sdcor_stream.inspection.excerpt import Column
@@ -23,7 +23,7 @@ from sdcor_stream.inspection.excerpt import Column
 _OTHER_DATE = re.compile(r"birth|(?<![a-z])(dob|born|due)(?![a-z])|expir|deadline", re.IGNORECASE)
 _CLOCK_NAME = re.compile(r"time|clock|hhmm", re.IGNORECASE)
 _CLOCK_PARTS: tuple[Part, ...] = ("hour", "minute", "second", "millisecond")
-_GLANCE = 8
+_VALUES_TRIED = 8
 _STYLE_ROWS = 200
 _MOST_TIMES = 8
 _MOSTLY_READ = 0.8
@@ -49,7 +49,7 @@ class Time:
 
 def find_times(columns: Sequence[Column], reasons: Mapping[str, str | None]) -> list[Time]:
     """The fields, alone or joined, that read as times. `reasons` says why each is no measure."""
-    usable = [c for c in columns if c.can_place and not _OTHER_DATE.search(c.name)]
+    usable = [c for c in columns if c.can_be_key and not _OTHER_DATE.search(c.name)]
     dates = [c for c in usable if reasons.get(c.name) == TIME or holds_dates(c)]
     singles = [time for column in dates[:_MOST_TIMES] for time in _read([column])]
     days = [[c] for c in dates for t in singles if t.fields == (c.name,) and _is_daily(t.times)]
@@ -59,9 +59,9 @@ def find_times(columns: Sequence[Column], reasons: Mapping[str, str | None]) -> 
 
 def holds_dates(column: Column) -> bool:
     """Whether it is text that reads as dates, with the day or the month first."""
-    glance = [_thinned(column.texts, _GLANCE)]
+    tried = [_thinned(column.texts, _VALUES_TRIED)]
     return column.is_text and any(
-        np.isfinite(read_times(glance, TimeStyle(day_first), "UTC")).mean() > 0.5
+        np.isfinite(read_times(tried, TimeStyle(day_first), "UTC")).mean() > 0.5
         for day_first in (True, False)
     )
 
@@ -69,15 +69,15 @@ def holds_dates(column: Column) -> bool:
 def is_part_of_time(column: Column) -> bool:
     """Whether it holds times of day or months, or whole numbers that are named for a unit."""
     if not column.is_text:
-        return column.is_whole and named_part(column.name, []) is not None
-    months = read_months(_thinned(column.texts, _GLANCE))
+        return column.is_whole and part_named(column.name, []) is not None
+    months = read_months(_thinned(column.texts, _VALUES_TRIED))
     return _holds_clocks(column) or bool(np.isfinite(months).all())
 
 
 def _holds_clocks(column: Column) -> bool:
     if not column.is_text or holds_dates(column):
         return False
-    return bool(np.isfinite(read_clocks(_thinned(column.texts, _GLANCE)).wall).mean() > 0.5)
+    return bool(np.isfinite(read_clocks(_thinned(column.texts, _VALUES_TRIED)).wall).mean() > 0.5)
 
 
 def _is_daily(times: Floats) -> bool:
@@ -108,7 +108,7 @@ def _named_run(
     """A field for each part, up to the first that none is named for. `min` beats `temp_min`."""
     found: list[Column] = []
     for part in parts:
-        if not (named := [column for column in columns if named_part(column.name, taken) == part]):
+        if not (named := [column for column in columns if part_named(column.name, taken) == part]):
             break
         found.append(min(named, key=lambda column: len(column.name)))
         taken = [*taken, part]

@@ -27,7 +27,7 @@ _CONNECT_SECONDS = 8
 _NEW_TOPIC_SECONDS = 30
 _DEFAULT_MESSAGE_BYTES = 1_000_000
 _MISSING = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError._UNKNOWN_TOPIC)
-_MISTAKES = (
+_CONFIG_ERRORS = (
     KafkaError.TOPIC_EXCEPTION,
     KafkaError.INVALID_PARTITIONS,
     KafkaError.INVALID_REPLICATION_FACTOR,
@@ -212,7 +212,7 @@ class Topics:
                 self.clients.heartbeat.sleep(CALL_SECONDS)
                 self.clients.resume()
                 continue
-            elif error.code() in _MISTAKES:
+            elif error.code() in _CONFIG_ERRORS:
                 raise UsageError(
                     f"Cannot {verb} the topic {topic!r}: {self.clients.explain(error)}."
                 )

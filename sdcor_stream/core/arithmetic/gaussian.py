@@ -57,12 +57,12 @@ class Gaussian:
         return float(np.linalg.slogdet(self.covariance)[1])
 
 
-def held_to(parts: list[Gaussian], whole: Gaussian, rows: Floats) -> list[Gaussian]:
+def flatten_as(parts: list[Gaussian], whole: Gaussian, rows: Floats) -> list[Gaussian]:
     """The parts, with the whole's variance in each direction in which `rows` are collinear."""
     spread, thin = _correlation(whole.covariance)
     units = np.outer(spread, spread)
-    strengths, axes = np.linalg.eigh(Moments.of(rows).covariance / units)
-    exact = axes[:, strengths < _CORRELATION_FLOOR]
+    eigenvalues, axes = np.linalg.eigh(Moments.of(rows).covariance / units)
+    exact = axes[:, eigenvalues < _CORRELATION_FLOOR]
     # With few rows for the features, a relation holds by chance.
     if not exact.size or len(rows) <= 2 * len(spread):
         return parts
@@ -89,8 +89,8 @@ def rank(moments: Moments) -> int:
 
 def _reshaped(covariance: Floats, floor: float, power: float) -> Floats:
     spread, correlation = _correlation(covariance)
-    strengths, axes = np.linalg.eigh(correlation)
-    root: Floats = spread[:, None] * axes * np.maximum(strengths, floor) ** (power / 2)
+    eigenvalues, axes = np.linalg.eigh(correlation)
+    root: Floats = spread[:, None] * axes * np.maximum(eigenvalues, floor) ** (power / 2)
     return root @ root.T
 
 

@@ -29,13 +29,13 @@ def expect(
     gaps = list(_gaps(absent))
     for gaussian in gaussians:
         filled = np.where(absent, gaussian.mean, rows)
-        pull = transformed(filled - gaussian.mean, gaussian.precision)
+        slope = transformed(filled - gaussian.mean, gaussian.precision)
         for cells, patterns, pattern in gaps:
-            doubt = np.linalg.inv(gaussian.precision[patterns[:, :, None], patterns[:, None, :]])
-            filled[cells] -= np.einsum("nij,nj->ni", doubt[pattern], pull[cells])
+            cov = np.linalg.inv(gaussian.precision[patterns[:, :, None], patterns[:, None, :]])
+            filled[cells] -= np.einsum("nij,nj->ni", cov[pattern], slope[cells])
             if rng is not None:
                 noise = rng.standard_normal(cells[1].shape)
-                filled[cells] += np.einsum("nij,nj->ni", np.linalg.cholesky(doubt)[pattern], noise)
+                filled[cells] += np.einsum("nij,nj->ni", np.linalg.cholesky(cov)[pattern], noise)
         yield filled
 
 
@@ -93,8 +93,8 @@ def draw_from_clusters(
     gappy = np.flatnonzero(np.isnan(rows).any(axis=1))
     costs = np.zeros((len(gaussians), len(gappy)))
     if len(gaussians) > 1:
-        luck = np.log(sizes)[:, None] + rng.gumbel(size=costs.shape)
-        costs = marginal_squared(rows[gappy], gaussians) - 2 * luck
+        log_weights = np.log(sizes)[:, None] + rng.gumbel(size=costs.shape)
+        costs = marginal_squared(rows[gappy], gaussians) - 2 * log_weights
     return _filled(rows, gappy, costs, gaussians, rng)
 
 
@@ -123,14 +123,14 @@ def fill_from_neighbours(sample: Floats, may_give: Bools | None = None) -> Float
     filled = known.copy()
     gappy = np.flatnonzero(absent.any(axis=1))
     # Rows that share no feature are all equally near, and must not all copy the same one.
-    luck = sliding_window_view(
+    jitter = sliding_window_view(
         _TIE_BREAK * np.random.default_rng(0).random(2 * len(sample)), len(sample)
     )
     for part in slices(len(gappy), len(sample)):
         rows = gappy[part]
         apart = squares[rows] @ present.T + present[rows] @ squares.T - 2 * known[rows] @ known.T
         # A feature that only one of two rows has counts as a difference of one spread.
-        apart += present[rows] @ absent.T + luck[rows]
+        apart += present[rows] @ absent.T + jitter[rows]
         for column in np.flatnonzero(absent[rows].any(axis=0) & gives.any(axis=0)):
             takers, donors = absent[rows, column], np.flatnonzero(gives[:, column])
             nearest = donors[apart[takers][:, donors].argmin(axis=1)]

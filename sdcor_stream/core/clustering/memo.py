@@ -88,9 +88,9 @@ class TemporaryModel:
 
     def _search_is_due(self) -> bool:
         """Whether there is room and enough newly retained rows. A vain search doubles the need."""
-        news = self.initial.min_pts * 2**self._searches
+        needed = self.initial.min_pts * 2**self._searches
         return len(self.miniclusters) < self._most and self._newly_retained >= min(
-            news, 10 * RETAINED_ROWS
+            needed, 10 * RETAINED_ROWS
         )
 
     def _cluster_retained(self) -> range:

@@ -7,7 +7,7 @@ from scipy.special import chdtr
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.arithmetic.distance import Ruler, chi_radius, distances
-from sdcor_stream.core.arithmetic.gaussian import Gaussian, held_to
+from sdcor_stream.core.arithmetic.gaussian import Gaussian, flatten_as
 from sdcor_stream.core.arithmetic.kmeans import kmeans
 from sdcor_stream.core.arithmetic.likelihood import held_out_likelihood
 from sdcor_stream.core.arithmetic.ties import departures, is_one_level
@@ -43,7 +43,7 @@ def patch(clusters: Sequence[Gaussian], rows: Floats, rng: np.random.Generator) 
         else:
             patched.append(cluster)
             continue
-        patched += held_to([shape.raised(_ROUNDING_POWER) for shape in shapes], cluster, members)
+        patched += flatten_as([shape.raised(_ROUNDING_POWER) for shape in shapes], cluster, members)
     return patched
 
 

@@ -9,7 +9,7 @@ from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.swarm import swarm_search
 
 # No single quantile serves: high ones are fooled by heavy noise, low ones lose thin clusters.
-_LADDER = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+_EPS_QUANTILES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 # A few rows close together are chance, and their shape would call the other rows outliers.
 _LEAST_MIN_PTS = 10
 _MIN_PTS_SHARE = 0.01
@@ -39,8 +39,8 @@ def default_min_pts(rows: Floats, min_cluster_share: float | None) -> int:
 
 def likeliest_eps(rows: Floats, tree: DensityTree) -> float:
     """The Eps, among quantiles of the k-distances, with the best held-out likelihood."""
-    ladder = np.unique(np.quantile(tree.k_distances, _LADDER))
-    return float(max(ladder[::-1], key=lambda eps: held_out_likelihood(rows, tree.clusters(eps))))
+    tried = np.unique(np.quantile(tree.k_distances, _EPS_QUANTILES))
+    return float(max(tried[::-1], key=lambda eps: held_out_likelihood(rows, tree.clusters(eps))))
 
 
 def knee(k_distances: Floats) -> float:

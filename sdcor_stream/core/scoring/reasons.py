@@ -98,8 +98,8 @@ def _look(rows: Floats, clusters: list[Gaussian]) -> Look:
         nearer = squared < least
         means[nearer], least[nearer], best[nearer] = cluster.mean, squared[nearer], filled[nearer]
         offset = filled - cluster.mean
-        pull = offset @ cluster.precision
-        whole = np.einsum("np,np->n", offset, pull)[:, None]
-        np.minimum(remainder, whole - pull**2 / np.diag(cluster.precision), out=remainder)
+        slope = offset @ cluster.precision
+        whole = np.einsum("np,np->n", offset, slope)[:, None]
+        np.minimum(remainder, whole - slope**2 / np.diag(cluster.precision), out=remainder)
     remainder[np.isnan(rows)] = np.inf
     return Look(means, least, best, remainder.argmin(axis=1))

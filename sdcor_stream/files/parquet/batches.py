@@ -70,10 +70,8 @@ class BatchReader:
 
 
 def _longest(array: Any) -> int:
-    types, compute = (
-        import_extra("pyarrow.types", "files"),
-        import_extra("pyarrow.compute", "files"),
-    )
+    types = import_extra("pyarrow.types", "files")
+    compute = import_extra("pyarrow.compute", "files")
     if hasattr(array, "storage"):
         return _longest(array.storage)
     if types.is_dictionary(array.type):

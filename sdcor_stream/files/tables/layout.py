@@ -11,7 +11,7 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.files.source import Block, FileBatch, numbered
 from sdcor_stream.files.tables.header import Cells, find_header, is_number, is_text, usual_width
 from sdcor_stream.files.tables.summaries import MOST_FOOT_ROWS, ordinary_labels, summary_rows
-from sdcor_stream.formats.numbers import is_doubtful, proven_mark, styled_number
+from sdcor_stream.formats.numbers import infer_decimal, is_ambiguous, styled_number
 from sdcor_stream.formats.options import DecimalMark
 from sdcor_stream.formats.tabular import Table
 from sdcor_stream.formats.units import split_unit
@@ -55,7 +55,7 @@ class Layout:
         body = without_units(body, units)
         columns = [[row[c] if c < len(row) else "" for row in body] for c in range(len(names))]
         marks = [decimal] * len(names) if decimal else _marks(columns, lines[first:], delimiter)
-        self.table = Table(names, marks, delimiter, _settled(units, names), usual_width(rows))
+        self.table = Table(names, marks, delimiter, _single_units(units, names), usual_width(rows))
         self._ordinary = ordinary_labels([row for row in body if any(row)])
         self._has_told_of_summaries = False
 
@@ -112,7 +112,7 @@ def _without(block: Block, indexes: Collection[int]) -> Block:
     return Block([block.payloads[i] for i in kept], [block.lines[i] for i in kept], block.position)
 
 
-def _settled(units: dict[int, Counter[str]], names: Sequence[str]) -> dict[str, str]:
+def _single_units(units: dict[int, Counter[str]], names: Sequence[str]) -> dict[str, str]:
     settled = {}
     for column, found in units.items():
         if unit := single_unit(found):
@@ -130,20 +130,20 @@ def _marks(
     columns: Cells, lines: Sequence[int], delimiter: str | None
 ) -> Sequence[DecimalMark | None]:
     """Each column's decimal mark, from its own cells, else the other columns', else the user."""
-    proven = list(map(proven_mark, columns))
+    proven = list(map(infer_decimal, columns))
     known = set(filter(None, proven))
     usual = known.pop() if len(known) == 1 else "point" if delimiter == "," else None
     marks = [mark or usual for mark in proven]
     for column, mark in zip(columns, marks, strict=True):
         if mark is None:
-            _refuse_doubt(column, lines, delimiter)
+            _refuse_ambiguous(column, lines, delimiter)
     return marks
 
 
-def _refuse_doubt(column: Sequence[str], lines: Sequence[int], delimiter: str | None) -> None:
+def _refuse_ambiguous(column: Sequence[str], lines: Sequence[int], delimiter: str | None) -> None:
     """Refuse 1,234 as ambiguous, and 1.234 among semicolons, which go with decimal commas."""
     for cell, line in zip(column, lines, strict=True):
-        if ("," in cell or delimiter == ";") and is_doubtful(cell):
+        if ("," in cell or delimiter == ";") and is_ambiguous(cell):
             point, comma = styled_number(cell, "point"), styled_number(cell, "comma")
             raise UsageError(
                 f"Line {line}: {quoted(cell)} could be {point:g} or {comma:g}. "

@@ -28,7 +28,7 @@ _MICROSECONDS = {
 }
 
 # Every envelope has at least one of these.
-TELLTALE_KEYS = ("schema", "payload", "op", "before", "after", "source")
+ENVELOPE_KEYS = ("schema", "payload", "op", "before", "after", "source")
 
 
 def may_wrap(keys: Collection[Any]) -> bool:

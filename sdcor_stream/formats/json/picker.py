@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 
-from sdcor_stream.formats.json.envelopes import TELLTALE_KEYS, may_wrap
-from sdcor_stream.formats.json.structs import MISFITS, struct_runs
+from sdcor_stream.formats.json.envelopes import ENVELOPE_KEYS, may_wrap
+from sdcor_stream.formats.json.structs import DECODE_ERRORS, struct_runs
 
 _PLAIN = str | int | float | bool | None
 
@@ -35,12 +35,12 @@ class JsonPicker:
         return columns
 
     def _learn(self, payload: Any) -> None:
-        with suppress(*MISFITS, ValueError, TypeError):
+        with suppress(*DECODE_ERRORS, ValueError, TypeError):
             document = msgspec.json.decode(payload)
             if isinstance(document, dict) and not may_wrap(document):
                 routes = [[name] if name in document else name.split(".") for name in self._names]
                 # An envelope must not fit, as its own fields are not the row's.
-                refused = [key for key in TELLTALE_KEYS if key not in document]
+                refused = [key for key in ENVELOPE_KEYS if key not in document]
                 kind, self._paths = _struct(routes, refused)
                 self._decoder = msgspec.json.Decoder(kind)
 

@@ -13,14 +13,14 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.fields import children, flatten
 from sdcor_stream.formats.json.envelopes import may_wrap
-from sdcor_stream.formats.json.structs import MISFITS, struct_runs
+from sdcor_stream.formats.json.structs import DECODE_ERRORS, struct_runs
 from sdcor_stream.formats.unreadable import MOST_FIELDS, MOST_RECORD_BYTES, UnreadableError
 from sdcor_stream.formats.wrapped import PLAIN_TEXT
 
 # Object keys or array indexes, each leading to a further shape, or to None for a plain value.
 Shape: TypeAlias = dict[Any, "Shape | None"]
 
-_LESSONS_PER_BATCH = 8
+_LEARNED_PER_BATCH = 8
 _HOLDS_NO_FIELD = Annotated[str, msgspec.Meta(pattern=PLAIN_TEXT)] | float | bool | None
 
 
@@ -39,8 +39,8 @@ class ShapedDecoder:
     def decode(self, payloads: Sequence[Any]) -> Floats | None:
         """The batch's matrix. A record with a new field is first left NaN, so it is reported."""
         if self._decoder is None:
-            self._learn(payloads[:_LESSONS_PER_BATCH])
-            return self._matrix(payloads, skip=_LESSONS_PER_BATCH)
+            self._learn(payloads[:_LEARNED_PER_BATCH])
+            return self._matrix(payloads, skip=_LEARNED_PER_BATCH)
         return self._matrix(payloads, skip=0)
 
     def _matrix(self, payloads: Sequence[Any], skip: int) -> Floats | None:
@@ -56,7 +56,7 @@ class ShapedDecoder:
         except struct.error:
             self._has_nulls = True
             return self._matrix(payloads, skip)
-        self._learn(misfits[:_LESSONS_PER_BATCH])
+        self._learn(misfits[:_LEARNED_PER_BATCH])
         return matrix
 
     def _numbers(self, records: Iterable[Any], fields: tuple[str, ...]) -> Floats:
@@ -82,7 +82,7 @@ class ShapedDecoder:
     def _learn(self, payloads: Sequence[Any]) -> None:
         shape = self._shape
         for payload in payloads:
-            with suppress(*MISFITS, UnreadableError, _ConflictError):
+            with suppress(*DECODE_ERRORS, UnreadableError, _ConflictError):
                 document = msgspec.json.decode(payload)
                 holds_features = not flatten(document).keys().isdisjoint(self._features)
                 if holds_features and isinstance(document, dict | list):

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-MISFITS = (msgspec.DecodeError, UnicodeError, RecursionError)
+DECODE_ERRORS = (msgspec.DecodeError, UnicodeError, RecursionError)
 # So few are still in the CPU's cache when they are read, and their memory serves the next.
 _AT_ONCE = 256
 
@@ -23,7 +23,7 @@ def struct_runs(
             try:
                 # On a misfit, `extend` keeps what it has decoded so far.
                 structs.extend(map(decode, unread))
-            except MISFITS:
+            except DECODE_ERRORS:
                 misfits.append(some[len(structs)])
                 structs.append(blank)
         yield structs

@@ -39,16 +39,16 @@ def read_column(column: Column, style: TimeStyle) -> ParsedTimes:
     shapes = _shapes(values)
     if shapes and all(map(ISO.fullmatch, shapes)):
         with suppress(ValueError):
-            return _readings(list(map(datetime.fromisoformat, values)))
+            return _from_datetimes(list(map(datetime.fromisoformat, values)))
     if shapes and all(map(_NUMBER.fullmatch, shapes)):
         return read_counts(np.fromiter(map(float, values), float, len(values)), style.numbers)
     present = [value for value in values if value is not None]
     if len(present) == len(values):
         return _one_by_one(values, style)
     # A missing value must not cost the others their fast path.
-    readings = np.full((2, len(values)), np.nan)
-    readings[:, np.array([value is not None for value in values])] = read_column(present, style)
-    return ParsedTimes(*readings)
+    parsed = np.full((2, len(values)), np.nan)
+    parsed[:, np.array([value is not None for value in values])] = read_column(present, style)
+    return ParsedTimes(*parsed)
 
 
 def read_numbers(column: Column) -> Floats:
@@ -93,7 +93,7 @@ def _shapes(values: Sequence[Any]) -> list[str]:
 
 def _one_by_one(values: Sequence[object], style: TimeStyle) -> ParsedTimes:
     moments = [_moment(value, style.day_first) for value in values]
-    wall, offset = _readings([moment or EPOCH for moment in moments])
+    wall, offset = _from_datetimes([moment or EPOCH for moment in moments])
     if others := [index for index, moment in enumerate(moments) if moment is None]:
         numbers = read_numbers([values[index] for index in others])
         wall[others], offset[others] = read_counts(numbers, style.numbers)
@@ -126,7 +126,7 @@ def _number(value: object) -> float:
     return math.nan
 
 
-def _readings(moments: list[datetime]) -> ParsedTimes:
+def _from_datetimes(moments: list[datetime]) -> ParsedTimes:
     """Convert datetimes by their parts: twice as quick as their arithmetic, which asks the zone."""
     count = len(moments)
     days = np.fromiter(map(datetime.toordinal, moments), np.int64, count) - EPOCH.toordinal()

@@ -63,7 +63,7 @@ class Clients:
             **self.connection.properties,
             "bootstrap.servers": self.connection.bootstrap_servers,
             "allow.auto.create.topics": False,
-            "error_cb": self._hear,
+            "error_cb": self._on_error,
             "logger": library_log,
             **fixed,
         }
@@ -115,7 +115,7 @@ class Clients:
             "Check --bootstrap-servers, and security.protocol if the broker needs TLS or SASL."
         )
 
-    def _hear(self, error: KafkaError) -> None:
+    def _on_error(self, error: KafkaError) -> None:
         text = self.explain(error)
         log.debug("Kafka: %s", text)
         # A broker that dies in a handshake raises these codes too, and that is only an outage.

@@ -18,7 +18,7 @@ from sdcor_stream.kafka.access.properties import pem_trust_store
 
 _REGISTRY = "the schema registry"
 _NO_SUCH_SCHEMA = (40401, 40402, 40403)
-_PASSING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+_TRANSIENT = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 _MOST_REMEMBERED = 10_000
 _DESCRIPTOR = "serialized"
 _REFUSED_CERTIFICATE = re.compile(r"ALERT_(\w*CERTIFICATE|UNKNOWN_CA)")
@@ -115,7 +115,7 @@ class Registry:
                 f"The schema registry at {self._url} refused the login (HTTP {status}). "
                 "Set basic.auth.user.info to USER:PASSWORD."
             )
-        if status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _PASSING:
+        if status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _TRANSIENT:
             raise self._no_registry(f"HTTP {status}")
 
     def _raise_if_untrusted(self, error: BaseException | None) -> None:

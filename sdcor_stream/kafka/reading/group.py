@@ -22,7 +22,7 @@ _POLL_SECONDS = 0.1
 _GATHER_SECONDS = 0.004
 # Longer than a dead member's session, which a rebalance waits for.
 JOIN_SECONDS = 15.0
-_PLACE = "a place in the group"
+_ASSIGNMENT = "a place in the group"
 
 
 class GroupMember:
@@ -35,7 +35,7 @@ class GroupMember:
         self._reached: Offsets = {}
         self._stalls: dict[int, Stall] = {}
         self._polled_at, self._was_full = time.monotonic(), False
-        self._left_out_since: float | None = time.monotonic()
+        self._unassigned_since: float | None = time.monotonic()
         self._finished: Offsets = {}
         fixed = {"auto.offset.reset": "earliest", "partition.assignment.strategy": "range"}
         tuning = {
@@ -62,7 +62,7 @@ class GroupMember:
                 if error.code() == KafkaError._PARTITION_EOF:
                     reached[message.partition() or 0] = offset_of(message)
                 else:
-                    self._hear(error, message)
+                    self._on_error(error, message)
             else:
                 by_partition[message.partition() or 0].append(message)
         batches = [
@@ -97,7 +97,7 @@ class GroupMember:
 
         `held` is the topic's ranges, from another client: a stalled one's own view is stale.
         """
-        self._check_place()
+        self._check_assignment()
         # In a backlog a partition may wait long for its turn.
         was_busy = self._was_full or time.monotonic() - self._polled_at > CALL_SECONDS
         behind, self._was_full = 0, False
@@ -105,7 +105,7 @@ class GroupMember:
             start, end = held.get(partition, (0, 0))
             offset = max(start, self._reached.get(partition, 0))
             if was_busy:
-                stall.excuse()
+                stall.restart_timer()
             if offset < end:
                 stall.check(offset)
             else:
@@ -119,11 +119,11 @@ class GroupMember:
         """Commit, and leave the group at once."""
         self._consumer.close()
 
-    def _hear(self, error: KafkaError, event: Message) -> None:
+    def _on_error(self, error: KafkaError, event: Message) -> None:
         raise_if_fatal(self._clients, error, self._topic, self._group)
         partition = event.partition()
         if partition is not None and partition in self._stalls:
-            self._stalls[partition].hear(error, event.offset() or self._reached.get(partition, 0))
+            self._stalls[partition].fail(error, event.offset() or self._reached.get(partition, 0))
         else:
             log.warning("Kafka: %s", self._clients.explain(error))
 
@@ -132,12 +132,12 @@ class GroupMember:
         for partition in offsets.keys() & self._stalls.keys():
             self._stalls[partition].end()
 
-    def _check_place(self) -> None:
-        since = self._left_out_since
+    def _check_assignment(self) -> None:
+        since = self._unassigned_since
         if since and time.monotonic() - since > JOIN_SECONDS:
             self._clients.raise_refusal()
             cause = missing_coordinator(self._topics, GROUPS, since)
-            self._clients.heartbeat.wait_for(_PLACE, cause or "the group has not settled")
+            self._clients.heartbeat.wait_for(_ASSIGNMENT, cause or "the group has not settled")
 
     def _on_assign(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         self.has_joined, self.rebalances = True, self.rebalances + 1
@@ -147,9 +147,9 @@ class GroupMember:
                 self._finished[place.partition] = place.offset
             elif place.partition in self._first:
                 self._finished[place.partition] = self._first[place.partition]
-        self._reached, self._left_out_since = dict(self._finished), None
+        self._reached, self._unassigned_since = dict(self._finished), None
         self._stalls = {p: Stall(self._clients, self._topic, p) for p in self.assigned}
-        self._clients.heartbeat.resume(_PLACE)
+        self._clients.heartbeat.resume(_ASSIGNMENT)
         # Stored before any work, or a successor would start at a later end and leave a gap.
         self.commit(wait=True)
         for place in partitions:
@@ -162,4 +162,4 @@ class GroupMember:
         for stall in self._stalls.values():
             stall.close()
         self._finished, self.assigned, self._stalls = {}, set(), {}
-        self._left_out_since = time.monotonic()
+        self._unassigned_since = time.monotonic()

@@ -81,9 +81,8 @@ class TopicRanges:
             return [self]
 
         def part(start: int, end: int, shard: int) -> tuple[int, int]:
-            return start + (end - start) * shard // count, start + (end - start) * (
-                shard + 1
-            ) // count
+            size = end - start
+            return start + size * shard // count, start + size * (shard + 1) // count
 
         return [
             replace(self, ranges={p: part(*span, shard) for p, span in self.ranges.items()})
@@ -112,7 +111,7 @@ class TopicRanges:
                 held += messages[:place]
                 break
             held += messages
-            size += sum(map(len, messages)) + len(messages) * _beside_value(messages[-1])
+            size += sum(map(len, messages)) + len(messages) * _key_and_header_bytes(messages[-1])
             while len(held) > self.batch_rows or size >= most_bytes:
                 full, held = held[: self.batch_rows], held[self.batch_rows :]
                 size = sum(map(len, held))
@@ -141,6 +140,6 @@ class TopicRanges:
                 return
 
 
-def _beside_value(message: Message) -> int:
+def _key_and_header_bytes(message: Message) -> int:
     """The bytes of a message's key and headers, which `len` leaves out."""
     return len(message.key() or b"") + sum(len(k) + len(v or b"") for k, v in headers_of(message))

@@ -104,7 +104,7 @@ class Reader:
                 messages = take(self._consumer, min(end - position, BATCH_ROWS // 4), _POLL_SECONDS)
                 reached, is_gone = position, False
                 if any(map(Message.error, messages)):
-                    messages, reached, is_gone = self._sift(messages, topic, position, stall)
+                    messages, reached, is_gone = self._records(messages, topic, position, stall)
                 if messages:
                     reached = max(reached, offset_of(messages[-1]) + 1)
                 if reached > end:
@@ -135,7 +135,7 @@ class Reader:
         place = TopicPartition(message.topic() or "", message.partition() or 0)
         return 0 <= self._consumer.get_watermark_offsets(place, cached=True)[1] < offset_of(message)
 
-    def _sift(
+    def _records(
         self, mixed: list[Message], topic: str, position: int, stall: Stall
     ) -> tuple[list[Message], int, bool]:
         """The records without the events, the offset reached, and whether data was deleted."""
@@ -150,7 +150,7 @@ class Reader:
                 is_gone = True
             else:
                 raise_if_fatal(self._clients, error, topic, self._group)
-                stall.hear(error, offset_of(messages[-1]) + 1 if messages else position)
+                stall.fail(error, offset_of(messages[-1]) + 1 if messages else position)
         return messages, position, is_gone
 
 

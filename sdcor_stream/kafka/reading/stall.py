@@ -35,7 +35,7 @@ class Stall:
         self._trouble = _SILENCE
         self._clients.heartbeat.resume(self._name)
 
-    def excuse(self) -> None:
+    def restart_timer(self) -> None:
         """Restart the silence timer, as the reader was busy. A fetch error keeps it running."""
         if self._trouble == _SILENCE:
             self._since = time.monotonic()
@@ -44,7 +44,7 @@ class Stall:
         """Stop reporting on the partition, which is no longer read."""
         self._clients.heartbeat.give_up(self._name)
 
-    def hear(self, error: KafkaError, offset: int) -> None:
+    def fail(self, error: KafkaError, offset: int) -> None:
         """Record a fetch error, which the client retries. Raises on corruption, or if it lasts."""
         self._trouble, now = self._clients.explain(error), time.monotonic()
         is_new, self._failed_at = now - self._failed_at > _LONGEST_GAP_SECONDS, now

@@ -95,12 +95,8 @@ def enqueue(clients: Clients, producer: Producer, batches: Iterable[ProducerBatc
 def _producing(producer: Producer, outgoing: ProducerBatch, start: int) -> Iterator[Iterable[None]]:
     """Lazy `produce` calls from `start` on. Runs without headers go through `map`, for speed."""
     produce: Callable[..., Any] = producer.produce
-    topic, partition, keys, values = (
-        outgoing.topic,
-        outgoing.partition,
-        outgoing.keys,
-        outgoing.values,
-    )
+    topic, partition = outgoing.topic, outgoing.partition
+    keys, values = outgoing.keys, outgoing.values
     for end in sorted(place for place in outgoing.headers if place >= start):
         yield map(produce, repeat(topic), values[start:end], keys[start:end], repeat(partition))
         yield [produce(topic, values[end], keys[end], partition, headers=outgoing.headers[end])]

@@ -35,7 +35,7 @@ class Transactions:
         fixed = {"transactional.id": transactional_id}
         self._producer = make_producer(self._clients, largest_batch, self._failures, fixed)
         try:
-            self._patiently(
+            self._retrying(
                 self._producer.init_transactions,
                 lambda since: missing_coordinator(session.topics, TRANSACTIONS, since),
             )
@@ -79,14 +79,14 @@ class Transactions:
             # The transaction has already failed. The commit below raises the real cause.
             if failure.args[0].code() not in (KafkaError._STATE, KafkaError._FATAL):
                 raise
-            self._patiently(producer.commit_transaction)
+            self._retrying(producer.commit_transaction)
             raise
-        self._patiently(producer.commit_transaction)
+        self._retrying(producer.commit_transaction)
 
     def _abort_or_stop(self, error: KafkaError, *, is_last: bool) -> None:
         try:
             if error.txn_requires_abort():
-                self._patiently(self._producer.abort_transaction)
+                self._retrying(self._producer.abort_transaction)
         except KafkaException as failure:
             self._clients.raise_if_denied(error, f"write transactions as {self._id!r}")
             raise self._explained(failure.args[0]) from None
@@ -98,7 +98,7 @@ class Transactions:
         self._clients.wait(f"a transaction was aborted, and is written again ({explained})")
         self._clients.heartbeat.sleep(0.5)
 
-    def _patiently(
+    def _retrying(
         self,
         call: Callable[[float], object],
         find_cause: Callable[[float], str | None] = lambda _: None,
