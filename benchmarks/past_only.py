@@ -9,6 +9,7 @@ from sdcor_stream.baselines.readings import Readings
 from sdcor_stream.baselines.series import Tails, step
 from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.detectors.series_reader import Read
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.placing import Groups
@@ -17,7 +18,6 @@ from sdcor_stream.history.census import Census
 from sdcor_stream.history.fitting import FleetFitting, GroupFit
 from sdcor_stream.history.history import DEFAULT_SPAN_SECONDS, History
 from sdcor_stream.history.intake import Intake
-from sdcor_stream.history.reader import Read
 
 # Epochs are short beside the history, so that the product's own rule decides when to fit again.
 _LEAST_EPOCH_ROWS, _MOST_EPOCH_ROWS, _EPOCH_SHARE = 10, 250, 0.05

@@ -8,10 +8,9 @@ import time
 from pathlib import Path
 
 from sdcor_stream.budget import Budget
-from sdcor_stream.cli.topic_setup import service_observer
+from sdcor_stream.cli.topic_setup import supervised
 from sdcor_stream.evaluation.telemetry import CYCLE_DAYS, DAY_STEPS, Telemetry
 from sdcor_stream.kafka.access.connection import Connection
-from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.writing.producing import ANY_PARTITION, ProducerBatch, Publisher
 from sdcor_stream.results.scores import to_json
 
@@ -25,10 +24,7 @@ def main() -> None:
     """Send until SIGTERM."""
     topic, budget = os.environ["SDCOR_INPUT_TOPIC"], Budget()
     connection = Connection.of(os.environ["SDCOR_BOOTSTRAP_SERVERS"])
-    with (
-        service_observer("telemetry", "off", budget) as observer,
-        Session(connection, "", observer.heartbeat, budget) as session,
-    ):
+    with supervised("telemetry", "off", connection, "", budget) as (_, session):
         session.topics.ensure(topic, _PARTITIONS, create=True)
         publisher = Publisher(session.clients, session.topics.largest_message(topic))
         # Far enough back that the fast clock takes a day to reach the present.
@@ -41,7 +37,7 @@ def main() -> None:
             publisher.flush()
             steps = 1
             _READY.touch()
-            observer.heartbeat.sleep(_PAUSE_SECONDS)
+            session.clients.heartbeat.sleep(_PAUSE_SECONDS)
 
 
 if __name__ == "__main__":

@@ -14,13 +14,12 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters, Tuner
+from sdcor_stream.detectors.plain import PlainDetector
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choosing.choice import Features
-from sdcor_stream.features.detector import Detector
 from sdcor_stream.files.models import load_model, save_model
-from sdcor_stream.results.scores import reasons_for
 from sdcor_stream.stored.first_pickles import migrated
-from sdcor_stream.stored.model_file import decode_plain_model, encode_model
+from sdcor_stream.stored.model_file import decode_model, encode_model
 
 # NaN is a missing value and infinity an extreme one. Float32 is widened a slice at a time.
 _ACCEPTED = {"dtype": (np.float64, np.float32), "ensure_all_finite": False}
@@ -109,7 +108,7 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         if getattr(X, "shape", None) and not X.shape[0]:
             return []
         rows = self._features_of(X)
-        reasons: list[list[dict[str, Any]]] = msgspec.to_builtins(reasons_for(self.model_, rows))
+        reasons: list[list[dict[str, Any]]] = msgspec.to_builtins(self.model_.reasons(rows))
         return reasons
 
     def save(self, path: str | Path) -> None:
@@ -120,13 +119,13 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     @classmethod
     def load(cls, path: str | Path) -> Self:
         """A fitted detector from a model file, whether Python or the command line wrote it."""
-        loaded, detector = cls(), load_model(Path(path))
-        if not isinstance(detector, Detector) or detector.categories or detector.features.missing:
+        loaded, found = cls(), load_model(Path(path))
+        if not found.model or found.categories or found.features.missing:
             raise UsageError(
                 f"The model {path} has groups, times, categories or --missing values, which an "
                 "estimator does not know. Use sdcor_stream.score_frame(frame, model=...) for it."
             )
-        names = detector.features.names
+        detector, names = PlainDetector(found.features, found.model), found.features.names
         if all(name.isdecimal() and name == str(int(name)) for name in names):
             # A file has its features sorted as text, and may leave some of an array's out.
             width = 1 + max(int(n) for n in [*names, *detector.features.left_out] if n.isdecimal())
@@ -144,7 +143,7 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if isinstance(held := state.get("model_"), bytes):
-            state = state | {"model_": decode_plain_model(held, "The pickled estimator")}
+            state = state | {"model_": decode_model(held, "The pickled estimator")}
         elif held is not None:
             state = state | {"model_": migrated(held)}
         super().__setstate__(state)
@@ -161,9 +160,9 @@ class SDCOR(OutlierMixin, BaseEstimator):  # type: ignore[misc]
             seed = check_random_state(seed).randint(2**31)
         model = fit_chunks(read, Parameters(seed=int(seed), **settings)).model
         names = getattr(self, "feature_names_in_", range(self.n_features_in_))
-        return self._adopt(Detector(Features([str(name) for name in names]), model))
+        return self._adopt(PlainDetector(Features([str(name) for name in names]), model))
 
-    def _adopt(self, detector: Detector, positions: list[int] | None = None) -> Self:
+    def _adopt(self, detector: PlainDetector, positions: list[int] | None = None) -> Self:
         self.model_, self.offset_ = detector, -detector.model.threshold
         self._positions = None if positions == list(range(self.n_features_in_)) else positions
         return self

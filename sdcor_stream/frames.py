@@ -11,9 +11,9 @@ import numpy as np
 
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import context_of
-from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.files.models import load_model
 from sdcor_stream.files.models import save_model as write_model
 from sdcor_stream.files.source import FileBatch, FileSource
@@ -21,8 +21,7 @@ from sdcor_stream.formats.columns import ColumnFormat, Columns
 from sdcor_stream.formats.options import DataOptions, share_of
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.summary import log_summary
-from sdcor_stream.results.judging import NO_CLUSTER
-from sdcor_stream.results.scores import Scores
+from sdcor_stream.results.scores import NO_CLUSTER, Scores
 from sdcor_stream.service.file.scoring import FileScoring, model_file
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
@@ -124,7 +123,7 @@ def _array(column: Any) -> Any:
 
 
 class _Result:
-    def __init__(self, count: int, detector: AnyDetector) -> None:
+    def __init__(self, count: int, detector: Detector) -> None:
         self.columns = {
             "score": np.full(count, np.nan),
             "threshold": np.full(count, np.nan if detector.context else detector.threshold),
@@ -142,8 +141,6 @@ class _Result:
         columns["outlier"][rows], columns["cluster"][rows] = scores.outliers, scores.clusters
         for index, reasons in scores.reasons.items():
             columns["reasons"][rows[index]] = msgspec.to_builtins(reasons)
+        columns["threshold"][rows] = scores.thresholds
         if placed := scores.placement:
-            columns["threshold"][rows], columns["baseline"][rows] = (
-                placed.thresholds,
-                placed.baselines,
-            )
+            columns["baseline"][rows] = placed.baselines

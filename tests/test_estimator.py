@@ -14,9 +14,9 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sdcor_stream import SDCOR
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.detectors.plain import PlainDetector
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choosing.choice import Features
-from sdcor_stream.features.detector import Detector
 from sdcor_stream.files.models import save_model
 
 NEED_AN_ALARM = dict.fromkeys(
@@ -133,7 +133,7 @@ def test_a_loaded_model_maps_an_array_whose_features_were_sorted_as_text(tmp_pat
     order = [0, 1, 10, 2, 4, 5, 6, 7, 8, 9]
     fitted = SDCOR().fit(rows[:, order])
     features = Features([str(column) for column in order], {"3": "a counter", "11": "text"})
-    save_model(Detector(features, fitted.model_.model), tmp_path / "model.json")
+    save_model(PlainDetector(features, fitted.model_.model), tmp_path / "model.json")
     loaded, expected = SDCOR.load(tmp_path / "model.json"), fitted.score_samples(rows[:, order])
     named = pd.DataFrame(rows).rename(columns=str).iloc[:, ::-1]
     for table in (rows, pd.DataFrame(rows), named):

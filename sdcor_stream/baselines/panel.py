@@ -1,7 +1,6 @@
 """Judging records against their groups' baselines. It keeps no state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +24,7 @@ class Cause(NamedTuple):
     aspect: Aspect
 
 
-@dataclass(frozen=True)
-class Verdict:
+class PanelScores(NamedTuple):
     """One entry for each row."""
 
     scores: Floats
@@ -52,14 +50,14 @@ class Panel:
         self._most_repeats = np.array([each.most_repeats for each in baselines])
         self._repeats = [Input(field, Aspect.STUCK) for field in fields_of(self.inputs)]
 
-    def judge(self, readings: Readings, members: Ints) -> Verdict:
+    def judge(self, readings: Readings, members: Ints) -> PanelScores:
         """Score each row. A stuck field scores the threshold times its repeats over their limit."""
         which, thresholds = self._which[members], self._thresholds[members]
         rows = self._scaling(members).apply(matrix_of(readings, self.inputs))
         left = self._table.seasons.at(readings.local, rows, which).apply(rows)
         clusters, scores = self._table.score(left, which)
         scores = np.maximum(scores, thresholds * self._stuck(readings, members).max(axis=1))
-        return Verdict(scores, thresholds, self.percentile(scores, members), clusters)
+        return PanelScores(scores, thresholds, self.percentile(scores, members), clusters)
 
     def percentile(self, scores: Floats, members: Ints) -> Floats:
         """The estimated percent of the sample that scores lower."""

@@ -37,19 +37,19 @@ def live(
         Score above which a record is an outlier, in place of the model's own.
     """
     from sdcor_stream.cli import setup, topic_setup
-    from sdcor_stream.kafka.session import Session
-    from sdcor_stream.service.topic.live import LiveScoring
+    from sdcor_stream.service.topic.live import LiveOptions, LiveScoring
 
     budget, names = setup.start(process), topic_setup.names_of(topic)
     settings = setup.settings_of(
         data, flags.NO_CONTEXT, Parameters(threshold=threshold), model, budget
     )
-    connection = topic_setup.connection_of(kafka)
-    with (
-        topic_setup.service_observer(
-            "live", listen or topic_setup.DEFAULT_LISTEN, budget
-        ) as observer,
-        Session(connection, names.live_group, observer.heartbeat, budget) as session,
-    ):
-        scoring = LiveScoring(session, names, settings, observer, creates_topics=create_topics)
-        scoring.run(starts_at_latest=start == "latest")
+    service = topic_setup.supervised(
+        "live",
+        listen or topic_setup.DEFAULT_LISTEN,
+        topic_setup.connection_of(kafka),
+        names.live_group,
+        budget,
+    )
+    options = LiveOptions(starts_at_latest=start == "latest", creates_topics=create_topics)
+    with service as (supervisor, session):
+        supervisor.run(LiveScoring(session, names, settings, options, supervisor.observer))

@@ -31,7 +31,8 @@ log = logging.getLogger(__name__)
 
 app = App(
     name="sdcor-stream",
-    help="Turn a Kafka topic into a topic of outlier scores. Try: `sdcor-stream demo`",
+    help="Watches a Kafka topic of devices or metrics, and tells you once when one goes wrong, "
+    "and why. Try: `sdcor-stream demo`",
     help_epilogue="Each flag has a variable too: --input-topic is SDCOR_INPUT_TOPIC.",
     version=lambda: version("sdcor-stream"),
     config=config.Env("SDCOR_", command=False, show=False),

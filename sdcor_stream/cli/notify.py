@@ -45,7 +45,6 @@ def notify(
         on from where it stopped.
     """
     from sdcor_stream.cli import setup, topic_setup
-    from sdcor_stream.kafka.session import Session
     from sdcor_stream.service.alerting.alertmanager import Alertmanager
     from sdcor_stream.service.alerting.destination import Destination, Webhook
     from sdcor_stream.service.alerting.notifier import Notifier, NotifyOptions
@@ -62,8 +61,6 @@ def notify(
     )
     connection = topic_setup.connection_of(kafka)
     listen = listen or ("off" if once else topic_setup.DEFAULT_LISTEN)
-    with (
-        topic_setup.service_observer("notify", listen, budget) as observer,
-        Session(connection, names.group, observer.heartbeat, budget) as session,
-    ):
-        Notifier(session, names, options, destinations, observer).run()
+    service = topic_setup.supervised("notify", listen, connection, names.group, budget)
+    with service as (supervisor, session):
+        supervisor.run(Notifier(session, names, options, destinations, supervisor.observer))

@@ -69,7 +69,6 @@ def report(
 
 
 def _file_page(file: Path, settings: "Settings") -> str:
-    from sdcor_stream.features.fleet import Fleet
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.report import render_report
@@ -78,14 +77,13 @@ def _file_page(file: Path, settings: "Settings") -> str:
     from sdcor_stream.service.passes.views import view_incidents
     from sdcor_stream.service.passes.workers import Workers
 
-    observer, views = Observer(), []
+    observer = Observer()
     with open_file(file, settings.options, settings.budget) as source, observer.progress_bar():
         detector, picture, _ = model_file(source, settings, Workers(), observer)
-        found = FileIncidents(detector.threshold)
+        found = FileIncidents()
         scoring = FileScoring(source, detector, settings.options, incidents=found)
         tally = scoring.run(lambda _: None, observer)
-        if isinstance(detector, Fleet) and detector.context.time:
-            views = view_incidents(source, detector, found.top, observer)
+        views = view_incidents(source, detector, found.top, observer)
     return render_report(file.name, detector, picture, tally, None, views)
 
 
@@ -93,17 +91,15 @@ def _epoch_page(
     kafka: flags.KafkaFlags, topic: flags.TopicFlags, number: int | None, budget: Budget
 ) -> str:
     from sdcor_stream.cli import topic_setup
-    from sdcor_stream.features.fleet import Fleet
     from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.report import render_report
     from sdcor_stream.service.topic.epoch_views import view_epoch
     from sdcor_stream.service.topic.status import tally_of
 
     with topic_setup.stored_state(kafka, topic_setup.names_of(topic), budget) as state:
-        epoch, views = state.epoch(number), []
+        epoch = state.epoch(number)
         detector, picture = state.model(epoch.number), state.picture(epoch.number)
-        if isinstance(detector, Fleet) and detector.context.time:
-            views = view_epoch(state.input_topic(), epoch, detector, Observer())
+        views = view_epoch(state.input_topic(), epoch, detector, Observer())
         return render_report(
             topic.input_topic, detector, picture, tally_of(state, epoch), epoch, views
         )

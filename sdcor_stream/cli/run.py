@@ -64,7 +64,6 @@ def run(
     from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.features.context import Context
     from sdcor_stream.history.history import DEFAULT_SPAN_SECONDS
-    from sdcor_stream.kafka.session import Session
     from sdcor_stream.service.topic.epochs import Rules
     from sdcor_stream.service.topic.runner import Runner, RunOptions
 
@@ -92,11 +91,10 @@ def run(
     )
     listen = listen or ("off" if epochs.once else topic_setup.DEFAULT_LISTEN)
     with (
-        topic_setup.service_observer("run", listen, budget) as observer,
-        Session(
-            connection, names.group, observer.heartbeat, budget, shares_secrets=not pool.dask
-        ) as session,
+        topic_setup.supervised(
+            "run", listen, connection, names.group, budget, shares_secrets=not pool.dask
+        ) as (supervisor, session),
         setup.workers_of(pool, process) as workers,
-        observer.progress_bar(),
+        supervisor.observer.progress_bar(),
     ):
-        Runner(session, names, settings, options, workers, observer).run()
+        supervisor.run(Runner(session, names, settings, options, workers, supervisor.observer))

@@ -84,9 +84,7 @@ def score(
         stack.callback(writer.close)
         found = None
         if told or (settings.context and settings.context.time):
-            found = FileIncidents(
-                detector.threshold, lambda i: told and told.write(to_json(i) + b"\n")
-            )
+            found = FileIncidents(lambda i: told and told.write(to_json(i) + b"\n"))
         folder = output.resolve().parent if output and not output.is_char_device() else None
         scoring = FileScoring(source, detector, settings.options, incidents=found)
         tally = scoring.write(writer, workers, observer, folder)

@@ -28,16 +28,17 @@ def watch(
         Print each incident as one line of JSON.
     """
     from sdcor_stream.cli import setup, topic_setup
-    from sdcor_stream.kafka.session import Session
+    from sdcor_stream.incidents.incident import Incident
     from sdcor_stream.observe.words import describe_change
     from sdcor_stream.results.scores import to_json
-    from sdcor_stream.service.alerting.watching import changes
+    from sdcor_stream.service.alerting.watching import Watcher
 
     budget, names = setup.start(process), topic_setup.names_of(topic)
+
+    def tell(incident: Incident) -> None:
+        print(to_json(incident).decode() if json else describe_change(incident), flush=True)
+
     connection = topic_setup.connection_of(kafka)
-    with (
-        topic_setup.service_observer("watch", "off", budget) as observer,
-        Session(connection, names.group, observer.heartbeat, budget) as session,
-    ):
-        for incident in changes(session, names, observer, is_live=live, once=once):
-            print(to_json(incident).decode() if json else describe_change(incident), flush=True)
+    service = topic_setup.supervised("watch", "off", connection, names.group, budget)
+    with service as (supervisor, session):
+        supervisor.run(Watcher(session, names, supervisor.observer, tell, is_live=live, once=once))

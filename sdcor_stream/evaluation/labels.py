@@ -35,7 +35,7 @@ class LabelledScores:
         classes = [self._class_of(fields.get(self._label)) for fields in scores.fields or ()]
         self._batches.append((np.array(classes, np.int64), scores.heights, scores.outliers))
         if (placed := scores.placement) and placed.times is not None:
-            groups = placed.groups or Groups([""], np.zeros(len(classes), np.int64))
+            groups = placed.groups or Groups.whole(len(classes))
             numbers = [self._groups.setdefault(name, len(self._groups)) for name in groups.names]
             self._series.append(np.array(numbers, np.int64)[groups.codes])
 

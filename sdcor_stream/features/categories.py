@@ -9,14 +9,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
-from sdcor_stream.features.context import Context, as_text
-from sdcor_stream.features.placing import FieldPicker, Placer
-from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.features.context import as_text
+from sdcor_stream.features.placing import Groups
 
 # For each field, over all groups. The rarest are dropped, and then count as new.
 MOST_VALUES = 20_000
@@ -90,22 +89,14 @@ def _spreads(counts: dict[Key, float]) -> dict[str, Spread]:
     return spreads
 
 
-class CategoryReader:
-    """Reads each record's group and values, as the keys of the counts."""
-
-    def __init__(self, format_: Format, context: Context | None, names: Sequence[str]) -> None:
-        self._placer = Placer(format_, Context(group_by=context.group_by if context else ()))
-        self._values = FieldPicker(format_, names)
-
-    def read(self, batch: Batch) -> list[list[Key]]:
-        """A list of keys for each field. An absent value is the empty text."""
-        groups, _ = self._placer.place(batch)
-        names = list(map(groups.names.__getitem__, groups.codes.tolist()))
-        keys = []
-        for column in self._values.pick(batch.payloads):
-            texts = {value: as_text(value) for value in set(column)}
-            keys.append(list(zip(names, map(texts.__getitem__, column), strict=True)))
-        return keys
+def category_keys(groups: Groups, columns: Sequence[Sequence[Any]]) -> list[list[Key]]:
+    """Each record's group and value, a list for each field. An absent value is the empty text."""
+    keys = []
+    for column in columns:
+        texts = {value: as_text(value) for value in set(column)}
+        names = map(groups.names.__getitem__, groups.codes.tolist())
+        keys.append(list(zip(names, map(texts.__getitem__, column), strict=True)))
+    return keys
 
 
 @dataclass

@@ -13,6 +13,8 @@ from sdcor_stream.formats.times.zones import check_zone
 from sdcor_stream.formats.unreadable import quoted
 
 KEY, TIMESTAMP = ":key", ":timestamp"
+# The name of the one group of records that have no --group-by.
+WHOLE = "{}"
 _LONGEST_VALUE = 200
 
 

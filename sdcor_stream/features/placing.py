@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
-from sdcor_stream.features.context import KEY, TIMESTAMP, Context
+from sdcor_stream.features.context import KEY, TIMESTAMP, WHOLE, Context
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.times.inference import read_times
 from sdcor_stream.formats.unreadable import UnreadableError
@@ -25,6 +25,11 @@ class Groups:
 
     names: list[str]
     codes: Ints
+
+    @classmethod
+    def whole(cls, count: int) -> "Groups":
+        """So many rows, all in one group."""
+        return cls([WHOLE], np.zeros(count, np.int64))
 
     def take(self, rows: Ints) -> "Groups":
         """The groups of some rows."""
@@ -83,7 +88,7 @@ class Placer:
 
     def _groups(self, columns: list[list[Any]], count: int) -> Groups:
         if not columns:
-            return Groups([self._name_of(())], np.zeros(count, np.int64))
+            return Groups.whole(count)
         is_single = len(columns) == 1
         values = columns[0] if is_single else list(zip(*columns, strict=True))
         distinct: dict[Any, int] = defaultdict(itertools.count().__next__)

@@ -90,7 +90,7 @@ class ScoreWriter(ABC):
                 ]
             if placed.times is not None:
                 columns.append(placed.milliseconds())
-            thresholds = [None if math.isnan(t) else t for t in placed.thresholds.tolist()]
+            thresholds = [None if math.isnan(t) else t for t in scores.thresholds.tolist()]
             columns += [thresholds, placed.baselines]
         return columns
 

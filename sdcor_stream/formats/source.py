@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, TypeAlias
 
+import numpy as np
+
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.unreadable import MOST_RECORD_BYTES, Fault, UnreadableError
@@ -15,6 +17,8 @@ FastPath: TypeAlias = Callable[[Sequence[Any]], Floats | None]
 # A record with a value of None is read by itself.
 Picker: TypeAlias = Callable[[Sequence[Any]], list[list[Any]] | None]
 
+_OFFSET_BITS = 44
+
 
 class Format(ABC):
     """How a source's raw records are read."""
@@ -22,6 +26,10 @@ class Format(ABC):
     @abstractmethod
     def fields(self, payload: Any) -> Fields | None:
         """One record's fields, or None if it holds no data. Raises `UnreadableError`."""
+
+    def split(self, payloads: Sequence[Any]) -> tuple[Sequence[Any], Ints] | None:
+        """Where a message holds several items: each item's payload, and its message's index."""
+        return None
 
     def fast_path(self, features: Sequence[str]) -> FastPath:
         """A shortcut for plain records, which must agree with `fields`."""
@@ -50,6 +58,37 @@ class Batch:
     partitions: Ints | None = None
     """Each record's, in a batch that was joined from several partitions' for `live`."""
 
+    @property
+    def origins(self) -> Ints:
+        """For each payload, the index of its message among those that were read."""
+        return np.arange(len(self.offsets))
+
+    @property
+    def items(self) -> Ints:
+        """Each payload's number within its message."""
+        origins = self.origins
+        return np.arange(len(origins)) - np.searchsorted(origins, origins)
+
+    @property
+    def positions(self) -> Ints:
+        """A number for each payload that no other in its partition has."""
+        return self.offsets + (self.items << _OFFSET_BITS)
+
+    def split_by(self, format_: Format) -> "Batch":
+        """The batch with one payload for each item of its messages."""
+        if (split := format_.split(self.payloads)) is None:
+            return self
+        payloads, origins = split
+        return _Items(
+            partition=self.partition,
+            offsets=self.offsets[origins],
+            payloads=payloads,
+            extent=self.extent,
+            partitions=None if self.partitions is None else self.partitions[origins],
+            whole=self,
+            indexes=origins,
+        )
+
     def key_and_timestamp(self, place: int) -> tuple[bytes | None, int | None]:
         """Those of one record."""
         return None, None
@@ -61,6 +100,27 @@ class Batch:
     def timestamps(self) -> list[int | None]:
         """Each record's Kafka timestamp, or None."""
         return [None] * len(self.offsets)
+
+
+@dataclass(kw_only=True)
+class _Items(Batch):
+    """The items of a batch's messages. Each has its message's key and timestamp."""
+
+    whole: Batch
+    indexes: Ints
+
+    @property
+    def origins(self) -> Ints:
+        return self.indexes
+
+    def keys(self) -> list[Any]:
+        return list(map(self.whole.keys().__getitem__, self.indexes.tolist()))
+
+    def timestamps(self) -> list[int | None]:
+        return list(map(self.whole.timestamps().__getitem__, self.indexes.tolist()))
+
+    def key_and_timestamp(self, place: int) -> tuple[bytes | None, int | None]:
+        return self.whole.key_and_timestamp(int(self.indexes[place]))
 
 
 class Source(Protocol):

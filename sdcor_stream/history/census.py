@@ -14,7 +14,7 @@ from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS, Reservoir, row_has
 from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.choosing.sample import slim
 from sdcor_stream.features.context import Context
-from sdcor_stream.features.placing import Groups, Placer, times_of
+from sdcor_stream.features.placing import Groups, times_of
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.allowance import MOST_GROUPS
@@ -38,9 +38,8 @@ class Census:
         self._times = Reservoir(SAMPLE_ROWS)
         self.last_times: dict[str, list[tuple[Any, ...]]] = {}
 
-    def add(self, batch: Batch, format_: Format, placer: Placer) -> None:
-        """Count a batch."""
-        groups, written = placer.place(batch)
+    def add(self, batch: Batch, format_: Format, groups: Groups, written: list[list[Any]]) -> None:
+        """Count a batch, given each record's group and its time as written."""
         self._read_ends(batch, format_, groups, written)
         counts = np.bincount(groups.codes, minlength=len(groups.names)).tolist()
         self.records.update(
@@ -48,7 +47,7 @@ class Census:
         )
         self._forget_quietest()
         if self.context.time:
-            hashes = row_hashes(0, batch.partition, batch.offsets)
+            hashes = row_hashes(0, batch.partition, batch.positions)
             wanted = self._times.wanted(hashes)
             rows = (
                 (batch.partition, batch.offsets[i], *(_short(column[i]) for column in written))

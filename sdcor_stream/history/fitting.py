@@ -20,9 +20,9 @@ from sdcor_stream.baselines.inputs import fields_of, inputs_of
 from sdcor_stream.baselines.readings import Input, Readings
 from sdcor_stream.baselines.renewal import is_due, is_outgrown, without_episode
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.detectors.fleet import Fleet
 from sdcor_stream.features.choosing.candidates import choose_for_group
 from sdcor_stream.features.choosing.choice import RARE, Features
-from sdcor_stream.features.fleet import Fleet
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.history.group_history import GroupHistory
 from sdcor_stream.history.history import History
@@ -91,7 +91,7 @@ class FleetFitting:
             self._adopt(name, baseline, left_out)
         self._fit_members([name for name in ready if not _deserves_own(groups[name])], set(due))
         features = self._features(candidates)
-        return Fleet(self.history.context, features, self._baselines, self.history.is_over_limit)
+        return Fleet(features, self.history.context, self._baselines, self.history.is_over_limit)
 
     def _is_due(self, name: str) -> bool:
         group, baseline = self.history.groups[name], self._baselines[name]

@@ -7,9 +7,9 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints, order_of
 from sdcor_stream.core.sampling.reservoir import row_hashes
+from sdcor_stream.detectors.series_reader import Read
 from sdcor_stream.history.group_history import MARKS, GroupHistory, Mark, draws_of, ranks_of
 from sdcor_stream.history.history import History
-from sdcor_stream.history.reader import Read
 
 # Rows wait until there are this many cells, so that each group is visited seldom.
 _WAITING_CELLS = 600_000

@@ -14,9 +14,6 @@ from sdcor_stream.incidents.rule import Opened, Rule
 from sdcor_stream.results.reason import Reason
 from sdcor_stream.results.scores import Scores
 
-# The name of a plain run's one group.
-WHOLE = "{}"
-
 
 @dataclass(frozen=True)
 class Ratios:
@@ -32,16 +29,15 @@ class Ratios:
     """The outliers', by their index."""
 
     @classmethod
-    def of_file(cls, scores: Scores, threshold: float) -> "Ratios":
-        """`threshold` is a plain model's."""
-        placed, count = scores.placement, len(scores.offsets)
-        ratios = scores.scores / (placed.thresholds if placed else threshold)
+    def of(cls, scores: Scores, partition: int | None = None) -> "Ratios":
+        """Those of a batch that was just scored."""
+        placed, ratios, count = scores.placement, scores.ratios, len(scores.offsets)
         return cls(
-            None,
+            partition,
             scores.offsets,
             # A record that --tolerance or --direction excuses is quiet, however high it scores.
             np.where(scores.outliers | ~(ratios > 1), ratios, 0),
-            (placed and placed.groups) or Groups([WHOLE], np.zeros(count, np.int64)),
+            (placed and placed.groups) or Groups.whole(count),
             placed.times if placed and placed.times is not None else np.full(count, np.nan),
             scores.reasons,
         )

@@ -19,8 +19,9 @@ from prometheus_client import (
 from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from sdcor_stream.features.fleet import BaselineKind, GroupCounts
 from sdcor_stream.formats.unreadable import Fault
+from sdcor_stream.results.group_tally import GroupCounts
+from sdcor_stream.results.scores import BaselineKind
 from sdcor_stream.results.tally import SCORE_BOUNDS, Tally
 from sdcor_stream.stored.entries import Phase, ShiftEntry
 

@@ -22,7 +22,7 @@ class Observer:
         self.heartbeat = heartbeat or Heartbeat()
         self.metrics = Metrics()
         self.phase: Phase = "starting"
-        self.has_state = False
+        self.has_state: Callable[[], bool] = lambda: False
         self.on_advance: Callable[[], None] = lambda: None
         self._done = self._extent = 0
         self._bar: Progress | None = None
@@ -40,7 +40,7 @@ class Observer:
 
     def is_ready(self) -> bool:
         """Whether the broker and the state are in hand."""
-        return self.has_state and self.heartbeat.waiting_for is None and not self.heartbeat.stopping
+        return self.has_state() and not (self.heartbeat.waiting_for or self.heartbeat.stopping)
 
     def begin(self, phase: Phase, extent: int = 0, done: int = 0) -> None:
         """Enter a phase that has `extent` units of work, if that is known."""

@@ -5,7 +5,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.missing import fill_from_clusters
 from sdcor_stream.core.sampling.bootstrap import InitialModel
-from sdcor_stream.features.detector import Detector
+from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.stored.entries import ClusterFacts, Ellipse, Picture
 
 _NORMAL_POINTS, _OUTLIER_POINTS = 1_500, 300
@@ -13,9 +13,10 @@ _K_DISTANCES = 200
 FARTHEST = 1e100
 
 
-def draw_picture(detector: Detector, sample: Floats, initial: InitialModel | None) -> Picture:
+def draw_picture(
+    model: Model, names: list[str], sample: Floats, initial: InitialModel | None
+) -> Picture:
     """Two features are shown as they are, one against the score, more by principal components."""
-    model, names = detector.model, detector.features.names
     nearest, scores = model.score(sample)
     sizes = np.bincount(nearest[scores <= model.threshold], minlength=len(model.clusters))
     normal = np.flatnonzero(scores <= model.threshold)[:_NORMAL_POINTS]

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
-from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.formats.unreadable import FAULT_WORDS
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.observe import charts
@@ -25,7 +25,7 @@ _LARGE, _SMALL, _WIDE = (6.6, 5.7), (4.9, 2.7), (5.7, 2.6)
 
 def render_report(
     title: str,
-    detector: AnyDetector,
+    detector: Detector,
     picture: Picture | None,
     tally: Tally,
     epoch: Epoch | None,
@@ -55,7 +55,7 @@ def render_report(
         tally=tally,
         epoch=epoch,
         features=sorted(_features(detector, tally), key=lambda feature: -feature[-1]),
-        groups=detector.group_counts if isinstance(detector, Fleet) else None,
+        groups=detector.group_counts,
         charts=_charts(detector, picture, tally, in_rows=epoch is None),
         incidents=[(each, view and _series_chart(each, view)) for each, view in views],
         kept=list(dict.fromkeys(name for alarm in tally.alarms for name in alarm.fields or ())),
@@ -69,10 +69,10 @@ def _series_chart(incident: Incident, view: SeriesView) -> str:
     return charts.chart(partial(draw_series, view=view, span=span), *_WIDE)
 
 
-def _features(detector: AnyDetector, tally: Tally) -> list[tuple[str, list[float], int]]:
+def _features(detector: Detector, tally: Tally) -> list[tuple[str, list[float], int]]:
     """Each one's name, its median and spread if it has but one, and the outliers that it leads."""
     names = detector.features.names
-    if isinstance(detector, Fleet):
+    if not detector.model:
         return [(name, [], tally.leading_features.get(name, 0)) for name in names]
     scaling = detector.model.scaling
     return [
@@ -82,7 +82,7 @@ def _features(detector: AnyDetector, tally: Tally) -> list[tuple[str, list[float
 
 
 def _charts(
-    detector: AnyDetector, picture: Picture | None, tally: Tally, *, in_rows: bool
+    detector: Detector, picture: Picture | None, tally: Tally, *, in_rows: bool
 ) -> dict[str, str]:
     """Those that there is data for."""
     threshold, width, drawn = detector.threshold, len(detector.features.names), {}
@@ -94,7 +94,7 @@ def _charts(
             charts.draw_scores,
             tally=tally,
             threshold=threshold,
-            is_median=isinstance(detector, Fleet),
+            is_median=not detector.model,
         )
         drawn["scores"] = charts.chart(scores, *_SMALL)
     if tally.timeline.periods:

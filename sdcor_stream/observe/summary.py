@@ -4,7 +4,8 @@ import logging
 from collections.abc import Sequence
 from textwrap import indent
 
-from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.features.context import Context
 from sdcor_stream.history.allowance import MOST_GROUPS
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.observe.absences import warn_of_absent
@@ -18,7 +19,7 @@ from sdcor_stream.observe.words import (
     describe_model,
     listed,
 )
-from sdcor_stream.results.group_tally import ContextTally
+from sdcor_stream.results.group_tally import ContextTally, GroupCounts
 from sdcor_stream.results.tally import Tally
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,7 @@ _GAPPY_SHARE = 0.05
 
 
 def log_summary(
-    title: str, detector: AnyDetector, tally: Tally, seconds: float, bad: str, more: dict[str, str]
+    title: str, detector: Detector, tally: Tally, seconds: float, bad: str, more: dict[str, str]
 ) -> None:
     """A finished epoch or file. `bad` is its word for an unreadable record."""
     lines = {
@@ -41,7 +42,7 @@ def log_summary(
         and f"{len(tally.new_fields)} ignored: {listed(tally.new_fields)}",
         "gaps": _gaps(tally),
         "model": describe_model(detector.id, detector.cluster_count, detector.threshold),
-        **(_in_context(detector, tally) if isinstance(detector, Fleet) else {}),
+        **_in_context(detector, tally),
         "alarms": "" if detector.context else _leading_feature(tally),
         "skipped": tally.skipped and f"{tally.skipped:,} tombstones, deletes or markers",
         **more,
@@ -52,8 +53,8 @@ def log_summary(
     )
     log.info("%s", "\n".join([head, *(f"  {n:<11} {text}" for n, text in lines.items() if text)]))
     warn_of_absent(tally.absent, [*tally.new_fields, *_newcomers(detector, tally)])
-    if isinstance(detector, Fleet) and tally.context:
-        _warn_of_groups(detector, tally.context, tally.scored)
+    if (context := detector.context) and (groups := detector.group_counts) and tally.context:
+        _warn_of_groups(context, groups, tally.context, tally.scored)
         _warn_of_times(tally.context, tally.scored)
 
 
@@ -78,7 +79,7 @@ def top_groups(found: ContextTally) -> dict[str, str]:
     }
 
 
-def _newcomers(detector: AnyDetector, tally: Tally) -> list[str]:
+def _newcomers(detector: Detector, tally: Tally) -> list[str]:
     """In context, a new field is a feature at once, and before any baseline expects it."""
     return [name for name in detector.features.names if tally.presence.get(name) == (0, 0)]
 
@@ -91,11 +92,13 @@ def _gaps(tally: Tally) -> str:
     return listed([f"{name} in {shares[name]:.0%}" for name in gappy])
 
 
-def _in_context(fleet: Fleet, tally: Tally) -> dict[str, str]:
+def _in_context(detector: Detector, tally: Tally) -> dict[str, str]:
+    if not (detector.context and (groups := detector.group_counts)):
+        return {}
     found = tally.context or ContextTally()
     times = {"late": found.late, "missing or absurd": found.untimed}
     return {
-        "groups": describe_groups(fleet.group_counts) if fleet.context.group_by else "",
+        "groups": describe_groups(groups) if detector.context.group_by else "",
         "unjudged": f"{counted(found.unjudged, 'record')} with no baseline, scored 0"
         if found.unjudged
         else "",
@@ -104,8 +107,10 @@ def _in_context(fleet: Fleet, tally: Tally) -> dict[str, str]:
     }
 
 
-def _warn_of_groups(fleet: Fleet, found: ContextTally, scored: int) -> None:
-    groups, flag = fleet.group_counts, printable(",".join(fleet.context.group_by))
+def _warn_of_groups(
+    context: Context, groups: GroupCounts, found: ContextTally, scored: int
+) -> None:
+    flag = printable(",".join(context.group_by))
     is_mostly_blind = found.unjudged > scored / 2
     remedy = "If it is the id of a request or the like, group by what sends the records"
     if groups.over_limit:

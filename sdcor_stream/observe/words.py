@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 from sdcor_stream.features.context import group_of
-from sdcor_stream.features.fleet import GroupCounts
 from sdcor_stream.formats.unreadable import quoted
 from sdcor_stream.incidents.incident import Incident, Place
 from sdcor_stream.observe.logs import printable
+from sdcor_stream.results.group_tally import GroupCounts
 from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.stored.entries import ClusterFacts, ShiftEntry
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -14,11 +14,11 @@ from sdcor_stream.formats.fields import is_under
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.unreadable import quoted
 from sdcor_stream.results.reason import CATEGORY, Reason
-from sdcor_stream.results.scores import Scores
 
 Setting = TypeVar("Setting")
-# Scores some rows again, without the features that are marked for each.
-Rescore: TypeAlias = Callable[[Ints, Bools], Scores]
+ByRow: TypeAlias = dict[int, list[Reason]]
+# Scores some rows again without the features that are marked for each, and gives the outliers.
+Rescore: TypeAlias = Callable[[Ints, Bools], ByRow]
 
 _SIGNS = {"up": 1, "down": -1, "both": 0}
 
@@ -51,12 +51,12 @@ class Excuses:
         sign = _nearest(self.directions, reason.feature) or 0
         return abs(deviation) < amount + share * abs(float(reason.expected)) or sign * deviation < 0
 
-    def apply(self, scores: Scores, features: Sequence[str], rescore: Rescore) -> Scores:
-        """An outlier stays one only if it still is without its excused features."""
+    def apply(self, outliers: ByRow, features: Sequence[str], rescore: Rescore) -> ByRow:
+        """The outliers that still are outliers without their excused features."""
         if not (self.tolerances or self.directions):
-            return scores
+            return outliers
         columns = {name: column for column, name in enumerate(features)}
-        rows, reasons = np.array(list(scores.reasons), np.int64), dict(scores.reasons)
+        rows, reasons = np.array(list(outliers), np.int64), dict(outliers)
         aside = np.zeros((len(rows), len(features)), bool)
         while len(rows):
             before = aside.copy()
@@ -64,7 +64,7 @@ class Excuses:
                 aside[place, [columns[name] for name in self._excused(reasons[row])]] = True
             moved = np.flatnonzero((aside != before).any(axis=1))
             rows, aside = rows[moved], aside[moved]
-            again = rescore(rows, aside).reasons if len(rows) else {}
+            again = rescore(rows, aside) if len(rows) else {}
             for place, row in enumerate(rows.tolist()):
                 if found := again.get(place):
                     reasons[row] = found
@@ -72,9 +72,7 @@ class Excuses:
                     del reasons[row]
             left = [place for place, found in again.items() if found]
             rows, aside = rows[left], aside[left]
-        outliers = np.zeros(len(scores.outliers), bool)
-        outliers[list(reasons)] = True
-        return replace(scores, outliers=outliers, reasons=reasons)
+        return reasons
 
     def _excused(self, reasons: list[Reason]) -> set[str]:
         unexcused = {reason.feature for reason in reasons if not self.cover(reason)}

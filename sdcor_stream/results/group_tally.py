@@ -3,10 +3,18 @@
 import msgspec
 import numpy as np
 
-from sdcor_stream.features.fleet import BaselineKind
-from sdcor_stream.results.scores import Placement, Scores
+from sdcor_stream.results.scores import BaselineKind, Placement, Scores
 
 _MOST_GROUPS, _WORST_GROUPS = 200, 20
+
+
+class GroupCounts(msgspec.Struct):
+    """The groups of each kind, and whether others were turned away at the limit."""
+
+    own: int = 0
+    shared: int = 0
+    none: int = 0
+    over_limit: bool = False
 
 
 class GroupTally(msgspec.Struct, array_like=True):

@@ -34,6 +34,12 @@ class Rarity:
         keys = [[column[row] for row in rows.tolist()] for column in self.keys]
         return Rarity(self.categories, keys, self.surprises[rows])
 
+    def usual(self) -> Floats:
+        """For each row, what categories usually add to a squared score in its group."""
+        groups = [group for group, _ in self.keys[0]]
+        by_group = {group: self.categories.usual(group) for group in set(groups)}
+        return np.array(list(map(by_group.__getitem__, groups)))
+
     def raised(self, scores: Floats) -> Floats:
         """The scores with the surprises added to their squares."""
         raised: Floats = np.hypot(scores, np.sqrt(self.surprises.sum(axis=1)))

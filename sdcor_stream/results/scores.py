@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 from itertools import repeat
 from typing import Any
 
@@ -10,13 +11,20 @@ import numpy as np
 from msgspec import UNSET, Raw, UnsetType
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
-from sdcor_stream.core.scoring.reasons import explain
-from sdcor_stream.features.detector import Detector
-from sdcor_stream.features.fleet import BaselineKind
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.fields import Fields
-from sdcor_stream.results.rarity import Rarity
 from sdcor_stream.results.reason import Reason
+
+NO_CLUSTER = -1
+
+
+class BaselineKind(IntEnum):
+    """Which kind of baseline a group has. A score record names it in lower case."""
+
+    OWN = 0
+    SHARED = 1
+    NONE = 2
+
 
 _ENCODER = msgspec.json.Encoder(enc_hook=str, decimal_format="number")
 _KINDS = np.array([kind.name.lower() for kind in BaselineKind], object)
@@ -63,8 +71,6 @@ class Placement:
 
     groups: Groups | None
     times: Floats | None
-    thresholds: Floats
-    """NaN, which JSON writes as null, where there is no baseline."""
     kinds: Ints
 
     @property
@@ -77,7 +83,7 @@ class Placement:
         """That of some records."""
         times = None if self.times is None else self.times[rows]
         groups = self.groups and self.groups.take(rows)
-        return Placement(groups, times, self.thresholds[rows], self.kinds[rows])
+        return Placement(groups, times, self.kinds[rows])
 
     def milliseconds(self) -> list[int | None]:
         """Each record's time, as it is written."""
@@ -88,13 +94,13 @@ class Placement:
             times[row] = None
         return times
 
-    def json_columns(self) -> list[Iterable[Any]]:
+    def json_columns(self, thresholds: Floats) -> list[Iterable[Any]]:
         """The values of `group`, `time`, `threshold` and `baseline`."""
         groups: Iterable[Any] = repeat(UNSET)
         if self.groups:
             groups = map(list(map(Raw, self.groups.names)).__getitem__, self.groups.codes.tolist())
         times = repeat(UNSET) if self.times is None else self.milliseconds()
-        return [groups, times, self.thresholds.tolist(), self.baselines]
+        return [groups, times, thresholds.tolist(), self.baselines]
 
 
 @dataclass(frozen=True)
@@ -104,6 +110,8 @@ class Scores:
     model: str
     offsets: Ints
     scores: Floats
+    thresholds: Floats
+    """NaN, which JSON writes as null, where there is no baseline."""
     percentiles: Floats
     outliers: Bools
     clusters: Ints
@@ -111,33 +119,15 @@ class Scores:
     fields: list[Fields] | None
     placement: Placement | None = None
 
-    @classmethod
-    def of(
-        cls,
-        detector: Detector,
-        matrix: Floats,
-        offsets: Ints,
-        fields: list[Fields] | None,
-        rarity: Rarity | None = None,
-    ) -> "Scores":
-        """Score a matrix of the model's features."""
-        clusters, scores = detector.model.score(matrix)
-        scores = rarity.raised(scores) if rarity else scores
-        outliers = scores > detector.model.threshold
-        flagged = np.flatnonzero(outliers)
-        found = zip(flagged.tolist(), reasons_for(detector, matrix[flagged]), strict=True)
-        reasons = {row: [reason.rounded() for reason in each] for row, each in found}
-        if rarity:
-            reasons = {row: rarity.reasons(row, scores[row], each) for row, each in reasons.items()}
-        percentiles = detector.model.percentile(scores).round(2)
-        return cls(detector.id, offsets, scores, percentiles, outliers, clusters, reasons, fields)
+    @property
+    def ratios(self) -> Floats:
+        """Score / threshold, which is NaN where there is no baseline."""
+        return self.scores / self.thresholds
 
     @property
     def heights(self) -> Floats:
-        """What ranks the records. In context it is score / threshold, or 0 with no baseline."""
-        if not self.placement:
-            return self.scores
-        return np.nan_to_num(self.scores / self.placement.thresholds)
+        """What ranks the records: in context the ratio, or 0 with no baseline."""
+        return np.nan_to_num(self.ratios) if self.placement else self.scores
 
     def take(self, rows: Ints) -> "Scores":
         """Those of some records."""
@@ -146,6 +136,7 @@ class Scores:
             self.model,
             self.offsets[rows],
             self.scores[rows],
+            self.thresholds[rows],
             self.percentiles[rows],
             self.outliers[rows],
             self.clusters[rows],
@@ -177,19 +168,8 @@ class Scores:
             reasons[index] = found
         values = (column.tolist() for column in columns)
         fields, placed = self.fields or repeat(None), self.placement
-        more = placed.json_columns() if placed else ()
+        more = placed.json_columns(self.thresholds) if placed else ()
         return map(kind, *origin, repeat(self.model), *values, reasons, fields, *more)
-
-
-def reasons_for(detector: Detector, matrix: Floats) -> list[list[Reason]]:
-    """The reasons behind each row's score, the weightiest first."""
-    found, names = explain(detector.model, matrix), detector.features.names
-    values = np.take_along_axis(matrix, found.features, axis=1)
-    columns = found.features, values, np.nan_to_num(found.expected), found.shares.round(3)
-    return [
-        [Reason(names[feature], *rest) for feature, *rest in zip(*row, strict=True) if feature >= 0]
-        for row in zip(*(column.tolist() for column in columns), strict=True)
-    ]
 
 
 def to_json(value: object) -> bytes:

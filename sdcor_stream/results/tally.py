@@ -44,7 +44,7 @@ class Alarm(msgspec.Struct, omit_defaults=True):
                 n[:_KEPT_TEXT]: "" if v is None else str(v)[:_KEPT_TEXT] for n, v in kept
             }
         if placed := scores.placement:
-            alarm.threshold = float(placed.thresholds[row])
+            alarm.threshold = float(scores.thresholds[row])
             alarm.group = placed.groups.name_at(row) if placed.groups else None
             if placed.times is not None and not np.isnan(placed.times[row]):
                 alarm.time = int(placed.times[row])

@@ -14,9 +14,10 @@ from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.writing.producing import ProducerBatch, Publisher
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import to_json
-from sdcor_stream.service.alerting.watching import changes
+from sdcor_stream.service.alerting.watching import Watcher
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.service.supervisor import run_steps
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.runner import Runner, RunOptions
 
@@ -69,9 +70,13 @@ def run_demo(budget: Budget) -> Outcome:
         publisher.flush()
         log.info("Running the service with --group-by device --time ts.")
         settings = Settings(budget=budget, context=_CONTEXT)
-        Runner(session, _NAMES, settings, RunOptions(once=True), Workers(), observer).run()
-        told = changes(session, _NAMES, observer, is_live=False, once=True)
-        incidents = list({incident.id: incident for incident in told}.values())
+        options, told = RunOptions(once=True), list[Incident]()
+        run_steps(
+            observer.heartbeat, Runner(session, _NAMES, settings, options, Workers(), observer)
+        )
+        watcher = Watcher(session, _NAMES, observer, told.append, is_live=False, once=True)
+        run_steps(observer.heartbeat, watcher)
+    incidents = list({incident.id: incident for incident in told}.values())
     faults = {
         (record["device"], record["ts"]): fault
         for records, planted in steps

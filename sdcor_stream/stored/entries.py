@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 import msgspec
 
 from sdcor_stream.features.context import Context
-from sdcor_stream.features.fleet import GroupCounts
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.results.group_tally import GroupCounts
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.stored.versioned import Versioned
 

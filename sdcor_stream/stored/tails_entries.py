@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import msgspec
 
 from sdcor_stream.baselines.series import Tails
-from sdcor_stream.history.tails import PartitionTails
+from sdcor_stream.detectors.tails import PartitionTails
 from sdcor_stream.stored.arrays import StoredArray, page_of
 from sdcor_stream.stored.versioned import InContext, decode_versioned
 

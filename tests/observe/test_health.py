@@ -21,7 +21,7 @@ def statuses(address):
 def test_readiness_follows_the_state_and_the_broker(served):
     address, observer = served
     assert statuses(address) == (200, 503)
-    observer.has_state = True
+    observer.has_state = lambda: True
     assert statuses(address) == (200, 200)
     observer.heartbeat.wait_for("Kafka", "it is down")
     assert statuses(address) == (200, 503)

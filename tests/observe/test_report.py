@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import Model
+from sdcor_stream.detectors.plain import PlainDetector
 from sdcor_stream.features.choosing.choice import Features
-from sdcor_stream.features.detector import Detector
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.observe.report import render_report
@@ -53,7 +53,7 @@ def render(names, tally, title="readings", left_out=None):
     width, table = len(names), (np.array([0.0, 100]), np.array([0.0, 9]))
     cluster = Gaussian(np.zeros(width), np.eye(width))
     model = Model(Scaling(np.zeros(width), np.ones(width)), [cluster], 3 + width**0.5, *table)
-    named = Detector(Features(names, left_out or {}), model)
+    named = PlainDetector(Features(names, left_out or {}), model)
     sample = np.random.default_rng(0).normal(size=(50, width))
     sample[0] = 1e300
     return Page(render_report(title, named, draw_picture(named, sample, None), tally, None))

@@ -1,4 +1,4 @@
-"""A source's uniform sample, taken before its features are known."""
+"""A source's uniform sample of rows, taken before its features are known."""
 
 import marshal
 import sys
@@ -97,9 +97,10 @@ class Sample:
         return len(self._reservoir)
 
     def add(self, batch: Batch, format_: Format) -> None:
-        """Count a batch, and decode only the records that enter the reservoir."""
+        """Count a batch's messages, and decode only the rows that enter the reservoir."""
         self.counts[batch.partition] += len(batch.offsets)
-        hashes = row_hashes(self._seed, batch.partition, batch.offsets)
+        batch = batch.split_by(format_)
+        hashes = row_hashes(self._seed, batch.partition, batch.positions)
         wanted = self._reservoir.wanted(hashes)
         for start in range(0, len(wanted), _DECODED_AT_ONCE):
             places = wanted[start : start + _DECODED_AT_ONCE]

@@ -1,7 +1,6 @@
 """Carrying the incidents topic to one destination, in order and at least once."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -11,7 +10,7 @@ from itertools import count
 import msgspec
 from msgspec.structs import replace
 
-from sdcor_stream.heartbeat import Heartbeat, Stopped
+from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.kafka.reading.surviving import read_surviving
 from sdcor_stream.kafka.session import Session
@@ -20,6 +19,7 @@ from sdcor_stream.observe.words import counted, listed
 from sdcor_stream.service.alerting.destination import Destination
 from sdcor_stream.service.alerting.endpoint import NoAnswerError
 from sdcor_stream.service.alerting.ledger import SCORES_HEADER, Ledger
+from sdcor_stream.service.supervisor import Background, Step, Work
 from sdcor_stream.stored.notify_entries import Cursor
 
 log = logging.getLogger(__name__)
@@ -38,8 +38,8 @@ _REFUSALS = (
 _MOST_REFUSALS = 3
 
 
-class Courier(threading.Thread):
-    """It has clients of its own, so its destination holds up nothing else.
+class Courier(Step):
+    """It runs in `thread`, on clients of its own, so its destination holds up nothing else.
 
     The notifier sets `goal` and `snapshot`, and stores `cursor`.
     """
@@ -47,7 +47,6 @@ class Courier(threading.Thread):
     def __init__(
         self, session: Session, ledger: Ledger, to: Destination, cursor: Cursor, metrics: Metrics
     ) -> None:
-        super().__init__(daemon=True)
         self.heartbeat, clients = Heartbeat(), session.clients
         self._session = Session(clients.connection, session.group, self.heartbeat, clients.budget)
         self._topic, self._scores = ledger.incidents, ledger.scores.encode()
@@ -59,31 +58,28 @@ class Courier(threading.Thread):
         self.moved_at = time.monotonic()
         self.dropped = 0
         self.trouble = "no answer"
-        self.failure: Exception | None = None
+        self.thread = Background(self, self.heartbeat)
 
     @property
     def undelivered(self) -> int:
         """The openings and closings that wait."""
         return max(self.goal.count - self.cursor.count, 0)
 
-    def run(self) -> None:
-        try:
-            with self._session, suppress(Stopped):
-                taken = None
-                while True:
-                    # In this order, so that the cursor never passes an unseen snapshot.
-                    goal, snapshot = self.goal, self.snapshot
-                    if snapshot and snapshot is not taken:
-                        self._deliver_to(snapshot[0])
-                        self.destination.note_open(snapshot[1])
-                        taken = snapshot
-                    else:
-                        self._deliver_to(goal)
-                    self.destination.remind(self._post)
-                    self.is_idle = True
-                    self.heartbeat.sleep(_IDLE_SECONDS)
-        except Exception as error:
-            self.failure = error
+    def work(self) -> Work[None]:
+        with self._session:
+            taken = None
+            while True:
+                # In this order, so that the cursor never passes an unseen snapshot.
+                goal, snapshot = self.goal, self.snapshot
+                if snapshot and snapshot is not taken:
+                    self._deliver_to(snapshot[0])
+                    self.destination.note_open(snapshot[1])
+                    taken = snapshot
+                else:
+                    self._deliver_to(goal)
+                self.destination.remind(self._post)
+                self.is_idle = True
+                yield _IDLE_SECONDS
 
     def _deliver_to(self, goal: Cursor) -> None:
         if goal.identity != self.cursor.identity:

@@ -66,6 +66,8 @@ class Follower:
         self._quiet = None if is_live else QuietPeriod()
         self._forgot_at = self._warned_at = -math.inf
         self.has_caught_up = False
+        self.pause = 0.0
+        """How long to wait before the next round."""
         observer.heartbeat.on_stall = lambda: self._show_lag(session.topics.ends(self._topic))
 
     def catch_up(self) -> Iterator[list[Incident]]:
@@ -78,8 +80,9 @@ class Follower:
             ends = self._session.topics.ends(self._topic)
             if not self._quiet or self._quiet.has_come(ends, time.monotonic()):
                 yield from self._read_to(ends)
+            self.pause = _POLL_SECONDS
             yield []
-            self._observer.heartbeat.sleep(_POLL_SECONDS)
+            self.pause = 0
 
     def _read_to(self, ends: Offsets) -> Iterator[list[Incident]]:
         offsets = self._position.offsets

@@ -22,6 +22,7 @@ from sdcor_stream.service.alerting.courier import Courier
 from sdcor_stream.service.alerting.destination import Destination
 from sdcor_stream.service.alerting.follower import Follower, no_scores
 from sdcor_stream.service.alerting.ledger import Ledger
+from sdcor_stream.service.supervisor import Step, Work
 from sdcor_stream.service.topic.names import Names
 
 log = logging.getLogger(__name__)
@@ -47,8 +48,8 @@ class NotifyOptions:
     creates_topics: bool
 
 
-class Notifier:
-    """Making one waits for the topic of scores, and takes over from any other instance."""
+class Notifier(Step):
+    """Waits for the topic of scores, and then takes over from any other instance."""
 
     def __init__(
         self,
@@ -58,8 +59,19 @@ class Notifier:
         destinations: list[Destination],
         observer: Observer,
     ) -> None:
-        self._options, self._observer, is_live = options, observer, options.is_live
-        has_waited = _wait_for_scores(session, names, options)
+        self._session, self._names, self._options = session, names, options
+        self._destinations, self._observer = destinations, observer
+        self._stored_offsets: dict[int, int] = {}
+        self._committed_at = self._cursors_at = self._snapshot_at = -math.inf
+
+    def _take_over(self, *, has_waited: bool) -> None:
+        session, names, options, observer = (
+            self._session,
+            self._names,
+            self._options,
+            self._observer,
+        )
+        is_live = options.is_live
         self._ledger = ledger = Ledger(
             session, names, is_live=is_live, create=options.creates_topics
         )
@@ -78,13 +90,13 @@ class Notifier:
         )
         self._couriers = [
             Courier(session, ledger, to, ledger.cursors.get(to.kind, first), observer.metrics)
-            for to in destinations
+            for to in self._destinations
         ]
-        self._stored_offsets: dict[int, int] = {}
-        self._committed_at = self._cursors_at = self._snapshot_at = -math.inf
 
-    def run(self) -> None:
+    def work(self) -> Work[None]:
         """Work until stopped, or under --once, until what the scores hold now is delivered."""
+        has_waited = yield from _wait_for_scores(self._session, self._names, self._options)
+        self._take_over(has_waited=has_waited)
         ledger, follower, once = self._ledger, self._follower, self._options.once
         # The starting places come first, or a successor would start later and leave a gap.
         self._store_cursors()
@@ -94,7 +106,7 @@ class Notifier:
         self._observer.begin("waiting")
         self._look_after_couriers()
         for courier in self._couriers:
-            courier.start()
+            courier.thread.start()
         log.info("Writing the incidents of %r to %r.", ledger.scores, ledger.incidents)
         before = ledger.position.written
         try:
@@ -102,9 +114,10 @@ class Notifier:
                 if told or self._is_checkpoint_due():
                     self._commit(told)
                 self._look_after_couriers()
+                yield follower.pause
             self._commit([])
-            problems = self._wait_for_couriers()
-        except Stopped:
+            problems = yield from self._wait_for_couriers()
+        except (Stopped, GeneratorExit):
             self._stop_couriers()
             raise
         finally:
@@ -132,8 +145,7 @@ class Notifier:
     def _look_after_couriers(self) -> None:
         ledger, couriers, now = self._ledger, self._couriers, time.monotonic()
         for courier in couriers:
-            if courier.failure:
-                raise courier.failure
+            courier.thread.check()
             courier.goal, kind = ledger.end, courier.destination.kind
             self._observer.metrics.undelivered.labels(kind).set(courier.undelivered)
         if couriers and now - self._snapshot_at > _SNAPSHOT_SECONDS:
@@ -141,7 +153,7 @@ class Notifier:
             self._snapshot_at, snapshot = now, (ledger.end, ledger.finder.open_incidents())
             for courier in couriers:
                 courier.snapshot = snapshot
-        self._observer.has_state = not any(c.heartbeat.waiting_for for c in couriers)
+        self.is_ready = not any(c.heartbeat.waiting_for for c in couriers)
         has_moved = any(c.cursor != ledger.cursors[c.destination.kind] for c in couriers)
         if now - self._cursors_at > (_CURSOR_SECONDS if has_moved else _FENCE_SECONDS):
             self._store_cursors()
@@ -150,7 +162,7 @@ class Notifier:
         self._ledger.commit_cursors({c.destination.kind: c.cursor for c in self._couriers})
         self._cursors_at = time.monotonic()
 
-    def _wait_for_couriers(self) -> list[str]:
+    def _wait_for_couriers(self) -> Work[list[str]]:
         """Until each is done or stuck. Returns what went wrong."""
         began = time.monotonic()
 
@@ -162,7 +174,7 @@ class Notifier:
 
         while not all(is_done(courier) or is_stuck(courier) for courier in self._couriers):
             self._look_after_couriers()
-            self._observer.heartbeat.sleep(_WAIT_SECONDS)
+            yield _WAIT_SECONDS
         problems = []
         for courier in self._couriers:
             title = courier.destination.title
@@ -182,12 +194,12 @@ class Notifier:
         for courier in self._couriers:
             courier.heartbeat.stopping = True
         for courier in self._couriers:
-            courier.join(max(deadline - time.monotonic(), 0))
+            courier.thread.join(max(deadline - time.monotonic(), 0))
         with suppress(Stopped):
             self._store_cursors()
 
 
-def _wait_for_scores(session: Session, names: Names, options: NotifyOptions) -> bool:
+def _wait_for_scores(session: Session, names: Names, options: NotifyOptions) -> Work[bool]:
     """Whether the topic was missing at first, so that all in it is new."""
     has_waited = False
     while not session.topics.exists(names.scores(is_live=options.is_live)):
@@ -197,5 +209,5 @@ def _wait_for_scores(session: Session, names: Names, options: NotifyOptions) -> 
         if not has_waited:
             log.warning("%s Waiting for it.", missing)
         has_waited = True
-        session.clients.heartbeat.sleep(5 * _WAIT_SECONDS)
+        yield 5 * _WAIT_SECONDS
     return has_waited

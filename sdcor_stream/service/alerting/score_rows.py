@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.features.context import WHOLE
 from sdcor_stream.features.placing import Groups
-from sdcor_stream.incidents.series import WHOLE, Ratios
+from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.kafka.reading.messages import THRESHOLD_HEADER
 from sdcor_stream.kafka.reading.surviving import Messages
 from sdcor_stream.results.reason import CATEGORY, Reason

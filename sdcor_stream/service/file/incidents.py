@@ -11,16 +11,14 @@ from sdcor_stream.results.scores import Scores
 class FileIncidents:
     """Hands each to `tell` once: when it closes, or at the file's end if it is still open."""
 
-    def __init__(
-        self, threshold: float, tell: Callable[[Incident], object] = lambda _: None
-    ) -> None:
-        self._threshold, self._tell, self._finder = threshold, tell, IncidentFinder()
+    def __init__(self, tell: Callable[[Incident], object] = lambda _: None) -> None:
+        self._tell, self._finder = tell, IncidentFinder()
         self.count = 0
         self.top: list[Incident] = []
 
     def add(self, scores: Scores) -> None:
         """Take the next rows' scores."""
-        self._finder.feed(Ratios.of_file(scores, self._threshold))
+        self._finder.feed(Ratios.of(scores))
         self._take([each for each in self._finder.settle() if each.status == "closed"])
 
     def finish(self) -> None:

@@ -8,9 +8,9 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import KEY, TIMESTAMP
-from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.files.output import OutputOptions, ScoreWriter
 from sdcor_stream.files.source import MOST_REPORTED, BadRows, FileSource
 from sdcor_stream.files.whole import whole_file
@@ -37,7 +37,7 @@ _PARTS_PER_WORKER = 10
 class Modelled(NamedTuple):
     """A file's model, its picture for the report, and what the summary says of the sample."""
 
-    detector: AnyDetector
+    detector: Detector
     picture: Picture | None
     notes: dict[str, str]
 
@@ -61,7 +61,7 @@ def model_file(
     return Modelled(detector, picture, learner.notes(detector))
 
 
-def kept_columns(source: FileSource, detector: AnyDetector, keep: Sequence[str]) -> list[str]:
+def kept_columns(source: FileSource, detector: Detector, keep: Sequence[str]) -> list[str]:
     """The paths that --keep names, with `*` as every known field, in the file's order."""
     if EVERY_FIELD not in keep:
         return list(keep)
@@ -77,7 +77,7 @@ class FileScoring:
     """The scoring pass over a file."""
 
     source: FileSource
-    detector: AnyDetector
+    detector: Detector
     options: DataOptions
     bad_rows: BadRows = field(default_factory=BadRows)
     incidents: FileIncidents | None = None

@@ -11,13 +11,15 @@ from itertools import chain, islice
 import msgspec
 
 from sdcor_stream.baselines.baseline import Baseline
+from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.detectors.fleet import Fleet
+from sdcor_stream.detectors.series_reader import SeriesReader
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choosing.candidates import check_context, choose_candidates
 from sdcor_stream.features.choosing.choice import Features, check_flags
 from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.context import TIMESTAMP, Context
-from sdcor_stream.features.decoder import Decoder
-from sdcor_stream.features.fleet import AnyDetector, Fleet
+from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.times.inference import infer_style
 from sdcor_stream.history.census import Census
@@ -25,7 +27,6 @@ from sdcor_stream.history.fitting import FleetFitting, GroupFit
 from sdcor_stream.history.group_history import Mark
 from sdcor_stream.history.history import History
 from sdcor_stream.history.intake import Intake
-from sdcor_stream.history.reader import ContextReader
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, Learner, require_features
 from sdcor_stream.service.passes.settings import Settings
@@ -46,8 +47,13 @@ class Past:
     """What earlier epochs left. A file has none."""
 
     history: History
-    fleet: Fleet | None = None
+    detector: Detector | None = None
     tails: StoredTails | None = None
+
+    @property
+    def fleet(self) -> Fleet | None:
+        """The previous detector, if its baselines can be carried on."""
+        return self.detector if isinstance(self.detector, Fleet) else None
 
 
 class FleetLearner(Learner):
@@ -87,10 +93,7 @@ class FleetLearner(Learner):
         fleet = replace(fleet, categories=self._survey.categories.categories(earlier, weight))
         return settings.alarming(identified(fleet)), None
 
-    def view(self, detector: AnyDetector) -> None:
-        """There is no one picture of many baselines."""
-
-    def check_readable_by(self, pinned: AnyDetector) -> None:
+    def check_readable_by(self, pinned: Detector) -> None:
         super().check_readable_by(pinned)
         counts = FieldCounts.of(record.fields for record in self.sample.records())
         if pinned.context and not self._past.fleet:
@@ -191,15 +194,15 @@ class _IntakeJob:
 
 def _take_in(job: _IntakeJob, observer: Observer) -> Intake:
     source, intake = job.source, job.intake
-    decoder = Decoder(source.format, job.candidates)
-    reader = ContextReader(source.format, job.context, tuple(job.candidates.names), intake.groups)
+    row_reader = RowReader(source.format, job.candidates, job.context)
+    reader = SeriesReader(job.context, tuple(job.candidates.names), intake.groups)
     for batch in source.batches():
         if job.tails and job.context.time and batch.partition not in reader.tails:
             reader.tails.clear()
             reader.resume(batch.partition, job.tails.load(batch.partition))
         with observer.metrics.chunk_time.time():
-            decoded = decoder.decode(batch.payloads)
-            intake.add(reader.read(batch, decoded), batch.partition, batch.offsets[decoded.places])
+            rows = row_reader.read(batch)
+            intake.add(reader.read(rows), batch.partition, rows.positions)
         observer.advance(batch.extent)
     intake.flush()
     return intake

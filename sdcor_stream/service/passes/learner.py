@@ -7,30 +7,33 @@ from collections.abc import Callable
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.scoring.shift import measure_shift
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.categories import CategoryCounter, CategoryReader
+from sdcor_stream.features.categories import CategoryCounter, category_keys
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.decoder import feature_row, without_infinity
-from sdcor_stream.features.fleet import AnyDetector
-from sdcor_stream.features.placing import Placer
+from sdcor_stream.features.placing import FieldPicker, Placer
 from sdcor_stream.features.sentinels import suspects
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.unreadable import Fault, UnreadableError, describe, refuse_diversion
 from sdcor_stream.history.census import Census
 from sdcor_stream.inspection.suggestion import hint
 from sdcor_stream.observe.observer import Observer
+from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.observe.words import describe_left_out, describe_sentinels, listed
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
-from sdcor_stream.stored.entries import Picture
+from sdcor_stream.stored.entries import Move, Picture, ShiftEntry
 
 log = logging.getLogger(__name__)
 
 LEAST_RECORDS = 50
 # Below this, sending shards to workers costs more than it saves.
 LEAST_SHARED_EXTENT = 50_000
+_MOST_MOVES = 3
 
 
 class Survey:
@@ -55,15 +58,16 @@ def survey_shard(job: tuple[Source, Survey], observer: Observer) -> Survey:
     """Read a source once."""
     source, survey = job
     format_, census, names = source.format, survey.census, survey.categories.names
-    placer = Placer(format_, census.context) if census else None
-    categories = CategoryReader(format_, survey.context, names) if names else None
-    for batch in source.batches():
-        survey.sample.add(batch, format_)
-        if census and placer:
-            census.add(batch, format_, placer)
-        if categories:
-            survey.categories.add(categories.read(batch))
-        observer.advance(batch.extent)
+    placer, values = Placer(format_, survey.context or Context()), FieldPicker(format_, names)
+    for messages in source.batches():
+        survey.sample.add(messages, format_)
+        if census or names:
+            batch = messages.split_by(format_)
+            groups, times = placer.place(batch)
+            survey.categories.add(category_keys(groups, values.pick(batch.payloads)))
+            if census:
+                census.add(batch, format_, groups, times)
+        observer.advance(messages.extent)
     return survey
 
 
@@ -114,7 +118,7 @@ class Learner(ABC):
     def follow(self, source: Source) -> None:  # noqa: B027 - not all can
         """Once started, take records that were surveyed later."""
 
-    def notes(self, detector: AnyDetector, *, with_hint: bool = True) -> dict[str, str]:
+    def notes(self, detector: Detector, *, with_hint: bool = True) -> dict[str, str]:
         """What the summary says of the sample. It warns if the model has nothing to go by."""
         names, settings = detector.features.names, self._settings
         table, _ = self.sample.table(names)
@@ -134,12 +138,30 @@ class Learner(ABC):
         }
 
     @abstractmethod
-    def learn(self, everything: Callable[[], Source]) -> tuple[AnyDetector, Picture | None]:
+    def learn(self, everything: Callable[[], Source]) -> tuple[Detector, Picture | None]:
         """The model of all that was surveyed, which `everything` gives again."""
 
-    @abstractmethod
-    def view(self, detector: AnyDetector) -> Picture | None:
-        """The records as a model that was fitted elsewhere sees them."""
+    def view(self, detector: Detector) -> Picture | None:
+        """The sample as a detector that was fitted elsewhere sees it, if it has one model."""
+        model, names = detector.model, detector.features.names
+        return draw_picture(model, names, self.matrix(names)[0], None) if model else None
+
+    def shift_since(self, previous: Detector) -> ShiftEntry | None:
+        """How the sample looks to an earlier detector, if that has one model."""
+        if not previous.model:
+            return None
+        names = previous.features.names
+        sample, errors = self.matrix(names)
+        if not len(sample):
+            # Records with none of the model's features are as shifted as can be.
+            return ShiftEntry(1.0 if errors else 0.0, bool(errors), [])
+        shift, before = measure_shift(previous.model, sample), previous.model.scaling.centre
+        after = np.nan_to_num(shift.centres)
+        moves = [
+            Move(names[i], float(before[i]), float(after[i]), round(float(shift.moves[i]), 3))
+            for i in np.argsort(-shift.moves)[:_MOST_MOVES]
+        ]
+        return ShiftEntry(shift.outlier_share, bool(shift.shifted), moves)
 
     def matrix(self, names: list[str]) -> tuple[Floats, list[UnreadableError]]:
         """The sample's readable records under these features, and the errors of the others."""
@@ -155,7 +177,7 @@ class Learner(ABC):
                 errors.append(error.with_traceback(None))
         return without_infinity(matrix[:rows]), errors
 
-    def check_readable_by(self, pinned: AnyDetector) -> None:
+    def check_readable_by(self, pinned: Detector) -> None:
         """Stop if a pinned model is for other data."""
         matrix, errors = self.matrix(pinned.features.names)
         max_invalid = self._settings.options.max_invalid

@@ -12,10 +12,9 @@ from sdcor_stream.core.fitting import Fitting
 from sdcor_stream.core.miniclusters.membership import absorb
 from sdcor_stream.core.sampling.bootstrap import InitialModel, bootstrap
 from sdcor_stream.core.sampling.reservoir import row_hashes, sample_size
+from sdcor_stream.detectors.plain import PlainDetector
 from sdcor_stream.features.choosing.choice import RARE, Features, choose_features
-from sdcor_stream.features.decoder import Decoder
-from sdcor_stream.features.detector import Detector
-from sdcor_stream.features.fleet import AnyDetector
+from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
 from sdcor_stream.inspection.suggestion import hint
 from sdcor_stream.observe.observer import Observer
@@ -59,17 +58,13 @@ class PlainLearner(Learner):
         self._observer.begin("clustering", source.extent)
         self.follow(source)
 
-    def learn(self, everything: Callable[[], Source]) -> tuple[Detector, Picture]:
+    def learn(self, everything: Callable[[], Source]) -> tuple[PlainDetector, Picture]:
         if not self.has_started:
             self.start(everything)
         elif self._was_misled():
             log.info("The epoch's head was unlike the rest. Clustering the epoch again.")
             self.start(everything)
         return self._finish()
-
-    def view(self, detector: AnyDetector) -> Picture:
-        assert isinstance(detector, Detector)
-        return draw_picture(detector, self.matrix(detector.features.names)[0], None)
 
     def follow(self, source: Source) -> None:
         """The cluster pass."""
@@ -111,7 +106,7 @@ class PlainLearner(Learner):
         misfit = _misfit(self._clustering.fitting.temporary.initial, matrix)
         return misfit > self._head_misfit + _MISLED_SHARE
 
-    def _finish(self) -> tuple[Detector, Picture]:
+    def _finish(self) -> tuple[PlainDetector, Picture]:
         """Build the final model."""
         assert self._clustering
         self._observer.begin("fitting")
@@ -130,11 +125,13 @@ class PlainLearner(Learner):
                 counted(len(fit.outlier_cluster_shares), "small group"),
                 100 * fit.outlier_cluster_shares[0],
             )
-        detector = Detector(features, fit.model)
+        detector = PlainDetector(features, fit.model)
         if categories := self._survey.categories.categories():
             detector = detector.with_categories(categories, self._settings.parameters.seed)
         detector = self._settings.alarming(detector)
-        picture = draw_picture(detector, fit.sample, fitting.temporary.initial)
+        picture = draw_picture(
+            detector.model, features.names, fit.sample, fitting.temporary.initial
+        )
         for number, cluster in enumerate(picture.clusters):
             log.debug("Cluster %d: %s", number, describe_cluster(cluster, features.names))
         return detector, picture
@@ -153,12 +150,11 @@ class PlainLearner(Learner):
 
 def _cluster(job: tuple[Source, Features, Fitting], observer: Observer) -> Fitting:
     source, features, fitting = job
-    decoder, seed = Decoder(source.format, features), fitting.temporary.parameters.seed
+    reader, seed = RowReader(source.format, features), fitting.temporary.parameters.seed
     for batch in source.batches():
         with observer.metrics.chunk_time.time():
-            decoded = decoder.decode(batch.payloads)
-            offsets = batch.offsets[decoded.places]
-            fitting.add(decoded.matrix, row_hashes(seed, batch.partition, offsets))
+            rows = reader.read(batch)
+            fitting.add(rows.matrix, row_hashes(seed, batch.partition, rows.positions))
         _show(fitting, observer)
         observer.advance(batch.extent)
     return fitting

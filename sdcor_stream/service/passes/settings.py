@@ -2,14 +2,13 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from typing import TypeVar, cast
+from typing import TypeVar
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import Context, is_same
-from sdcor_stream.features.detector import Detector
-from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.formats.fields import is_under
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.unreadable import quoted
@@ -17,7 +16,7 @@ from sdcor_stream.results.excuses import Excuses
 
 log = logging.getLogger(__name__)
 
-Kind = TypeVar("Kind", bound=AnyDetector)
+Kind = TypeVar("Kind", bound=Detector)
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Settings:
     options: DataOptions = field(default_factory=DataOptions)
     parameters: Parameters = field(default_factory=Parameters)
     budget: Budget = field(default_factory=Budget)
-    pinned: AnyDetector | None = None
+    pinned: Detector | None = None
     context: Context | None = None
     history_seconds: float | None = None
     """How far back normal is learned. A file's history is the file."""
@@ -39,17 +38,9 @@ class Settings:
 
     def alarming(self, detector: Kind) -> Kind:
         """A model under the user's --threshold or --alarm-share."""
-        chosen = detector.with_threshold(self.parameters.threshold)
-        return cast("Kind", chosen.with_alarm_share(self.options.alarm_share))
+        return detector.alarming(self.parameters.threshold, self.options.alarm_share)
 
-    def clearing(self, detector: AnyDetector) -> AnyDetector:
-        """A model that was fitted elsewhere, with the user's --missing values beside its own."""
-        missing = tuple(dict.fromkeys((*detector.features.missing, *self.options.missing)))
-        if missing == detector.features.missing:
-            return detector
-        return replace(detector, features=replace(detector.features, missing=missing))
-
-    def check_excuses(self, detector: AnyDetector, *, is_first: bool) -> None:
+    def check_excuses(self, detector: Detector, *, is_first: bool) -> None:
         """Refuse a --tolerance or --direction for no feature. Later, a feature may just be away."""
         for flag, paths in Excuses.of(self.options).paths().items():
             for path in paths:
@@ -63,10 +54,10 @@ class Settings:
                     raise UsageError(problem)
                 log.warning("%s", problem)
 
-    def with_model(self, pinned: AnyDetector) -> "Settings":
+    def with_model(self, pinned: Detector) -> "Settings":
         """Pin a model, unless these settings contradict it."""
         options, method = self.options, self.parameters
-        if isinstance(pinned, Detector):
+        if pinned.model:
             self.budget.admit(len(pinned.features.names), pinned.cluster_count)
         if options.features:
             raise UsageError("A --model has its own features. Leave out --features.")
@@ -87,5 +78,5 @@ class Settings:
                 "--history. Leave them out, or fit a model with them."
             )
         self.check_excuses(pinned, is_first=True)
-        alarming = self.alarming(self.clearing(pinned))
+        alarming = self.alarming(pinned.clearing(options.missing))
         return replace(self, pinned=alarming, context=pinned.context)

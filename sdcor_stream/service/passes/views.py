@@ -8,10 +8,11 @@ import numpy as np
 from sdcor_stream.baselines.inputs import fields_of
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
-from sdcor_stream.features.decoder import Decoder
-from sdcor_stream.features.fleet import Fleet
+from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.detectors.fleet import Fleet
+from sdcor_stream.detectors.series_reader import Read, SeriesReader
+from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
-from sdcor_stream.history.reader import ContextReader, Read
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.band import band_of
@@ -81,21 +82,20 @@ class _Gathering:
 
 
 def view_incidents(
-    source: Source, fleet: Fleet, incidents: Sequence[Incident], observer: Observer
+    source: Source, fleet: Detector, incidents: Sequence[Incident], observer: Observer
 ) -> list[tuple[Incident, SeriesView | None]]:
     """Each incident with its series, from the partition in which it began."""
-    if not incidents:
+    if not (incidents and isinstance(fleet, Fleet) and fleet.context.time):
         return []
     gatherings = [_Gathering(each, np.empty((0, 3 + len(Aspect)))) for each in incidents]
-    decoder = Decoder(source.format, fleet.features)
+    row_reader = RowReader(source.format, fleet.features, fleet.context)
     names = {gathering.name for gathering in gatherings}
-    reader = ContextReader(source.format, fleet.context, tuple(fleet.features.names), names)
+    reader = SeriesReader(fleet.context, tuple(fleet.features.names), names)
     observer.begin("scoring", source.extent)
     for batch in source.batches():
-        decoded = decoder.decode(batch.payloads)
-        read = reader.read(batch, decoded)
-        for gathering in gatherings if len(decoded.places) else ():
+        read = reader.read(rows := row_reader.read(batch))
+        for gathering in gatherings if len(rows) else ():
             if batch.partition == (gathering.incident.first.partition or 0):
-                gathering.add(read, batch.offsets[decoded.places])
+                gathering.add(read, rows.offsets)
         observer.advance(batch.extent)
     return [(gathering.incident, gathering.view(fleet)) for gathering in gatherings]

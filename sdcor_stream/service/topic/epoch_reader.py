@@ -7,11 +7,12 @@ from typing import Literal
 
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS
-from sdcor_stream.features.fleet import AnyDetector
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.kafka.reading.ranges import InputTopic, Ranges, TopicRanges
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, CannotFitError, Learner
 from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.supervisor import Work
 from sdcor_stream.service.topic.epochs import OpenEpoch
 from sdcor_stream.stored.entries import Picture
 
@@ -25,7 +26,7 @@ class ClosedEpoch:
     """How an epoch closed, and the model that will score it."""
 
     rule: str
-    detector: AnyDetector
+    detector: Detector
     origin: Literal["fitted", "previous", "pinned"]
     picture: Picture | None
 
@@ -39,15 +40,15 @@ class EpochReader:
     learner: Learner
     settings: Settings
     observer: Observer
-    previous: AnyDetector | None
+    previous: Detector | None
     last_ends: dict[int, int] | None
     """Under --once, the ends that the topic had at the start."""
     idle_until: float = 0.0
     """When the wait for a first record ended."""
     _gave_up_early_start: bool = False
 
-    def run(self) -> ClosedEpoch | None:
-        """None means that --once found nothing new."""
+    def read(self) -> Work[ClosedEpoch | None]:
+        """Read until the epoch closes. None means that --once found nothing new."""
         has_said_so = False
         while True:
             ends = self.last_ends or self.topic.session.topics.ends(self.topic.name)
@@ -58,6 +59,7 @@ class EpochReader:
             if rule and (closed := self._close(rule)):
                 return closed
             if self.epoch.unread(ends):
+                yield 0
                 continue
             if self.last_ends is not None:
                 # Too few to close. Trying to fit raises the error that says how many are needed.
@@ -69,7 +71,7 @@ class EpochReader:
                 log.info("Waiting for records on %r%s.", self.topic.name, detail)
             self._work_ahead()
             self.observer.begin("clustering" if self.learner.has_started else "waiting")
-            self.observer.heartbeat.sleep(_ROUND_SECONDS)
+            yield _ROUND_SECONDS
             if not self.epoch.records:
                 self.idle_until = time.monotonic()
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.features.fleet import Fleet
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident, top_incidents
 from sdcor_stream.incidents.series import Ratios
@@ -16,9 +16,11 @@ from sdcor_stream.stored.entries import Epoch
 
 
 def view_epoch(
-    topic: InputTopic, epoch: Epoch, fleet: Fleet, observer: Observer
+    topic: InputTopic, epoch: Epoch, fleet: Detector, observer: Observer
 ) -> list[tuple[Incident, SeriesView | None]]:
     """From what retention has left of the epoch."""
+    if not (fleet.context and fleet.context.time):
+        return []
     topic.check_identity()
     options = replace(epoch.options, keep=(), max_invalid=1)
     rows = batch_rows(len(fleet.features.names))
@@ -26,8 +28,7 @@ def view_epoch(
     scorer, finder = Scorer(fleet, source.format, options), IncidentFinder()
     observer.begin("scoring", source.extent)
     for batch in source.batches():
-        ratios = Ratios.of_file(scorer.score(batch, None).scores, fleet.threshold)
-        finder.feed(replace(ratios, partition=batch.partition))
+        finder.feed(Ratios.of(scorer.score(batch, None).scores, batch.partition))
         observer.advance(batch.extent)
     closed = [incident for incident in finder.settle() if incident.status == "closed"]
     return view_incidents(source, fleet, top_incidents(closed + finder.open_incidents()), observer)

@@ -3,11 +3,11 @@
 import logging
 import time
 from collections import deque
-from dataclasses import replace
+from contextlib import closing
+from dataclasses import dataclass, replace
 
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.features.context import is_same
-from sdcor_stream.features.fleet import Fleet
 from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
 from sdcor_stream.kafka.reading.group import GroupMember
 from sdcor_stream.kafka.reading.messages import MessageBatch
@@ -17,6 +17,7 @@ from sdcor_stream.observe.absences import Absences
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.scorer import Scored
 from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.supervisor import Step, Work
 from sdcor_stream.service.topic.message_scorer import MessageScorer, ScoreTopic
 from sdcor_stream.service.topic.model_watcher import WATCH_SECONDS, Current, ModelWatcher
 from sdcor_stream.service.topic.names import Names
@@ -30,7 +31,15 @@ _MOST_BATCH_ROWS = 2_000
 _RECENT_RECORDS = 200
 
 
-class LiveScoring:
+@dataclass(frozen=True, kw_only=True)
+class LiveOptions:
+    """What `live` adds to the settings. The start applies only where the group has no offset."""
+
+    starts_at_latest: bool
+    creates_topics: bool
+
+
+class LiveScoring(Step):
     """Offsets are committed only after their scores have reached the broker."""
 
     def __init__(
@@ -38,19 +47,16 @@ class LiveScoring:
         session: Session,
         names: Names,
         settings: Settings,
+        options: LiveOptions,
         observer: Observer,
-        *,
-        creates_topics: bool,
     ) -> None:
-        self._session, self._names, self._settings, self._observer = (
-            session,
-            names,
-            settings,
-            observer,
-        )
+        self._session, self._names, self._settings = session, names, settings
+        self._options, self._observer = options, observer
         self._format = session.format(settings.options)
         topics = session.topics
-        topics.ensure(names.live, len(topics.partitions(names.input)), create=creates_topics)
+        topics.ensure(
+            names.live, len(topics.partitions(names.input)), create=options.creates_topics
+        )
         self._publisher = Publisher(session.clients, topics.largest_message(names.live))
         self._to = ScoreTopic.of(topics, names.input, names.live, None)
         self._watcher = ModelWatcher(session, names, settings)
@@ -58,22 +64,19 @@ class LiveScoring:
         self._warned_at = 0.0
         self._absences = Absences()
 
-    def run(self, *, starts_at_latest: bool) -> None:
-        """Score until stopped. The start applies only where the group has no offset yet."""
-        first = self._session.topics.ends(self._names.input) if starts_at_latest else {}
-        self._watcher.start()
+    def work(self) -> Work[None]:
+        topic = self._names.input
+        first = self._session.topics.ends(topic) if self._options.starts_at_latest else {}
+        self._watcher.thread.start()
         try:
-            self._wait_for_model()
-            member = GroupMember(self._session, self._names.input, first)
-            try:
-                self._follow(member)
-            finally:
-                member.close()
+            yield from self._wait_for_model()
+            with closing(GroupMember(self._session, topic, first)) as member:
+                yield from self._follow(member)
         finally:
             self._watcher.heartbeat.stopping = True
-            self._watcher.join()
+            self._watcher.thread.join()
 
-    def _wait_for_model(self) -> None:
+    def _wait_for_model(self) -> Work[None]:
         self._observer.begin("waiting")
         since, has_said_so = time.monotonic(), False
         while self._current() is None:
@@ -83,14 +86,13 @@ class LiveScoring:
                     "Waiting for a model in %r. Start 'sdcor-stream run', or pass --model.",
                     self._names.state,
                 )
-            self._observer.heartbeat.sleep(0.05)
+            yield 0.05
 
     def _current(self) -> Current | None:
-        if self._watcher.failure:
-            raise self._watcher.failure
+        self._watcher.thread.check()
         return self._watcher.current
 
-    def _follow(self, member: GroupMember) -> None:
+    def _follow(self, member: GroupMember) -> Work[None]:
         observer, using, committed_at, rebalances = self._observer, None, 0.0, 0
         scorer: MessageScorer | None = None
         observer.begin("scoring")
@@ -100,11 +102,11 @@ class LiveScoring:
             if not scorer or current is not using:
                 using, scorer = current, self._take_up(current, scorer)
                 most = min(_MOST_BATCH_ROWS, batch_rows(len(current.detector.features.names)))
-            observer.has_state = member.has_joined and self._watcher.heartbeat.waiting_for is None
+            self.is_ready = member.has_joined and self._watcher.heartbeat.waiting_for is None
             if batches := member.poll(most):
-                if scorer.series and rebalances != member.rebalances:
+                if scorer.judge.series and rebalances != member.rebalances:
                     # Another member may have scored some records, or this one may read some again.
-                    scorer.series.tails.clear()
+                    scorer.judge.series.tails.clear()
                 rebalances = member.rebalances
                 self._score(batches, scorer)
                 member.finish(batches)
@@ -113,6 +115,7 @@ class LiveScoring:
                 member.commit()
                 observer.metrics.lag.set(member.check_lag(self._watcher.held))
             observer.advance(sum(batch.extent for batch in batches))
+            yield 0
 
     def _score(self, batches: list[MessageBatch], scorer: MessageScorer) -> None:
         metrics = self._observer.metrics
@@ -137,16 +140,16 @@ class LiveScoring:
         self._to = replace(self._to, epoch=current.epoch)
         metrics.epoch.set(current.epoch or 0)
         metrics.show_model(detector.threshold, detector.cluster_count, current.made_at)
-        metrics.show_groups(detector.group_counts if isinstance(detector, Fleet) else None)
+        metrics.show_groups(detector.group_counts)
         scorer = MessageScorer(detector, self._format, self._settings.options)
         if (
             before
-            and before.series
-            and scorer.series
+            and before.judge.series
+            and scorer.judge.series
             and is_same(before.detector.context, detector.context)
         ):
-            for partition, tails in before.series.tails.items():
-                scorer.series.resume(partition, tails)
+            for partition, tails in before.judge.series.tails.items():
+                scorer.judge.series.resume(partition, tails)
         return scorer
 
     def _check(self, scored: Scored, batch: MessageBatch) -> None:

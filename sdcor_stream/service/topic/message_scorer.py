@@ -56,7 +56,9 @@ class MessageScorer(Scorer):
         """Score several partitions' batches as one, which is also returned."""
         joined = MessageBatch.joined(batches)
         whole, scored = self.score_messages(joined, to)
-        ends = np.searchsorted(scored.places, np.cumsum([len(b.offsets) for b in batches])).tolist()
+        ends = np.searchsorted(
+            scored.origins, np.cumsum([len(b.offsets) for b in batches])
+        ).tolist()
         outgoing = [
             ProducerBatch(
                 to.output,
@@ -71,13 +73,13 @@ class MessageScorer(Scorer):
 
     def _messages(self, batch: MessageBatch, scored: Scored, to: ScoreTopic) -> ProducerBatch:
         keys, times = batch.keys(), batch.timestamps()
-        if len(scored.places) < len(keys):
-            places = scored.places.tolist()
+        if not np.array_equal(scored.origins, batch.origins):
+            places = scored.origins.tolist()
             keys, times = [keys[place] for place in places], [times[place] for place in places]
         sources = (
             repeat(batch.partition)
             if batch.partitions is None
-            else batch.partitions[scored.places].tolist()
+            else batch.partitions[scored.origins].tolist()
         )
         values = scored.scores.topic_values(to.input, sources, times, to.epoch)
         partition = batch.partition % to.output_partitions

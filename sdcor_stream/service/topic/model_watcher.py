@@ -1,16 +1,15 @@
 """Following the newest model, for `live`."""
 
-import threading
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.fleet import AnyDetector, Fleet
-from sdcor_stream.heartbeat import Heartbeat, Stopped
+from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.reading.ranges import Ranges
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.supervisor import Background, Step, Work
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.state import State
 
@@ -21,16 +20,15 @@ WATCH_SECONDS = 0.5
 class Current:
     """A model, its epoch unless it is pinned, and when it was made."""
 
-    detector: AnyDetector
+    detector: Detector
     epoch: int | None
     made_at: float
 
 
-class ModelWatcher(threading.Thread):
-    """Follows the state topic on clients of its own, so that scoring never waits for a model."""
+class ModelWatcher(Step):
+    """Follows the state topic in `thread`, so that scoring never waits for a model."""
 
     def __init__(self, session: Session, names: Names, settings: Settings) -> None:
-        super().__init__(daemon=True)
         self.heartbeat = Heartbeat()
         self._session = Session(
             session.clients.connection, names.group, self.heartbeat, settings.budget
@@ -38,24 +36,21 @@ class ModelWatcher(threading.Thread):
         self._names, self._settings = names, settings
         self.current = Current(settings.pinned, None, time.time()) if settings.pinned else None
         self._is_pinned = settings.pinned is not None
-        self.failure: Exception | None = None
+        self.thread = Background(self, self.heartbeat)
         self.held: Ranges = {}
         """What the input holds, for the lag."""
 
-    def run(self) -> None:
+    def work(self) -> Work[None]:
         state = State(self._session, self._names)
-        try:
-            with self._session, suppress(Stopped):
-                while True:
-                    # With a pinned model this still tells whether the broker is there.
-                    if self._session.topics.exists(self._names.state) and not self._is_pinned:
-                        self._take_newest(state)
-                    ends = self._session.topics.ends(self._names.input)
-                    starts = self._session.topics.starts(self._names.input, ends)
-                    self.held = {p: (starts[p], end) for p, end in ends.items()}
-                    self.heartbeat.sleep(WATCH_SECONDS)
-        except Exception as error:
-            self.failure = error
+        with self._session:
+            while True:
+                # With a pinned model this still tells whether the broker is there.
+                if self._session.topics.exists(self._names.state) and not self._is_pinned:
+                    self._take_newest(state)
+                ends = self._session.topics.ends(self._names.input)
+                starts = self._session.topics.starts(self._names.input, ends)
+                self.held = {p: (starts[p], end) for p, end in ends.items()}
+                yield WATCH_SECONDS
 
     def _take_newest(self, state: State) -> None:
         state.refresh(is_writer=False)
@@ -66,8 +61,8 @@ class ModelWatcher(threading.Thread):
             )
         epoch = state.newest
         if epoch and (self.current is None or self.current.epoch != epoch.number):
-            detector = self._settings.alarming(self._settings.clearing(state.model(epoch.number)))
+            detector = state.model(epoch.number).clearing(self._settings.options.missing)
+            detector = self._settings.alarming(detector)
             self._settings.check_excuses(detector, is_first=self.current is None)
-            if isinstance(detector, Fleet):
-                _ = detector.panels  # Built here, off the scoring thread.
+            detector.judge()  # Builds its tables here, off the scoring thread.
             self.current = Current(detector, epoch.number, epoch.model_time)

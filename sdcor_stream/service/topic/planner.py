@@ -4,10 +4,9 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.features.choosing.choice import ABSENT
 from sdcor_stream.features.context import is_same
-from sdcor_stream.features.detector import Detector
-from sdcor_stream.features.fleet import AnyDetector, Fleet
 from sdcor_stream.history.history import History
 from sdcor_stream.kafka.reading.ranges import InputTopic
 from sdcor_stream.kafka.writing.producing import ProducerBatch
@@ -16,14 +15,14 @@ from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, LEAST_SHARED_EXTENT, Learner
 from sdcor_stream.service.passes.plain_learner import PlainLearner
 from sdcor_stream.service.passes.settings import Settings
-from sdcor_stream.service.passes.shift import shift_since
 from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.service.supervisor import Work
 from sdcor_stream.service.topic.epoch_reader import ClosedEpoch, EpochReader
 from sdcor_stream.service.topic.epochs import OpenEpoch, Rules
 from sdcor_stream.service.topic.kept_history import KeptHistory, warn_if_unused
 from sdcor_stream.service.topic.state import State
 from sdcor_stream.stored.entries import Epoch
-from sdcor_stream.stored.model_file import format_of
+from sdcor_stream.stored.model_file import pack
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Plan:
     """A closed epoch, the messages that store it, and what its summary is to say."""
 
     epoch: Epoch
-    detector: AnyDetector
+    detector: Detector
     messages: Iterable[ProducerBatch]
     notes: dict[str, str]
     lost_features: list[str]
@@ -53,8 +52,8 @@ class Planner:
     _kept: KeptHistory | None = None
     _is_first: bool = True
 
-    def plan(self, number: int, previous: AnyDetector | None) -> Plan | None:
-        """None means that --once found nothing new."""
+    def plan(self, number: int, previous: Detector | None) -> Work[Plan | None]:
+        """Read and learn the next epoch. None means that --once found nothing new."""
         settings, state, last = self.settings, self.state, self.state.newest
         if previous and not is_same(previous.context, settings.context):
             previous = None
@@ -68,14 +67,16 @@ class Planner:
         reader = EpochReader(
             self.topic, opened, learner, settings, self.observer, previous, self.last_ends
         )
-        if (closed := reader.run()) is None:
+        if (closed := (yield from reader.read())) is None:
             return None
         detector, is_first, self._is_first = closed.detector, self._is_first, False
         settings.check_excuses(detector, is_first=is_first)
         epoch = self._epoch(number, opened, closed)
-        if isinstance(reference := settings.pinned or previous, Detector):
-            epoch.shift = shift_since(reference, learner)
-        model, epoch.parts = state.model_entries(number, detector)
+        if reference := settings.pinned or previous:
+            epoch.shift = learner.shift_since(reference)
+        head, parts = pack(detector)
+        epoch.format, epoch.parts = head.format, list(parts)
+        model = {**state.new_parts(parts), f"model/{number}": head}
         self.topic.check_identity()
         pictures = {f"picture/{number}": closed.picture} if closed.picture else {}
         stale = {} if previous else dict.fromkeys(state.tails.entries)
@@ -93,7 +94,6 @@ class Planner:
         detector, last = closed.detector, self.state.newest
         is_shared = opened.records >= LEAST_SHARED_EXTENT
         return Epoch(
-            format=format_of(detector),
             number=number,
             ranges=opened.ranges,
             records=opened.records,
@@ -109,10 +109,10 @@ class Planner:
             clusters=detector.cluster_count,
             threshold=detector.threshold,
             context=detector.context,
-            groups=detector.group_counts if isinstance(detector, Fleet) else None,
+            groups=detector.group_counts,
         )
 
-    def _learner(self, previous: AnyDetector | None) -> Learner:
+    def _learner(self, previous: Detector | None) -> Learner:
         """With a pinned model, a stored history is neither read nor changed."""
         settings = self.settings
         if not settings.context:
@@ -122,12 +122,12 @@ class Planner:
         if not self._kept and not settings.pinned:
             self._kept = KeptHistory(self.state, settings.context)
         past = Past(self._kept.history if self._kept else History(settings.context))
-        if isinstance(previous, Fleet):
-            past.fleet, past.tails = previous, self.state.tails
+        if previous:
+            past.detector, past.tails = previous, self.state.tails
         return FleetLearner(settings, self.workers, self.observer, past)
 
 
-def _lost_features(previous: AnyDetector | None, detector: AnyDetector) -> list[str]:
+def _lost_features(previous: Detector | None, detector: Detector) -> list[str]:
     """Those that the last model had, and that no sampled record of this epoch has."""
     gone = set(previous.features.names if previous else ()) - set(detector.features.names)
     return sorted(name for name in gone if detector.features.left_out.get(name, ABSENT) == ABSENT)

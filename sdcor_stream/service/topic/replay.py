@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.features.fleet import AnyDetector
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.kafka.reading.messages import MessageBatch
 from sdcor_stream.kafka.reading.ranges import InputTopic, Ranges, TopicRanges
 from sdcor_stream.kafka.session import Session
@@ -14,6 +14,7 @@ from sdcor_stream.kafka.writing.producing import ProducerBatch
 from sdcor_stream.kafka.writing.transactions import Transactions
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.supervisor import Work, completed
 from sdcor_stream.service.topic.message_scorer import MessageScorer, ScoreTopic
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.state import State
@@ -36,10 +37,10 @@ class Replay:
     topic: InputTopic
     names: Names
     epoch: Epoch
-    detector: AnyDetector
+    detector: Detector
     writer: int
 
-    def run(self, transactions: Transactions, state: State, observer: Observer) -> Tally:
+    def work(self, transactions: Transactions, state: State, observer: Observer) -> Work[Tally]:
         """Go on from the stored progress. A batch commits while the next is read and scored."""
         topics, names, number = self.topic.session.topics, self.names, self.epoch.number
         scored_to = state.scored_to()
@@ -85,6 +86,7 @@ class Replay:
                 observer.advance(batch.extent)
                 committing = committer.submit(commit, batches, partition, batch.end, scored.tally)
                 total += scored.tally
+                yield 0
             committing.result()
         return total
 
@@ -93,9 +95,9 @@ class Replay:
     ) -> Iterator[MessageBatch]:
         """Before a partition's first batch, its series are brought to where they stood then."""
         for partition, (start, end) in sorted(ranges.items()):
-            if scorer.series and self._is_series and start < end:
-                scorer.series.tails.clear()
-                scorer.series.resume(partition, state.tails.load(partition))
+            if scorer.judge.series and self._is_series and start < end:
+                scorer.judge.series.tails.clear()
+                scorer.judge.series.resume(partition, state.tails.load(partition))
                 if (first := self.epoch.ranges[partition][0]) < start:
                     oldest = self.topic.session.topics.starts(self.topic.name, [partition])
                     for batch in self._read(partition, max(first, oldest[partition]), start):
@@ -110,8 +112,12 @@ class Replay:
 
     def _tails(self, batch: MessageBatch, scorer: MessageScorer) -> dict[str, bytes | None]:
         """A partition's tails are stored with its last scores, for the next epoch."""
-        if scorer.series and self._is_series and batch.end == self.epoch.ranges[batch.partition][1]:
-            return changed_tails(batch.partition, scorer.series.tails[batch.partition])
+        if (
+            scorer.judge.series
+            and self._is_series
+            and batch.end == self.epoch.ranges[batch.partition][1]
+        ):
+            return changed_tails(batch.partition, scorer.judge.series.tails[batch.partition])
         return {}
 
     @property
@@ -128,4 +134,4 @@ def replay_share(replay: Replay, observer: Observer) -> Tally:
     newest = state.newest
     if newest is None or newest.number != replay.epoch.number or newest.tally is not None:
         return Tally()
-    return replay.run(transactions, state, observer)
+    return completed(replay.work(transactions, state, observer))

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import msgspec
 
-from sdcor_stream.features.detector import Detector
 from sdcor_stream.heartbeat import Stopped
 from sdcor_stream.kafka import state_topic
 from sdcor_stream.kafka.reading.ranges import InputTopic
@@ -18,6 +17,7 @@ from sdcor_stream.observe.words import describe_shift
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.service.supervisor import Step, Work
 from sdcor_stream.service.topic.epochs import Rules
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.planner import Planner
@@ -43,7 +43,7 @@ class RunOptions:
     creates_topics: bool = True
 
 
-class Runner:
+class Runner(Step):
     """Making one takes over the output topic: it fences other instances, then reads the state."""
 
     def __init__(
@@ -88,9 +88,9 @@ class Runner:
             self._topic, self._state, settings, options.rules, last_ends, workers, observer
         )
 
-    def run(self) -> None:
+    def work(self) -> Work[None]:
         """Work until stopped, or under --once, up to the end that the topic had at the start."""
-        self._observer.has_state, self._observer.on_advance = True, self._store_activity
+        self.is_ready, self._observer.on_advance = True, self._store_activity
         self._observer.heartbeat.on_stall = self._show_lag
         self._show_lag()
         if epoch := self._state.newest:
@@ -99,10 +99,10 @@ class Runner:
         if epoch and epoch.tally is None:
             log.info("Going on with the scores of epoch %d.", epoch.number)
         else:
-            epoch = self._next_epoch()
+            epoch = yield from self._next_epoch()
         while epoch:
-            self._finish(epoch)
-            has_worked, epoch = True, self._next_epoch()
+            yield from self._finish(epoch)
+            has_worked, epoch = True, (yield from self._next_epoch())
         if has_worked:
             self._store({"activity": self._activity("stopped")})
         else:
@@ -110,10 +110,10 @@ class Runner:
                 "Nothing new on %r. To score it again, use a new --output-topic.", self._names.input
             )
 
-    def _next_epoch(self) -> Epoch | None:
+    def _next_epoch(self) -> Work[Epoch | None]:
         self._number += 1
         self._observer.metrics.epoch.set(self._number)
-        if not (plan := self._planner.plan(self._number, self._detector)):
+        if not (plan := (yield from self._planner.plan(self._number, self._detector))):
             return None
         self._transactions.commit(plan.messages)
         self._detector, self._notes, self._lost = plan.detector, plan.notes, plan.lost_features
@@ -121,7 +121,7 @@ class Runner:
         self._show(plan.epoch)
         return plan.epoch
 
-    def _finish(self, epoch: Epoch) -> None:
+    def _finish(self, epoch: Epoch) -> Work[None]:
         """Replay, then store the totals in place of the progress."""
         detector, state, observer = self._detector, self._state, self._observer
         assert detector
@@ -133,7 +133,7 @@ class Runner:
         observer.begin("scoring", extent, extent - left)
         shares = [Replay(self._topic, self._names, plan, detector, w) for w in range(epoch.writers)]
         if epoch.writers == 1:
-            shares[0].run(self._transactions, state, observer)
+            yield from shares[0].work(self._transactions, state, observer)
         else:
             self._replay_on_workers(shares)
         tally = Tally.total([progress.tally for progress in state.progress.values()])
@@ -150,8 +150,7 @@ class Runner:
             **self._notes,
             "shift": describe_shift(epoch.shift) if epoch.shift else "",
         }
-        if isinstance(detector, Detector):
-            self._detector = replace(detector, model=detector.model.at_rest())
+        self._detector = detector.at_rest()
         seconds, self._started = time.monotonic() - self._started, time.monotonic()
         log_summary(f"Epoch {epoch.number}", detector, tally, seconds, "dead letter", more)
         warn_of_absent(self._lost, list(detector.features.names))

@@ -1,14 +1,13 @@
 """The service's state, as the entries of its state topic."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
 import msgspec
 
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.detector import Detector
-from sdcor_stream.features.fleet import AnyDetector
 from sdcor_stream.kafka.reading.ranges import InputTopic
 from sdcor_stream.kafka.reading.reader import Reader
 from sdcor_stream.kafka.session import Session
@@ -17,8 +16,8 @@ from sdcor_stream.kafka.writing.producing import ProducerBatch
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.stored import history_entries
 from sdcor_stream.stored.entries import Activity, Binding, Epoch, Picture, Progress
-from sdcor_stream.stored.fleet_file import FleetHead, Unpacker, pack
-from sdcor_stream.stored.model_file import decode_plain_model, encode_model
+from sdcor_stream.stored.model_file import Unpacker
+from sdcor_stream.stored.model_head import Parts
 from sdcor_stream.stored.tails_entries import StoredTails
 from sdcor_stream.stored.versioned import Stored, Versioned, decode_versioned
 
@@ -120,23 +119,19 @@ class State:
             reader.close()
         return max((count for count in counts if count > 1), default=0)
 
-    def model(self, number: int) -> AnyDetector:
-        """An epoch's model. In context, only the parts that the last one lacked are read."""
-        key, origin = f"model/{number}", self._origin(f"model/{number}")
-        if self.epochs[number].context is None:
-            return decode_plain_model(self._fetch(key), origin)
-        head = self._decode(key, self._fetch(key), FleetHead)
-        found = self.topic.scan({_PARTS + digest for digest in self._unpacker.lacking(head.parts)})
-        parts = {key.removeprefix(_PARTS): value for key, value in found if value}
-        return self._unpacker.unpack(head, parts, origin)
+    def model(self, number: int) -> Detector:
+        """An epoch's model."""
+        key = f"model/{number}"
+        return self._unpacker.unpack(self._fetch(key), self._fetch_parts, self._origin(key))
 
-    def model_entries(self, number: int, detector: AnyDetector) -> tuple[Entries, list[str]]:
-        """What stores a model, and the digests of all its parts, stored already or not."""
-        if isinstance(detector, Detector):
-            return {f"model/{number}": encode_model(detector)}, []
-        (head, parts), held = pack(detector), set(self.topic.keys(_PARTS))
-        new = {_PARTS + d: part for d, part in parts.items() if _PARTS + d not in held}
-        return {**new, f"model/{number}": head}, head.parts
+    def new_parts(self, parts: Parts) -> Entries:
+        """The entries for those of a model's parts that are not stored already."""
+        held = set(self.topic.keys(_PARTS))
+        return {_PARTS + d: part for d, part in parts.items() if _PARTS + d not in held}
+
+    def _fetch_parts(self, digests: Collection[str]) -> Parts:
+        found = self.topic.scan({_PARTS + digest for digest in digests})
+        return {key.removeprefix(_PARTS): value for key, value in found if value}
 
     def picture(self, number: int) -> Picture | None:
         """An epoch's picture. In context there is none."""

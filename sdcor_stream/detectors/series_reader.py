@@ -7,12 +7,11 @@ import numpy as np
 
 from sdcor_stream.baselines.readings import LAYERS, Aspect, Readings
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.detectors.tails import PartitionTails
 from sdcor_stream.features.context import Context
-from sdcor_stream.features.decoder import Decoded
-from sdcor_stream.features.placing import Groups, Placer, times_of
-from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.features.placing import Groups
+from sdcor_stream.features.rows import Rows
 from sdcor_stream.formats.times.zones import local_times
-from sdcor_stream.history.tails import PartitionTails
 
 
 @dataclass(frozen=True)
@@ -51,36 +50,27 @@ def _by_partition(groups: Groups, partitions: Ints) -> Groups:
     return Groups([f"{partition}{groups.names[code]}" for partition, code in places], codes)
 
 
-class ContextReader:
+class SeriesReader:
     """Follows each partition's series from batch to batch."""
 
-    def __init__(
-        self, format_: Format, context: Context, fields: tuple[str, ...], followed: Container[str]
-    ) -> None:
-        self._placer, self._context = Placer(format_, context), context
-        self._fields, self._followed = fields, _Followed(followed)
+    def __init__(self, context: Context, fields: tuple[str, ...], followed: Container[str]) -> None:
+        self._context, self._fields, self._followed = context, fields, _Followed(followed)
         self.tails: dict[int, PartitionTails] = {}
 
     def resume(self, partition: int, tails: PartitionTails) -> None:
         """Go on from the tails of an earlier epoch or model. They are not changed."""
         self.tails[partition] = tails.fitted_to(self._fields, self._followed)
 
-    def read(self, batch: Batch, decoded: Decoded) -> Read:
-        """Place the batch's records, and under --time take the series step."""
-        groups, written = self._placer.place(batch)
-        groups = groups.take(decoded.places)
-        times, count = times_of(written, self._context)[decoded.places], len(decoded.places)
+    def read(self, rows: Rows) -> Read:
+        """Under --time, take the series step."""
+        groups, times, count = rows.groups, rows.times, len(rows)
         if not self._context.time or not count:
-            readings = Readings(self._fields, decoded.matrix[:, None], np.full(count, np.nan))
+            readings = Readings(self._fields, rows.matrix[:, None], np.full(count, np.nan))
             return Read(groups, readings, times, times, np.zeros(count, bool))
-        if batch.partition not in self.tails:
-            self.tails[batch.partition] = PartitionTails.blank(self._fields)
-        series = (
-            groups
-            if batch.partitions is None
-            else _by_partition(groups, batch.partitions[decoded.places])
-        )
-        stepped = self.tails[batch.partition].step(series, self._followed, times, decoded.matrix)
+        if (partition := rows.partition) not in self.tails:
+            self.tails[partition] = PartitionTails.blank(self._fields)
+        series = _by_partition(groups, rows.partitions) if partition < 0 else groups
+        stepped = self.tails[partition].step(series, self._followed, times, rows.matrix)
         local = local_times(stepped.times, self._context.timezone)
         readings = Readings(self._fields, stepped.columns, local)
         return Read(groups, readings, times, stepped.times, stepped.late)

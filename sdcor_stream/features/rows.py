@@ -1,0 +1,93 @@
+"""The one step from a source's messages to rows. Nothing after it knows a format."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.features.categories import Key, category_keys
+from sdcor_stream.features.choosing.choice import Features
+from sdcor_stream.features.context import Context
+from sdcor_stream.features.decoder import Decoder
+from sdcor_stream.features.placing import FieldPicker, Groups, Placer, times_of
+from sdcor_stream.formats.fields import Fields
+from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.formats.unreadable import UnreadableError
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A batch's readable rows, in order. A message gives none, one or many."""
+
+    partition: int
+    """The batch's, which is negative if it was joined from several."""
+    origins: Ints
+    """The index of each row's message in its batch."""
+    partitions: Ints
+    offsets: Ints
+    items: Ints
+    """Each row's number within its message."""
+    positions: Ints
+    """Offset and item as one number, from which a row's lot in a sample is drawn."""
+    groups: Groups
+    times: Floats
+    """Milliseconds since 1970, or NaN. In context without --time, Kafka's timestamps."""
+    matrix: Floats
+    """Shape (rows, features), with NaN for missing."""
+    categories: list[list[Key]]
+    """A list of values for each field that --categories names."""
+    kept: list[Fields] | None
+    """The fields that --keep names."""
+    errors: dict[int, UnreadableError]
+    """By their index in the batch, the messages that could not be read, wholly or in part."""
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+
+class RowReader:
+    """Turns batches of messages into `Rows` that have these features."""
+
+    def __init__(
+        self,
+        format_: Format,
+        features: Features,
+        context: Context | None = None,
+        categories: Sequence[str] = (),
+        keep: Sequence[str] = (),
+    ) -> None:
+        self._format, self._context, self._keep = format_, context, keep
+        self._decoder = Decoder(format_, features)
+        self._placer = context and Placer(format_, context)
+        self._categories = FieldPicker(format_, categories)
+        self.new_fields = self._decoder.new_fields
+        """Those seen so far that the model does not know."""
+
+    def read(self, messages: Batch) -> Rows:
+        """Decode one batch."""
+        batch = messages.split_by(self._format)
+        decoded, count = self._decoder.decode(batch.payloads), len(batch.offsets)
+        good, origins = decoded.places, batch.origins
+        groups, times = Groups.whole(count), np.full(count, np.nan)
+        if self._placer and self._context:
+            groups, written = self._placer.place(batch)
+            times = times_of(written, self._context)
+        partitions = batch.partitions
+        keys = category_keys(groups, self._categories.pick(batch.payloads))
+        return Rows(
+            partition=batch.partition,
+            origins=origins[good],
+            partitions=np.full(len(good), batch.partition)
+            if partitions is None
+            else partitions[good],
+            offsets=batch.offsets[good],
+            items=batch.items[good],
+            positions=batch.positions[good],
+            groups=groups.take(good),
+            times=times[good],
+            matrix=decoded.matrix,
+            categories=[list(map(column.__getitem__, good.tolist())) for column in keys],
+            kept=self._decoder.kept(batch.payloads, good, self._keep) if self._keep else None,
+            errors={int(origins[place]): error for place, error in decoded.errors.items()},
+        )
