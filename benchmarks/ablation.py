@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import labelled
 from benchmarks.accuracy import judge
 from benchmarks.labelled import pair, print_head, print_row
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Moments
 from sdcor_stream.core.miniclusters.minicluster import Minicluster
 
 SEEDS = range(2)

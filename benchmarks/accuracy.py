@@ -7,13 +7,13 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 from threadpoolctl import threadpool_limits
 
 from benchmarks import labelled
+from benchmarks.generators import paper_clusters
 from benchmarks.labelled import PUBLISHED, pair, print_head, print_row
 from benchmarks.rivals import RIVALS, ecod
 from benchmarks.shapes import mixture
 from sdcor_stream import SDCOR
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.bootstrap import bootstrap
-from sdcor_stream.evaluation.generators import paper_clusters
 
 SEEDS = range(5)
 

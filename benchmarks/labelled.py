@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.generators import paper_clusters
 from benchmarks.shapes import HARD_SHAPES, SHAPES
-from sdcor_stream.evaluation.generators import paper_clusters
 
 # AUROC and AUPRC as published: 40 runs, with Eps and MinPts picked by hand for each set.
 PUBLISHED = {

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from sdcor_stream.evaluation.generators import paper_clusters
+from benchmarks.generators import paper_clusters
 from tests.support.commands import PROGRAM
 from tests.support.topics import Topic
 

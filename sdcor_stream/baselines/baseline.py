@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdcor_stream.baselines.inputs import clustered, fields_of, inputs_of, matrix_of
+from sdcor_stream.baselines.inputs import clustered, fields_of, inputs_of, matrix_of, most_repeats
 from sdcor_stream.baselines.outline import Outline, calm_rows, fit_outline
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.baselines.season import Season, fit_season
 from sdcor_stream.baselines.stretches import ScoreTail, past_smooth_tail, tail_of, tempered
-from sdcor_stream.baselines.stuck import most_repeats
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.chunks import fit_chunks

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdcor_stream.baselines.baseline import Baseline, Pattern
-from sdcor_stream.baselines.blame import blame
 from sdcor_stream.baselines.inputs import fields_of, matrix_of
-from sdcor_stream.baselines.pattern_table import PatternTable
+from sdcor_stream.baselines.pattern_table import PatternTable, blame
 from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.arithmetic.scaling import Scaling

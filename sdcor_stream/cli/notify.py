@@ -46,7 +46,7 @@ def notify(
     """
     from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.service.alerting.alertmanager import Alertmanager
-    from sdcor_stream.service.alerting.destination import Destination, Webhook
+    from sdcor_stream.service.alerting.endpoint import Destination, Webhook
     from sdcor_stream.service.alerting.notifier import Notifier, NotifyOptions
 
     budget, names = setup.start(process), topic_setup.names_of(topic)

@@ -72,8 +72,7 @@ def _file_page(file: Path, settings: "Settings") -> str:
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.report import render_report
-    from sdcor_stream.service.file.incidents import FileIncidents
-    from sdcor_stream.service.file.scoring import FileScoring, model_file
+    from sdcor_stream.service.file.scoring import FileIncidents, FileScoring, model_file
     from sdcor_stream.service.passes.views import view_incidents
     from sdcor_stream.service.passes.workers import Workers
 
@@ -93,13 +92,12 @@ def _epoch_page(
     from sdcor_stream.cli import topic_setup
     from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.report import render_report
-    from sdcor_stream.service.topic.epoch_views import view_epoch
-    from sdcor_stream.service.topic.status import tally_of
+    from sdcor_stream.service.topic.status import view_epoch
 
     with topic_setup.stored_state(kafka, topic_setup.names_of(topic), budget) as state:
         epoch = state.epoch(number)
         detector, picture = state.model(epoch.number), state.picture(epoch.number)
         views = view_epoch(state.input_topic(), epoch, detector, Observer())
         return render_report(
-            topic.input_topic, detector, picture, tally_of(state, epoch), epoch, views
+            topic.input_topic, detector, picture, state.tally_of(epoch), epoch, views
         )

@@ -47,8 +47,12 @@ def score(
     from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.summary import log_summary, log_top
     from sdcor_stream.results.scores import to_json
-    from sdcor_stream.service.file.incidents import FileIncidents
-    from sdcor_stream.service.file.scoring import FileScoring, kept_columns, model_file
+    from sdcor_stream.service.file.scoring import (
+        FileIncidents,
+        FileScoring,
+        kept_columns,
+        model_file,
+    )
     from sdcor_stream.stored.model_file import encode_model
 
     started, observer = time.monotonic(), Observer()

@@ -26,11 +26,7 @@ def start(process: ProcessFlags) -> Budget:
 
 
 def settings_of(
-    data: FormatFlags,
-    context: ContextFlags,
-    method: Parameters,
-    model: Path | None,
-    budget: Budget,
+    data: FormatFlags, context: ContextFlags, method: Parameters, model: Path | None, budget: Budget
 ) -> Settings:
     """Also loads and checks a pinned model."""
     asked = context_of(context.group_by, context.time, context.timezone)

@@ -13,8 +13,7 @@ from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.rows import Rows
 from sdcor_stream.results.group_tally import GroupCounts
-from sdcor_stream.results.rarity import Rarity
-from sdcor_stream.results.reason import Reason
+from sdcor_stream.results.reason import Rarity, Reason
 
 
 @dataclass(frozen=True)

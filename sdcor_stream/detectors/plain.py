@@ -15,8 +15,7 @@ from sdcor_stream.detectors.detector import Detector, Evidence, Judge, Verdict
 from sdcor_stream.features.categories import Categories
 from sdcor_stream.features.context import WHOLE
 from sdcor_stream.features.rows import Rows
-from sdcor_stream.results.rarity import Rarity
-from sdcor_stream.results.reason import Reason
+from sdcor_stream.results.reason import Rarity, Reason
 from sdcor_stream.results.scores import BaselineKind
 
 _DRAWS = 50_000

@@ -1,1 +1,1 @@
-"""The paper's generators and measures, and the demo's telemetry."""
+"""Measures against labels, and the demo's telemetry."""

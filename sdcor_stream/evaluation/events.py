@@ -42,7 +42,7 @@ def mean_auprc(fleet: Sequence[Judged]) -> float:
 
 
 def event_measures(fleet: Sequence[Judged]) -> dict[str, float]:
-    """Normal records in incidents lower the precision, or one endless incident would win."""
+    """Event precision, recall and F1. Normal records in incidents lower the precision."""
     events = caught = false = normal = normal_inside = 0
     for labels, _, incidents in fleet:
         inside = np.zeros(len(labels), bool)

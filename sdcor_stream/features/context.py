@@ -71,7 +71,7 @@ def group_of(name: str) -> dict[str, str]:
 
 
 def as_text(value: Any) -> str:
-    """17, 17.0 and "17" are one group. So are all records that lack the field."""
+    """A value as a group's text: 17, 17.0 and "17" are alike, and a missing one is empty."""
     if isinstance(value, bytes):
         decoded = value.decode(errors="replace")
         text = decoded if decoded.isprintable() and "\ufffd" not in decoded else f"0x{value.hex()}"

@@ -1,4 +1,4 @@
-"""The one path from raw records to a feature matrix, for topics and files alike."""
+"""Decoding payloads into a matrix of features."""
 
 import sys
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ class Decoded:
 
 
 class Decoder:
-    """Tries the format's fast path, and reads one by one only the records that it leaves."""
+    """Decodes by the format's fast path, and one by one only the records that it leaves."""
 
     def __init__(self, format_: Format, features: Features) -> None:
         self._format = format_

@@ -26,7 +26,7 @@ _LAST_TIMES = 3
 
 
 class Census:
-    """Past twice the limit on groups, it forgets the quietest."""
+    """Counts an epoch's groups. Past twice the limit on groups, it forgets the quietest."""
 
     def __init__(self, context: Context) -> None:
         self.records: Counter[str] = Counter()

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
+
 from sdcor_stream.baselines.baseline import (
     LEAST_OWN_ROWS,
     LEAST_SHARED_ROWS,
@@ -17,8 +19,10 @@ from sdcor_stream.baselines.baseline import (
     fit_shared,
 )
 from sdcor_stream.baselines.inputs import fields_of, inputs_of
+from sdcor_stream.baselines.panel import Panel
 from sdcor_stream.baselines.readings import Input, Readings
-from sdcor_stream.baselines.renewal import is_due, is_outgrown, without_episode
+from sdcor_stream.baselines.stretches import ends_in_drift, outside_episode
+from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.detectors.fleet import Fleet
 from sdcor_stream.features.choosing.candidates import choose_for_group
@@ -32,6 +36,10 @@ _POOLED_GROUPS = 200
 _MOST_SHARED_PATTERNS = 128
 
 Inputs: TypeAlias = tuple[Input, ...]
+
+_CHANGED_SHARE = 0.2
+# An episode that fills more of the history than this is the new normal.
+_LASTING_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -167,3 +175,30 @@ class FleetFitting:
 
 def _deserves_own(group: GroupHistory) -> bool:
     return group.capacity == OWN_ROWS and len(group) >= LEAST_OWN_ROWS
+
+
+def is_due(changed: int, rows: int) -> bool:
+    """Whether enough of a sample's rows came after its baseline was fitted."""
+    return changed >= _CHANGED_SHARE * rows
+
+
+def without_episode(sample: Readings, previous: Baseline) -> Readings:
+    """The episode rule: the longest stretch that the previous baseline flags is not learned.
+
+    Otherwise a fault would become normal by lasting. What comes a second time is learned.
+    """
+    return sample.take(outside_episode(_ratios(sample, previous), _LASTING_SHARE))
+
+
+def is_outgrown(sample: Readings, previous: Baseline) -> bool:
+    """The drift rule: a series that creeps out of its baseline is fitted again at once.
+
+    A young one does so as its first day goes on, and a disk does as it fills.
+    """
+    return ends_in_drift(_ratios(sample, previous))
+
+
+def _ratios(sample: Readings, baseline: Baseline) -> Floats:
+    seen = sample.under(fields_of(baseline.pattern.inputs))
+    verdict = Panel([baseline]).judge(seen, np.zeros(len(sample), np.int64))
+    return verdict.scores / verdict.thresholds

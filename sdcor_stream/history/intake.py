@@ -16,7 +16,7 @@ _WAITING_CELLS = 600_000
 
 
 class Intake:
-    """It changes the history's groups in place. The result does not depend on the batches."""
+    """Fills the history's samples in place. The result does not depend on the batches."""
 
     def __init__(self, history: History, fields: tuple[str, ...], seed: int) -> None:
         self.groups = history.groups

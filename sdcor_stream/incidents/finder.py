@@ -45,7 +45,7 @@ class GroupState(msgspec.Struct, array_like=True):
 
 
 class IncidentFinder:
-    """Call `feed` with the next scores of every partition, then `settle` for the changes."""
+    """Finds incidents: `feed` it the next scores of every partition, then call `settle`."""
 
     def __init__(self) -> None:
         self.groups: dict[str, GroupState] = {}

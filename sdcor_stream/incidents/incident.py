@@ -33,7 +33,7 @@ class Burst(msgspec.Struct, array_like=True):
     reasons: list[Reason]
 
     def then(self, later: "Burst") -> "Burst":
-        """With outliers that began later."""
+        """This burst joined with one that began later."""
         top = later if later.peak > self.peak else self
         is_elsewhere = later.last.partition != self.last.partition
         ends_sooner = is_elsewhere and (later.last.time or 0) < (self.last.time or 0)
@@ -42,7 +42,7 @@ class Burst(msgspec.Struct, array_like=True):
 
 
 class Incident(msgspec.Struct):
-    """`records` counts its outliers."""
+    """What a person is told. `records` counts its outliers."""
 
     id: str
     status: Literal["open", "closed"]
@@ -55,7 +55,7 @@ class Incident(msgspec.Struct):
 
     @classmethod
     def of(cls, name: str, burst: Burst, *, is_open: bool) -> "Incident":
-        """Its id follows from the group's name and the first record."""
+        """A burst's incident, whose id follows from the group's name and the first record."""
         digest = hashlib.sha256(msgspec.json.encode((name, burst.first))).hexdigest()
         return cls(
             digest[:_ID_DIGITS],

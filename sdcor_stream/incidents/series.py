@@ -68,7 +68,7 @@ class Ended(msgspec.Struct):
 
 
 class Series(msgspec.Struct, array_like=True):
-    """`held` has the outliers from the rule's `first` on, whether or not it has opened yet."""
+    """A group's rule in one partition. `held` has the outliers from the rule's `first` on."""
 
     rule: Rule = msgspec.field(default_factory=Rule)
     held: Burst | None = None

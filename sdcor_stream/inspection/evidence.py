@@ -6,7 +6,7 @@
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
-from sdcor_stream.inspection.codes import centred, count, crossed, neighbours, pairs
+from sdcor_stream.inspection.excerpt import centred, count, crossed, neighbours, pairs
 
 _LEAST_FREEDOM = 20
 # Many fields are tried against many measures, so chance must be well beaten.

@@ -5,8 +5,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.features.choosing.field_rules import ID, LABEL, TIME, not_a_measure_in_any_order
 from sdcor_stream.history.allowance import MOST_GROUPS
-from sdcor_stream.inspection.codes import count, crossed, neighbours, pairs
-from sdcor_stream.inspection.excerpt import Column, Excerpt
+from sdcor_stream.inspection.excerpt import Column, Excerpt, count, crossed, neighbours, pairs
 from sdcor_stream.inspection.time_fields import holds_dates, is_part_of_time
 
 A_DATE, PART_OF_TIME = "a date", "a part of a date or time"

@@ -9,8 +9,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.context import KEY
 from sdcor_stream.inspection import evidence, lookalikes
-from sdcor_stream.inspection.codes import count, crossed
-from sdcor_stream.inspection.excerpt import Column, Excerpt
+from sdcor_stream.inspection.excerpt import Column, Excerpt, count, crossed
 from sdcor_stream.inspection.group_fields import recurs
 
 NO_DIFFERENCE = "the measures differ too little between its values"

@@ -4,7 +4,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.formats.times.gregorian import HOUR
-from sdcor_stream.inspection.codes import crossed, neighbours, pairs
+from sdcor_stream.inspection.excerpt import crossed, neighbours, pairs
 
 _MOST_IN_ONE_VALUE = 0.85
 _MOST_AGREEMENT = 0.6

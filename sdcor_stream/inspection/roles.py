@@ -20,8 +20,7 @@ from sdcor_stream.features.choosing.field_rules import (
 )
 from sdcor_stream.features.context import KEY, TIMESTAMP
 from sdcor_stream.formats.options import DataOptions
-from sdcor_stream.inspection.codes import count, crossed, neighbours
-from sdcor_stream.inspection.excerpt import Column, Excerpt
+from sdcor_stream.inspection.excerpt import Column, Excerpt, count, crossed, neighbours
 from sdcor_stream.inspection.group_fields import A_DATE, PART_OF_TIME, SELDOM
 from sdcor_stream.inspection.suggestion import Suggestion
 

@@ -14,8 +14,7 @@ from sdcor_stream.features.context import TIMESTAMP
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.times.gregorian import DAY
 from sdcor_stream.formats.unreadable import quoted
-from sdcor_stream.inspection.codes import count, crossed
-from sdcor_stream.inspection.excerpt import Column, Excerpt, excerpt_of
+from sdcor_stream.inspection.excerpt import Column, Excerpt, count, crossed, excerpt_of
 from sdcor_stream.inspection.group_fields import cannot_group
 from sdcor_stream.inspection.grouping import Grouping, GroupSearch
 from sdcor_stream.inspection.shell import context_flags

@@ -16,8 +16,7 @@ from sdcor_stream.formats.times.inference import infer_style, read_times
 from sdcor_stream.formats.times.joining import read_clocks, read_months
 from sdcor_stream.formats.times.parts import part_named
 from sdcor_stream.formats.times.style import Part, TimeStyle
-from sdcor_stream.inspection.codes import crossed, neighbours
-from sdcor_stream.inspection.excerpt import Column
+from sdcor_stream.inspection.excerpt import Column, crossed, neighbours
 
 # A table may be sorted by such a date, and then no order can tell it from a record's own time.
 _OTHER_DATE = re.compile(r"birth|(?<![a-z])(dob|born|due)(?![a-z])|expir|deadline", re.IGNORECASE)

@@ -11,9 +11,8 @@ from sdcor_stream.heartbeat import ON_WORKER, Heartbeat
 from sdcor_stream.kafka.access.clients import Clients
 from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.access.registry import Registry
-from sdcor_stream.kafka.reading.reader import Reader
+from sdcor_stream.kafka.reading.reader import GroupOffsets, Reader
 from sdcor_stream.kafka.topics import Topics
-from sdcor_stream.kafka.writing.group_offsets import GroupOffsets
 
 
 class Session:
@@ -55,6 +54,10 @@ class Session:
             registry = Registry(settings, self.clients.heartbeat) if "url" in settings else None
             self._formats[options] = message_format(options, registry)
         return self._formats[options]
+
+    def for_thread(self, group: str) -> "Session":
+        """A session with clients and a heartbeat of its own."""
+        return Session(self.clients.connection, group, Heartbeat(), self.clients.budget)
 
     def __enter__(self) -> Self:
         return self

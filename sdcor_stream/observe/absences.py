@@ -19,7 +19,7 @@ _SUGGESTIONS = 5
 
 
 def warn_of_absent(absent: Sequence[str], others: Sequence[str]) -> None:
-    """`others` are the fields that the records have in their place."""
+    """Warn of features that the records lack. `others` may be their new names."""
     if not absent:
         return
     by_lower = {name.lower(): name for name in others if name not in absent}
@@ -37,7 +37,7 @@ def warn_of_absent(absent: Sequence[str], others: Sequence[str]) -> None:
 
 
 class Absences:
-    """For `live`, which has no end at which to look back."""
+    """Notices absent features batch by batch, for `live`."""
 
     def __init__(self) -> None:
         self._gap: Counter[str] = Counter()

@@ -16,7 +16,7 @@ FARTHEST = 1e100
 def draw_picture(
     model: Model, names: list[str], sample: Floats, initial: InitialModel | None
 ) -> Picture:
-    """Two features are shown as they are, one against the score, more by principal components."""
+    """Project a sample: two features as they are, one against the score, more by PCA."""
     nearest, scores = model.score(sample)
     sizes = np.bincount(nearest[scores <= model.threshold], minlength=len(model.clusters))
     normal = np.flatnonzero(scores <= model.threshold)[:_NORMAL_POINTS]

@@ -12,12 +12,12 @@ from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.formats.unreadable import FAULT_WORDS
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.observe import charts
+from sdcor_stream.observe.charts import draw_series
 from sdcor_stream.observe.logs import printable
-from sdcor_stream.observe.series_chart import draw_series
 from sdcor_stream.observe.words import describe_group, describe_time
+from sdcor_stream.results.band import SeriesView
 from sdcor_stream.results.scores import to_json
 from sdcor_stream.results.tally import Tally
-from sdcor_stream.results.views import SeriesView
 from sdcor_stream.stored.entries import Epoch, Picture
 
 _LARGE, _SMALL, _WIDE = (6.6, 5.7), (4.9, 2.7), (5.7, 2.6)
@@ -31,7 +31,7 @@ def render_report(
     epoch: Epoch | None,
     views: Sequence[tuple[Incident, SeriesView | None]] = (),
 ) -> str:
-    """`epoch` is None for a file, whose timeline is in rows and not in milliseconds."""
+    """The page's HTML. `epoch` is None for a file, whose timeline is in rows."""
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -84,17 +84,14 @@ def _features(detector: Detector, tally: Tally) -> list[tuple[str, list[float], 
 def _charts(
     detector: Detector, picture: Picture | None, tally: Tally, *, in_rows: bool
 ) -> dict[str, str]:
-    """Those that there is data for."""
+    """The charts that there is data for."""
     threshold, width, drawn = detector.threshold, len(detector.features.names), {}
     if picture:
         draw = partial(charts.draw_clusters, picture=picture, threshold=threshold, features=width)
         drawn["clusters"] = charts.chart(draw, *_LARGE)
     if tally.scored:
         scores = partial(
-            charts.draw_scores,
-            tally=tally,
-            threshold=threshold,
-            is_median=not detector.model,
+            charts.draw_scores, tally=tally, threshold=threshold, is_median=not detector.model
         )
         drawn["scores"] = charts.chart(scores, *_SMALL)
     if tally.timeline.periods:

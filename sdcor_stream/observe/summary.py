@@ -80,7 +80,7 @@ def top_groups(found: ContextTally) -> dict[str, str]:
 
 
 def _newcomers(detector: Detector, tally: Tally) -> list[str]:
-    """In context, a new field is a feature at once, and before any baseline expects it."""
+    """The features that no baseline expects yet."""
     return [name for name in detector.features.names if tally.presence.get(name) == (0, 0)]
 
 
@@ -143,7 +143,7 @@ def _warn_of_times(found: ContextTally, scored: int) -> None:
 
 
 def _leading_feature(tally: Tally) -> str:
-    """Many alarms on one feature are often a rare state that is normal, such as a motor at rest."""
+    """A hint if one feature leads many alarms, which is often a rare state that is normal."""
     feature, count = max(tally.leading_features.items(), key=lambda pair: pair[1], default=("", 0))
     if count <= max(tally.outliers / 2, _MANY_ALARMS * tally.scored, _LEAST_ALARMS):
         return ""

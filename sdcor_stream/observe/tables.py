@@ -19,7 +19,7 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 
 def incident_table(incidents: Sequence[Incident]) -> str:
-    """`peak` is the highest score over the threshold."""
+    """A table of incidents. `peak` is the highest score over the threshold."""
     return _filled(
         [
             {
@@ -53,7 +53,7 @@ def alarm_table(alarms: Sequence[Alarm]) -> str:
 
 
 def _filled(rows: Sequence[dict[str, str]]) -> str:
-    """Without the columns that are empty."""
+    """A table without the columns that are empty."""
     headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
     return table(headings, [[row[heading] for heading in headings] for row in rows])
 

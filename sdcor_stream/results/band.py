@@ -1,6 +1,6 @@
 """The band within which one input of a baseline raises no alarm, at each record's time."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,3 +36,16 @@ def band_of(panel: Panel, member: int, readings: Readings, shown: Input) -> tupl
         # No edge is found below a rate, as a counter that falls has restarted.
         edges.append(np.where(far < _FARTHEST, expected + sign * size * 2**near, 0))
     return edges[0], edges[1]
+
+
+@dataclass(frozen=True)
+class SeriesView:
+    """The input behind an incident's peak, and its band, at some records in time order."""
+
+    shown: Input
+    times: Floats
+    values: Floats
+    low: Floats
+    high: Floats
+    readings: Floats | None
+    """Beside a recent mean, the readings themselves."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from msgspec import UNSET, Raw, UnsetType
+from msgspec import UNSET, Raw
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.placing import Groups
@@ -30,39 +30,14 @@ _ENCODER = msgspec.json.Encoder(enc_hook=str, decimal_format="number")
 _KINDS = np.array([kind.name.lower() for kind in BaselineKind], object)
 
 
-# The two share no base class, as msgspec would then write the shared fields first.
-class _TopicScore(msgspec.Struct, gc=False, omit_defaults=True):
-    topic: str
-    partition: int
-    offset: int
-    timestamp: int | None
-    epoch: int | None
-    model: str
-    score: float
-    percentile: float
-    outlier: bool
-    cluster: int
-    reasons: list[Reason] | None = None
-    fields: Fields | None = None
-    group: Raw | UnsetType = UNSET
-    time: int | UnsetType | None = UNSET
-    threshold: float | UnsetType = UNSET
-    baseline: str | UnsetType = UNSET
-
-
-class _FileScore(msgspec.Struct, gc=False, omit_defaults=True):
-    row: int
-    model: str
-    score: float
-    percentile: float
-    outlier: bool
-    cluster: int
-    reasons: list[Reason] | None = None
-    fields: Fields | None = None
-    group: Raw | UnsetType = UNSET
-    time: int | UnsetType | None = UNSET
-    threshold: float | UnsetType = UNSET
-    baseline: str | UnsetType = UNSET
+_SCORE_FIELDS: list[Any] = ["model", "score", "percentile", "outlier", "cluster"]
+_SCORE_FIELDS += [(name, Any, None) for name in ("reasons", "fields")]
+_SCORE_FIELDS += [(name, Any, UNSET) for name in ("group", "time", "threshold", "baseline")]
+# A score record is its origin, in a topic or in a file, and then the fields above.
+_TopicScore, _FileScore = (
+    msgspec.defstruct("Score", [*origin, *_SCORE_FIELDS], gc=False, omit_defaults=True)
+    for origin in (("topic", "partition", "offset", "timestamp", "epoch"), ("row",))
+)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """What scoring found, in a bounded summary that adds up across batches, partitions and workers."""
 
 from collections import Counter
-from collections.abc import Sequence
 from itertools import islice
 
 import msgspec
@@ -130,11 +129,6 @@ class Tally(msgspec.Struct, kw_only=True):
             context=ContextTally.of(scores, placed) if placed else None,
             timeline=Timeline() if times is None or not len(times) else Timeline.of(times, flagged),
         )
-
-    @classmethod
-    def total(cls, parts: Sequence["Tally"]) -> "Tally":
-        """Add up any number of tallies."""
-        return sum(parts, cls())
 
     @property
     def dead_letters(self) -> int:

@@ -45,7 +45,7 @@ class Outcome:
 
 
 def run_demo(budget: Budget) -> Outcome:
-    """The service sees the records alone. The faults are only compared afterwards."""
+    """Run the service on made-up records. It is never told of the planted faults."""
     source = Telemetry.since_days_ago(CYCLE_DAYS, time.time())
     steps = [source.next_step() for _ in range(CYCLE_DAYS * DAY_STEPS)]
     count, observer = len(steps) * len(DEVICES), Observer()

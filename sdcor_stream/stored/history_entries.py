@@ -18,8 +18,7 @@ from sdcor_stream.features.context import Context
 from sdcor_stream.history.clock import Clock
 from sdcor_stream.history.group_history import GroupHistory, Mark
 from sdcor_stream.history.history import History
-from sdcor_stream.stored.arrays import StoredArray, page_of
-from sdcor_stream.stored.versioned import InContext, decode_versioned
+from sdcor_stream.stored.versioned import InContext, StoredArray, decode_versioned, page_of
 
 PREFIX = "history/"
 _HEAD, _PAGES, _ROWS = PREFIX + "head", PREFIX + "groups/", PREFIX + "rows/"
@@ -65,7 +64,7 @@ class _Held(NamedTuple):
 
 
 class StoredHistory:
-    """Knows what the topic holds."""
+    """Loads a history, and later gives the entries that have changed."""
 
     def __init__(self) -> None:
         self._rows: dict[str, _Held] = {}

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import msgspec
 
 from sdcor_stream.baselines.series import Tails
-from sdcor_stream.detectors.tails import PartitionTails
-from sdcor_stream.stored.arrays import StoredArray, page_of
-from sdcor_stream.stored.versioned import InContext, decode_versioned
+from sdcor_stream.detectors.series_reader import PartitionTails
+from sdcor_stream.stored.versioned import InContext, StoredArray, decode_versioned, page_of
 
 PREFIX = "tails/"
 

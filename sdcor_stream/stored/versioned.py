@@ -1,14 +1,19 @@
-"""Stored JSON that carries its format's version."""
+"""Stored JSON: its format's version, and arrays in it."""
 
+import zlib
 from typing import TypeVar
 
 import msgspec
+import numpy as np
 
+from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
 
 # A plain run writes the first format, which every release can read.
 PLAIN_FORMAT, CONTEXT_FORMAT = 1, 2
 NEWEST_FORMAT = CONTEXT_FORMAT
+
+PAGES = 256
 
 
 class Versioned(msgspec.Struct, kw_only=True):
@@ -49,3 +54,24 @@ def decode_versioned(data: bytes, kind: type[Stored], origin: str) -> Stored:
 def damaged(origin: str) -> UsageError:
     """The error for a model whose digest does not match."""
     return UsageError(f"{origin} is damaged or was edited. Save or export the model again.")
+
+
+class StoredArray(msgspec.Struct, array_like=True):
+    """A shape, and little-endian doubles in base64."""
+
+    shape: list[int]
+    data: bytes
+
+    @classmethod
+    def of(cls, array: Floats) -> "StoredArray":
+        """The stored form."""
+        return cls(list(array.shape), array.astype("<f8", copy=False).tobytes())
+
+    def load(self) -> Floats:
+        """The array, which cannot be written to."""
+        return np.frombuffer(self.data, "<f8").reshape(self.shape)
+
+
+def page_of(name: str) -> int:
+    """A group's page. Groups are stored in pages, so that a change to a few rewrites little."""
+    return zlib.crc32(name.encode()) % PAGES

@@ -4,10 +4,10 @@ import pytest
 
 from sdcor_stream.baselines.baseline import fit_member, fit_own, fit_shared
 from sdcor_stream.baselines.inputs import inputs_of
-from sdcor_stream.baselines.renewal import is_due, without_episode
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.history.fitting import is_due, without_episode
 from sdcor_stream.incidents.rule import spans_of
-from sdcor_stream.stored.baseline_form import StoredBaseline, StoredPattern
+from sdcor_stream.stored.fleet_file import StoredBaseline, StoredPattern
 from tests.baselines.series_data import (
     DAY_ROWS,
     baseline_of,

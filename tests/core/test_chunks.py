@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from benchmarks.generators import paper_clusters
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.fitting import Fitting
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.bootstrap import bootstrap
 from sdcor_stream.core.sampling.reservoir import row_hashes
 from sdcor_stream.core.scoring.threshold import gaussian_edge
-from sdcor_stream.evaluation.generators import paper_clusters
 
 
 def fitting(initial, rows, part=slice(None)):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from sklearn.metrics import average_precision_score, roc_auc_score
 
+from benchmarks.generators import paper_clusters
 from benchmarks.shapes import SHAPES, mixture
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.evaluation.generators import paper_clusters
 
 
 def detect(rows, **settings):

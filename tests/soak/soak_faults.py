@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from sdcor_stream.evaluation.generators import paper_clusters
+from benchmarks.generators import paper_clusters
 from sdcor_stream.results.scores import to_json
 from tests.support.checker import check_exactly_once
 from tests.support.commands import STEPS, sdcor

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
-from sdcor_stream.core.arithmetic.moments import Moments
 from sdcor_stream.core.arithmetic.ties import is_tied
 
 # Floors the eigenvalues of a cluster's own correlations. In global units it would blind tight
@@ -16,6 +15,42 @@ _EXACT_RELATION = 1e-8
 # Where most rows share a value, the variance says little about how odd another value is.
 _TIED_VARIANCE = 0.3
 _LEAST_VARIANCE = 1e-20
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The paper's primary information: size m, mean μ and scatter matrix S."""
+
+    count: int
+    mean: Floats
+    scatter: Floats
+
+    @classmethod
+    def of(cls, rows: Floats) -> "Moments":
+        """Summarise at least one row, of shape (rows, features)."""
+        mean = np.ones(len(rows)) @ rows / len(rows)
+        centred = rows - mean
+        return cls(len(rows), mean, centred.T @ centred)
+
+    def __add__(self, other: "Moments") -> "Moments":
+        """The moments of both sets, by Chan's update, which is stable and lets the mean move."""
+        count = self.count + other.count
+        step = other.mean - self.mean
+        between = np.outer(step, step) * (self.count * other.count / count)
+        mean = self.mean + step * (other.count / count)
+        return Moments(count, mean, self.scatter + other.scatter + between)
+
+    def __sub__(self, part: "Moments") -> "Moments":
+        """The moments of the rows, at least one, that are not among `part`."""
+        count = self.count - part.count
+        step = (self.mean - part.mean) * (self.count / count)
+        between = np.outer(step, step) * (count * part.count / self.count)
+        return Moments(count, part.mean + step, self.scatter - part.scatter - between)
+
+    @property
+    def covariance(self) -> Floats:
+        """The unbiased covariance."""
+        return self.scatter / max(self.count - 1, 1)
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,10 @@ from scipy.sparse.csgraph import connected_components
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints, groups_of
 from sdcor_stream.core.arithmetic.distance import Ruler
-from sdcor_stream.core.arithmetic.gaussian import Gaussian
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Gaussian, Moments
 from sdcor_stream.core.clustering.memo import TemporaryModel
 from sdcor_stream.core.miniclusters.minicluster import Minicluster, membership_radius
-from sdcor_stream.core.miniclusters.selection import is_noise, is_outlier_cluster
+from sdcor_stream.core.miniclusters.shape import is_noise, is_outlier_cluster
 
 # In units of √features. The paper joins a minicluster however far, which widens the cluster.
 _NEAR = 2.0

@@ -7,9 +7,8 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.arithmetic.dbscan import DensityTree
 from sdcor_stream.core.arithmetic.distance import Ruler
-from sdcor_stream.core.arithmetic.gaussian import Gaussian, rank
+from sdcor_stream.core.arithmetic.gaussian import Gaussian, Moments, rank
 from sdcor_stream.core.arithmetic.kmeans import kmeans
-from sdcor_stream.core.arithmetic.moments import Moments
 from sdcor_stream.core.miniclusters.minicluster import Minicluster
 
 _MOST_PIECES = 6

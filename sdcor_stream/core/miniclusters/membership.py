@@ -6,7 +6,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.distance import Ruler
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Moments
 from sdcor_stream.core.miniclusters.minicluster import Minicluster
 
 # Heavy tails let a minicluster creep outward a few rows at a time, almost for ever.

@@ -7,8 +7,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.distance import chi_radius
-from sdcor_stream.core.arithmetic.gaussian import Gaussian, tie_padding
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Gaussian, Moments, tie_padding
 from sdcor_stream.core.parameters import Parameters
 
 _MEMBERSHIP_TAIL = 1e-3

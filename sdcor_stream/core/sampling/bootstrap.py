@@ -12,8 +12,13 @@ from sdcor_stream.core.arithmetic.missing import fill_from_neighbours
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.miniclusters.membership import absorb
 from sdcor_stream.core.miniclusters.minicluster import Minicluster, membership_radius
-from sdcor_stream.core.miniclusters.selection import SIZEABLE_SHARE, is_noise, is_outlier_cluster
-from sdcor_stream.core.miniclusters.shape import looks_gaussian, prune_noise
+from sdcor_stream.core.miniclusters.shape import (
+    SIZEABLE_SHARE,
+    is_noise,
+    is_outlier_cluster,
+    looks_gaussian,
+    prune_noise,
+)
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.tuning import likeliest_eps, tune
 

@@ -7,8 +7,7 @@ from scipy.spatial.distance import cdist
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints, groups_of, slices
 from sdcor_stream.core.arithmetic.dbscan import NOISE, DensityTree
-from sdcor_stream.core.arithmetic.gaussian import rank
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Moments, rank
 from sdcor_stream.core.parameters import Parameters
 
 _PARTICLES = 10

@@ -2,13 +2,15 @@
 
 import difflib
 import logging
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.choosing.batches import warn_of_batches
 from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.choosing.field_rules import not_a_measure
 from sdcor_stream.features.choosing.sample import Sample
@@ -22,6 +24,9 @@ MOST_FEATURES = 1_000
 # A field in fewer records than both of these is likelier a stray record's than a measure.
 _COMMON_SHARE, _ENOUGH_VALUES = 0.05, 30
 TEXT, ABSENT, RARE = "text", "always missing", "nearly always missing"
+
+# An item of an array that has parts itself: `readings.3.temp`, but not `vib.3`.
+_IN_AN_ITEM = re.compile(r"(?:(.*?)\.)??\d+\.(.+)")
 
 
 @dataclass(frozen=True)
@@ -137,3 +142,20 @@ def check_paths(
             hint = f"Did you mean {quoted(close[0])}?" if close else f"The fields are {fields}."
             raise UsageError(f"--{flag} names {quoted(path)}, which no sampled record has. {hint}")
         log.warning("--%s names %s, which no sampled record has.", flag, quoted(path))
+
+
+def warn_of_batches(features: Iterable[str]) -> None:
+    """Warn if one measure is a feature at several places of an array."""
+    places = Counter(m.groups("") for m in map(_IN_AN_ITEM.fullmatch, features) if m)
+    for array in sorted({array for (array, _), count in places.items() if count > 1})[:1]:
+        _warn_once(array)
+
+
+@cache
+def _warn_once(array: str) -> None:
+    log.warning(
+        "%s seems to hold a batch of readings. They are matched by their place in it, which is "
+        "wrong if their order or number varies. If so, split the messages into one for each "
+        "reading first.",
+        quoted(array) if array else "Each record",
+    )

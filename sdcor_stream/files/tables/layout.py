@@ -9,8 +9,16 @@ from typing import Any
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.files.source import Block, FileBatch, numbered
-from sdcor_stream.files.tables.header import Cells, find_header, is_number, is_text, usual_width
-from sdcor_stream.files.tables.summaries import MOST_FOOT_ROWS, ordinary_labels, summary_rows
+from sdcor_stream.files.tables.header import (
+    MOST_FOOT_ROWS,
+    Cells,
+    find_header,
+    is_number,
+    is_text,
+    ordinary_labels,
+    summary_rows,
+    usual_width,
+)
 from sdcor_stream.formats.numbers import infer_decimal, is_ambiguous, styled_number
 from sdcor_stream.formats.options import DecimalMark
 from sdcor_stream.formats.tabular import Table

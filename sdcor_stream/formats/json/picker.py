@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from sdcor_stream.formats.json.envelopes import ENVELOPE_KEYS, may_wrap
-from sdcor_stream.formats.json.structs import DECODE_ERRORS, struct_runs
+from sdcor_stream.formats.json.parsing import DECODE_ERRORS, struct_runs
 
 _PLAIN = str | int | float | bool | None
 

@@ -13,7 +13,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.formats.fields import children, flatten
 from sdcor_stream.formats.json.envelopes import may_wrap
-from sdcor_stream.formats.json.structs import DECODE_ERRORS, struct_runs
+from sdcor_stream.formats.json.parsing import DECODE_ERRORS, struct_runs
 from sdcor_stream.formats.unreadable import MOST_FIELDS, MOST_RECORD_BYTES, UnreadableError
 from sdcor_stream.formats.wrapped import PLAIN_TEXT
 

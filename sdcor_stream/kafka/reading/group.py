@@ -7,13 +7,12 @@ from collections import defaultdict
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from sdcor_stream.kafka.access.clients import CALL_SECONDS
-from sdcor_stream.kafka.access.coordinators import GROUPS, missing_coordinator
 from sdcor_stream.kafka.reading.messages import MessageBatch
 from sdcor_stream.kafka.reading.ranges import Ranges
 from sdcor_stream.kafka.reading.reader import make_consumer, offset_of, raise_if_fatal, take
 from sdcor_stream.kafka.reading.stall import Stall
 from sdcor_stream.kafka.session import Session
-from sdcor_stream.kafka.topics import Offsets
+from sdcor_stream.kafka.topics import GROUPS, Offsets, missing_coordinator
 
 log = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""Reading a fixed offset range of one partition."""
+"""Consumers that join no group: one reads offset ranges, and one only commits offsets."""
 
 import time
 import weakref
@@ -12,6 +12,7 @@ from sdcor_stream.budget import BATCH_ROWS
 from sdcor_stream.errors import WorkError
 from sdcor_stream.kafka.access.clients import CALL_SECONDS, Clients
 from sdcor_stream.kafka.reading.stall import Stall
+from sdcor_stream.kafka.topics import Offsets
 
 _POLL_SECONDS = 0.1
 _LEAST_MESSAGE_BYTES = 1_000
@@ -164,3 +165,24 @@ def raise_if_fatal(clients: Clients, error: KafkaError, topic: str, group: str) 
 def offset_of(message: Message) -> int:
     """A consumed message's offset."""
     return message.offset() or 0
+
+
+class GroupOffsets:
+    """A consumer that only commits, so that trouble with the group never holds up the work.
+
+    The other two ways fail when a broker restarts: librdkafka's `send_offsets_to_transaction` can
+    hang for good, and its admin client's request can abort the process.
+    """
+
+    def __init__(self, clients: Clients, group: str) -> None:
+        self._consumer = make_consumer(clients, group, {}, {})
+        self.close = weakref.finalize(self, self._consumer.close)
+
+    def publish(self, topic: str, offsets: Offsets, *, wait: bool = False) -> None:
+        """Commit in the background, or `wait` briefly. A failure is ignored."""
+        places = [TopicPartition(topic, *place) for place in offsets.items()]
+        with suppress(KafkaException):
+            self._consumer.poll(0)
+            self._consumer.commit(offsets=places, asynchronous=True)
+            if wait:
+                self._consumer.committed(places, CALL_SECONDS)

@@ -8,8 +8,8 @@ from confluent_kafka import KafkaError, KafkaException
 
 from sdcor_stream.errors import UsageError, WorkError
 from sdcor_stream.kafka.access.clients import CALL_SECONDS
-from sdcor_stream.kafka.access.coordinators import TRANSACTIONS, missing_coordinator
 from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.topics import TRANSACTIONS, missing_coordinator
 from sdcor_stream.kafka.writing.producing import (
     Failures,
     ProducerBatch,

@@ -16,8 +16,7 @@ from sdcor_stream.observe.words import (
     describe_reasons,
     describe_time,
 )
-from sdcor_stream.service.alerting.destination import Destination, Post
-from sdcor_stream.service.alerting.endpoint import Endpoint
+from sdcor_stream.service.alerting.endpoint import Destination, Endpoint, Post
 
 _ALERTS_IN_A_POST = 200
 # Alertmanager forgets its alerts when it restarts, and resolves one whose `endsAt` has passed.
@@ -29,7 +28,7 @@ _LEAST_FIRING_SECONDS = 2.0
 
 
 class Alertmanager(Destination):
-    """An alert's labels are its identity, so all that can change is in its annotations."""
+    """Sends alerts. Their labels are their identity, so all that can change is an annotation."""
 
     kind, title, batch_size = "alertmanager", "Alertmanager", 2_000
 

@@ -10,14 +10,12 @@ from itertools import count
 import msgspec
 from msgspec.structs import replace
 
-from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.kafka.reading.surviving import read_surviving
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.metrics import Metrics
 from sdcor_stream.observe.words import counted, listed
-from sdcor_stream.service.alerting.destination import Destination
-from sdcor_stream.service.alerting.endpoint import NoAnswerError
+from sdcor_stream.service.alerting.endpoint import Destination, NoAnswerError
 from sdcor_stream.service.alerting.ledger import SCORES_HEADER, Ledger
 from sdcor_stream.service.supervisor import Background, Step, Work
 from sdcor_stream.stored.notify_entries import Cursor
@@ -39,7 +37,7 @@ _MOST_REFUSALS = 3
 
 
 class Courier(Step):
-    """It runs in `thread`, on clients of its own, so its destination holds up nothing else.
+    """Delivers to one destination, in a thread of its own so that it holds up nothing else.
 
     The notifier sets `goal` and `snapshot`, and stores `cursor`.
     """
@@ -47,8 +45,8 @@ class Courier(Step):
     def __init__(
         self, session: Session, ledger: Ledger, to: Destination, cursor: Cursor, metrics: Metrics
     ) -> None:
-        self.heartbeat, clients = Heartbeat(), session.clients
-        self._session = Session(clients.connection, session.group, self.heartbeat, clients.budget)
+        self._session = session.for_thread(session.group)
+        self.heartbeat = self._session.clients.heartbeat
         self._topic, self._scores = ledger.incidents, ledger.scores.encode()
         self.destination, self._metrics = to, metrics
         self.cursor, self.goal = cursor, ledger.end

@@ -1,4 +1,4 @@
-"""A URL to POST JSON to. Any part of it may be a secret, so no message names one."""
+"""Where incidents are sent. Any part of a URL may be a secret, so no message names one."""
 
 import socket
 import ssl
@@ -16,9 +16,14 @@ from http.client import (
     InvalidURL,
 )
 from string import punctuation
+from typing import ClassVar, Protocol
 from urllib.parse import quote, unquote_to_bytes, urlsplit
 
+import msgspec
+
 from sdcor_stream.errors import UsageError
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.observe.metrics import DestinationKind
 
 _TIMEOUT_SECONDS = 10.0
 
@@ -28,7 +33,7 @@ class NoAnswerError(Exception):
 
 
 class Endpoint:
-    """It follows no redirect and uses no proxy, so a secret goes to the named host alone."""
+    """A URL to POST JSON to, with no redirect or proxy: a secret goes to its host alone."""
 
     def __init__(self, url: str, flag: str, route: str = "") -> None:
         """`route` is added to the URL's path, unless it is there."""
@@ -59,7 +64,7 @@ class Endpoint:
             self._headers["Authorization"] = f"Basic {b64encode(login).decode()}"
 
     def post(self, body: bytes) -> int:
-        """The answer's status. Its body is not read."""
+        """POST the body, and return the answer's status."""
         is_late = threading.Event()
         try:
             with closing(self._connection(timeout=_TIMEOUT_SECONDS)) as connection:
@@ -89,7 +94,7 @@ def _cut(connected: socket.socket, is_late: threading.Event) -> None:
 
 
 def _explain(error: Exception) -> str:
-    """In our words, as the library's may quote the host, or what the server echoed."""
+    """Describe an error in our words, as the library's may quote the host or the answer."""
     if isinstance(error, TimeoutError):
         return f"no answer within {_TIMEOUT_SECONDS:g} seconds"
     if isinstance(error, ssl.SSLCertVerificationError):
@@ -99,3 +104,42 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError):
         return (error.strerror or "the connection was closed").lower()
     return "its answer is not HTTP"
+
+
+class Post(Protocol):
+    """Sends a request, and retries until it is taken or refused for good."""
+
+    def __call__(self, body: Callable[[], bytes], news: list[Incident]) -> None:
+        """`body` is made anew for each try. `news` are the openings and closings that it tells."""
+
+
+class Destination:
+    """A receiver of incidents. One thread uses it, and may wait as long as it likes."""
+
+    kind: ClassVar[DestinationKind]
+    title: ClassVar[str]
+    batch_size: ClassVar[int]
+    endpoint: Endpoint
+
+    def deliver(self, changes: list[Incident], post: Post) -> None:
+        """Tell up to `batch_size` openings and closings. Each incident's stay in order."""
+        raise NotImplementedError
+
+    def note_open(self, still_open: list[Incident]) -> None:
+        """Take the list of the incidents that are still open, with their present totals."""
+
+    def remind(self, post: Post) -> None:
+        """Send the open incidents again, if the receiver would otherwise forget them."""
+
+
+class Webhook(Destination):
+    """One POST of the incident for each opening and closing."""
+
+    kind, title, batch_size = "webhook", "the webhook", 1
+
+    def __init__(self, url: str) -> None:
+        self.endpoint = Endpoint(url, "--webhook")
+
+    def deliver(self, changes: list[Incident], post: Post) -> None:
+        [incident] = changes
+        post(lambda: msgspec.json.encode(incident), changes)

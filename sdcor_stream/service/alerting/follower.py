@@ -47,7 +47,7 @@ def no_scores(names: Names, *, is_live: bool) -> UsageError:
 
 
 class Follower:
-    """Whenever it yields, the position and the finder agree, and can be stored."""
+    """Feeds scores to a finder. Whenever it yields, the position and the finder can be stored."""
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class Follower:
         self._observer.metrics.lag.set(sum(end - offsets.get(p, 0) for p, end in ends.items()))
 
     def _fit_position(self, ends: Offsets) -> None:
-        """The topic may have gained partitions, been cut back, or been made anew."""
+        """Adjust the position to a topic that gained partitions, was cut back, or was made anew."""
         topics, position = self._session.topics, self._position
         if (identity := topics.identity(self._topic)) != position.identity:
             if position.identity:
@@ -143,7 +143,7 @@ class Follower:
 
 
 class Thresholds:
-    """A model's threshold is in the state topic, or else its lowest outlier so far stands in."""
+    """Finds the threshold of a score that carries none: stored, or else the lowest outlier."""
 
     def __init__(self, session: Session, names: Names, lowest_outliers: dict[str, float]) -> None:
         self._topics, self._lowest = session.topics, lowest_outliers

@@ -24,7 +24,7 @@ _SETTINGS = state_topic.SETTINGS | {"segment.ms": "600000"}
 
 
 class Ledger:
-    """Making one fences any other `notify` on these scores, then reads what that one stored."""
+    """Stores incidents and state. Making one fences any other `notify`, and reads its state."""
 
     def __init__(self, session: Session, names: Names, *, is_live: bool, create: bool) -> None:
         self._topics = topics = session.topics

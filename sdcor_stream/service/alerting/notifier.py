@@ -19,7 +19,7 @@ from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.words import counted
 from sdcor_stream.service.alerting.courier import Courier
-from sdcor_stream.service.alerting.destination import Destination
+from sdcor_stream.service.alerting.endpoint import Destination
 from sdcor_stream.service.alerting.follower import Follower, no_scores
 from sdcor_stream.service.alerting.ledger import Ledger
 from sdcor_stream.service.supervisor import Step, Work

@@ -58,7 +58,7 @@ def _clock(rows: ScoreTable) -> Floats:
 
 
 class QuietPeriod:
-    """`run` writes an epoch partition after partition. It is whole once the ends stand still."""
+    """Waits for the ends to stand still, as `run` writes an epoch partition after partition."""
 
     def __init__(self) -> None:
         self._ends: Offsets = {}

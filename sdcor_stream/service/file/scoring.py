@@ -18,10 +18,12 @@ from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.options import EVERY_FIELD, DataOptions
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.history import History
+from sdcor_stream.incidents.finder import IncidentFinder
+from sdcor_stream.incidents.incident import Incident, top_incidents
+from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import Tally
-from sdcor_stream.service.file.incidents import FileIncidents
 from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_SHARED_EXTENT, Learner
 from sdcor_stream.service.passes.plain_learner import PlainLearner
@@ -32,6 +34,31 @@ from sdcor_stream.stored.entries import Picture
 
 # Small parts are joined while later ones are still scored.
 _PARTS_PER_WORKER = 10
+
+
+class FileIncidents:
+    """Finds a file's incidents, and hands each to `tell` when it closes or the file ends."""
+
+    def __init__(self, tell: Callable[[Incident], object] = lambda _: None) -> None:
+        self._tell, self._finder = tell, IncidentFinder()
+        self.count = 0
+        self.top: list[Incident] = []
+
+    def add(self, scores: Scores) -> None:
+        """Take the next rows' scores."""
+        self._finder.feed(Ratios.of(scores))
+        self._take([each for each in self._finder.settle() if each.status == "closed"])
+
+    def finish(self) -> None:
+        """The file has ended."""
+        self._take(self._finder.open_incidents())
+
+    def _take(self, incidents: list[Incident]) -> None:
+        incidents.sort(key=lambda incident: incident.last.row or 0)
+        for incident in incidents:
+            self._tell(incident)
+        self.count += len(incidents)
+        self.top = top_incidents(self.top + incidents)
 
 
 class Modelled(NamedTuple):

@@ -17,7 +17,7 @@ _SCHEDULER = "the Dask scheduler"
 
 
 class DaskLink:
-    """Making one fails if no scheduler answers. Later outages are waited out."""
+    """A Dask client. Making one fails if no scheduler answers; later outages are waited out."""
 
     def __init__(self, address: str) -> None:
         self._address, self._distributed = address, import_extra("distributed", "dask")

@@ -57,7 +57,7 @@ class Past:
 
 
 class FleetLearner(Learner):
-    """It changes `past.history` in place."""
+    """Learns a baseline for each group. It changes `past.history` in place."""
 
     def __init__(
         self, settings: Settings, workers: Workers, observer: Observer, past: Past
@@ -114,7 +114,7 @@ class FleetLearner(Learner):
         return found
 
     def _styled(self, census: Census) -> Context:
-        """Once times have been read, an epoch that has none is no reason to stop."""
+        """The context with its times' style, which an epoch with no times leaves as it was."""
         history = self._past.history
         context = history.context
         if context.time in ((), (TIMESTAMP,)):

@@ -43,7 +43,7 @@ class Findings:
 def inspect_batches(
     batches: Iterable[Batch], format_: Format, options: DataOptions, budget: Budget, total: int = 0
 ) -> Findings:
-    """`total` counts the source's records, if these batches are only some of them."""
+    """Sample the batches and suggest flags. `total` counts all records, if these are some."""
     # No history is kept, so the sample may take its share of the memory.
     cells = min(_THOROUGH.cells, budget.history_bytes // _BYTES_PER_CELL)
     sample = _sampled(batches, format_, cells)

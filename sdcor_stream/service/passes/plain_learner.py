@@ -37,7 +37,7 @@ class _Clustering:
 
 
 class PlainLearner(Learner):
-    """Once started, it clusters records as they come."""
+    """Learns one model for all records. Once started, it clusters them as they come."""
 
     _clustering: _Clustering | None = None
     _head_misfit = 0.0

@@ -13,7 +13,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def tune_process() -> None:
-    """For the command line and its workers. A program that imports SDCOR is left as it is."""
+    """Tune threads, the collector and malloc. A program that imports SDCOR is left as it is."""
     # The matrices are small, and more threads would overrun a container's CPU quota.
     threadpool_limits(1)
     # The cyclic collector would walk each batch's messages over and over, and find no cycle.
@@ -25,7 +25,7 @@ def tune_process() -> None:
 
 
 def release_memory() -> None:
-    """Between phases: what the Kafka client's threads have freed would serve no other thread."""
+    """Give freed memory back, as what the Kafka client's threads free serves no other thread."""
     if libc := _glibc():
         libc.malloc_trim(0)
 

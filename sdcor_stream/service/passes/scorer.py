@@ -12,8 +12,7 @@ from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
 from sdcor_stream.results.excuses import Excuses
-from sdcor_stream.results.rarity import Rarity
-from sdcor_stream.results.reason import Reason
+from sdcor_stream.results.reason import Rarity, Reason
 from sdcor_stream.results.scores import Placement, Scores
 from sdcor_stream.results.tally import MOST_BAD_RECORDS, BadRecord, Tally
 

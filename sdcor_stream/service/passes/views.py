@@ -15,10 +15,9 @@ from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.observe.observer import Observer
-from sdcor_stream.results.band import band_of
+from sdcor_stream.results.band import SeriesView, band_of
 from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.results.scores import to_json
-from sdcor_stream.results.views import SeriesView
 
 _ROWS_BEFORE, _ROWS_AFTER, _MOST_ROWS_WITHIN = 300, 100, 400
 

@@ -33,7 +33,7 @@ class ClosedEpoch:
 
 @dataclass
 class EpochReader:
-    """Works in rounds: each takes what the topic has gained, as a fixed range."""
+    """Reads an open epoch in rounds, each of which takes what the topic has gained."""
 
     topic: InputTopic
     epoch: OpenEpoch
@@ -100,7 +100,7 @@ class EpochReader:
             self.learner.follow(self._source(read))
 
     def _work_ahead(self) -> None:
-        """Once the sample is full, chunks need not wait for the epoch to close."""
+        """Start to cluster once the sample is full, without waiting for the epoch to close."""
         if self.settings.pinned or self.learner.has_started or self._gave_up_early_start:
             return
         if len(self.learner.sample) >= SAMPLE_ROWS:

@@ -33,7 +33,7 @@ class Rules:
 
 
 class OpenEpoch:
-    """Each partition's range runs from `starts` up to `positions`."""
+    """An epoch that is being read. Each partition's range runs from `starts` to `positions`."""
 
     def __init__(
         self, rules: Rules, starts: dict[int, int], late_markers: dict[int, str], least_records: int
@@ -54,7 +54,7 @@ class OpenEpoch:
         return {p: (start, self.positions[p]) for p, start in self.starts.items()}
 
     def adopt(self, partition: int, offset: int) -> None:
-        """A new partition waits for the next epoch, unless this one could not close without it."""
+        """Add a new partition if the epoch could not close without it. Else it joins the next."""
         if partition not in self.starts and self.records < self.least_records:
             self.starts[partition] = self.positions[partition] = offset
 

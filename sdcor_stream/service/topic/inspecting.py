@@ -20,7 +20,7 @@ _BATCH_ROWS = 1_000
 
 
 def inspect_topic(session: Session, name: str, options: DataOptions) -> Findings:
-    """Its count of records is one of offsets, which transactions and compaction make too high."""
+    """Inspect a topic. It counts offsets for records, which is too high after compaction."""
     ends = session.topics.ends(name)
     starts = session.topics.starts(name, ends)
     held = {p: (starts[p], end) for p, end in ends.items() if starts[p] < end}

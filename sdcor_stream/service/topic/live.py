@@ -7,20 +7,23 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from sdcor_stream.budget import batch_rows
+from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import is_same
 from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
 from sdcor_stream.kafka.reading.group import GroupMember
 from sdcor_stream.kafka.reading.messages import MessageBatch
+from sdcor_stream.kafka.reading.ranges import Ranges
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.writing.producing import Publisher
 from sdcor_stream.observe.absences import Absences
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.scorer import Scored
 from sdcor_stream.service.passes.settings import Settings
-from sdcor_stream.service.supervisor import Step, Work
+from sdcor_stream.service.supervisor import Background, Step, Work
 from sdcor_stream.service.topic.message_scorer import MessageScorer, ScoreTopic
-from sdcor_stream.service.topic.model_watcher import WATCH_SECONDS, Current, ModelWatcher
 from sdcor_stream.service.topic.names import Names
+from sdcor_stream.service.topic.state import State
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +32,58 @@ _WARNING_SECONDS = 10.0
 _MOST_BATCH_ROWS = 2_000
 # Live batches are small, so --max-invalid looks at this many recent records.
 _RECENT_RECORDS = 200
+
+WATCH_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Current:
+    """A model, its epoch unless it is pinned, and when it was made."""
+
+    detector: Detector
+    epoch: int | None
+    made_at: float
+
+
+class ModelWatcher(Step):
+    """Follows the state topic in `thread`, so that scoring never waits for a model."""
+
+    def __init__(self, session: Session, names: Names, settings: Settings) -> None:
+        self._session = session.for_thread(names.group)
+        self.heartbeat = self._session.clients.heartbeat
+        self._names, self._settings = names, settings
+        self.current = Current(settings.pinned, None, time.time()) if settings.pinned else None
+        self._is_pinned = settings.pinned is not None
+        self.thread = Background(self, self.heartbeat)
+        self.held: Ranges = {}
+        """What the input holds, for the lag."""
+
+    def work(self) -> Work[None]:
+        state = State(self._session, self._names)
+        with self._session:
+            while True:
+                # With a pinned model this still tells whether the broker is there.
+                if self._session.topics.exists(self._names.state) and not self._is_pinned:
+                    self._take_newest(state)
+                ends = self._session.topics.ends(self._names.input)
+                starts = self._session.topics.starts(self._names.input, ends)
+                self.held = {p: (starts[p], end) for p, end in ends.items()}
+                yield WATCH_SECONDS
+
+    def _take_newest(self, state: State) -> None:
+        state.refresh(is_writer=False)
+        if state.binding and state.binding.topic != self._names.input:
+            raise UsageError(
+                f"The models in {self._names.state!r} are those of {state.binding.topic!r}. "
+                "Check --output-topic, or export one and pass it as --model."
+            )
+        epoch = state.newest
+        if epoch and (self.current is None or self.current.epoch != epoch.number):
+            detector = state.model(epoch.number).clearing(self._settings.options.missing)
+            detector = self._settings.alarming(detector)
+            self._settings.check_excuses(detector, is_first=self.current is None)
+            detector.judge()  # Builds its tables here, off the scoring thread.
+            self.current = Current(detector, epoch.number, epoch.model_time)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +95,7 @@ class LiveOptions:
 
 
 class LiveScoring(Step):
-    """Offsets are committed only after their scores have reached the broker."""
+    """The `live` service. It commits offsets only after their scores have reached the broker."""
 
     def __init__(
         self,
@@ -153,7 +208,7 @@ class LiveScoring(Step):
         return scorer
 
     def _check(self, scored: Scored, batch: MessageBatch) -> None:
-        """The dead-letter topic is `run`'s alone. Here a bad record is counted and logged."""
+        """Count and log bad records, and stop on too many. Only `run` writes dead letters."""
         self._recent.extend(map(scored.errors.get, range(len(batch.offsets))))
         if not scored.errors:
             return

@@ -33,10 +33,10 @@ class ScoreTopic:
 
 
 class MessageScorer(Scorer):
-    """What `run` and `live` share."""
+    """Scores messages into messages, for `run` and `live`."""
 
     def score_messages(self, batch: MessageBatch, to: ScoreTopic) -> tuple[ProducerBatch, Scored]:
-        """Each score keeps its record's key, partition and order."""
+        """Score a batch. Each score keeps its record's key, partition and order."""
         stamps = batch.timestamps()
         times = None if None in stamps else np.fromiter(stamps, np.int64)
         scored = self.score(batch, times)
@@ -86,7 +86,7 @@ class MessageScorer(Scorer):
         return ProducerBatch(to.output, partition, keys, values, self._headers(scored))
 
     def _headers(self, scored: Scored) -> dict[int, Headers]:
-        """A plain score has no `threshold`, and incidents need one for each outlier."""
+        """A header with the threshold for each plain outlier, as incidents need one."""
         if self.detector.context:
             return {}
         header = [(THRESHOLD_HEADER, repr(float(self.detector.threshold)).encode())]

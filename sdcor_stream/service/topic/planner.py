@@ -1,12 +1,13 @@
 """An epoch's plan: its ends and its model, which are stored before any score is written."""
 
+import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.features.choosing.choice import ABSENT
-from sdcor_stream.features.context import is_same
+from sdcor_stream.features.context import Context, is_same
 from sdcor_stream.history.history import History
 from sdcor_stream.kafka.reading.ranges import InputTopic
 from sdcor_stream.kafka.writing.producing import ProducerBatch
@@ -19,10 +20,12 @@ from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.service.supervisor import Work
 from sdcor_stream.service.topic.epoch_reader import ClosedEpoch, EpochReader
 from sdcor_stream.service.topic.epochs import OpenEpoch, Rules
-from sdcor_stream.service.topic.kept_history import KeptHistory, warn_if_unused
 from sdcor_stream.service.topic.state import State
 from sdcor_stream.stored.entries import Epoch
+from sdcor_stream.stored.history_entries import PREFIX, LazyEntries, StoredHistory
 from sdcor_stream.stored.model_file import pack
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Planner:
     last_ends: dict[int, int] | None
     workers: Workers
     observer: Observer
-    _kept: KeptHistory | None = None
+    _kept: "KeptHistory | None" = None
     _is_first: bool = True
 
     def plan(self, number: int, previous: Detector | None) -> Work[Plan | None]:
@@ -113,7 +116,7 @@ class Planner:
         )
 
     def _learner(self, previous: Detector | None) -> Learner:
-        """With a pinned model, a stored history is neither read nor changed."""
+        """The epoch's learner. With a pinned model, it neither reads nor changes the history."""
         settings = self.settings
         if not settings.context:
             if self._is_first and not settings.pinned:
@@ -128,6 +131,50 @@ class Planner:
 
 
 def _lost_features(previous: Detector | None, detector: Detector) -> list[str]:
-    """Those that the last model had, and that no sampled record of this epoch has."""
+    """The last model's features that no sampled record of this epoch has."""
     gone = set(previous.features.names if previous else ()) - set(detector.features.names)
     return sorted(name for name in gone if detector.features.left_out.get(name, ABSENT) == ABSENT)
+
+
+def warn_if_unused(state: State) -> None:
+    """Warn that a plain run has a stored history, as the flags may have been forgotten."""
+    if state.topic.keys(PREFIX):
+        log.warning(
+            "This output topic has a history, but this run has no --group-by, --time or --history, "
+            "so it scores without context. The history is kept: give the same flags to go on."
+        )
+
+
+class KeptHistory:
+    """The history in the state topic. One that was kept under other flags is given up."""
+
+    def __init__(self, state: State, context: Context) -> None:
+        self._state, self._stored = state, StoredHistory()
+        entries = state.topic.scan(set(state.topic.keys(PREFIX)))
+        history = self._stored.load(entries, state.tails.origin)
+        if state.topic.keys(PREFIX) and not (history and is_same(history.context, context)):
+            log.warning(
+                "The stored history has another --group-by, --time or --timezone. "
+                "It is deleted when the next epoch closes."
+            )
+            history, self._stored = None, StoredHistory()
+        self.history = history or History(context)
+
+    def with_changes(self, plan: ProducerBatch) -> "_Transaction":
+        """The messages that store an epoch's plan, and the history as it now is."""
+        changes = self._stored.changes(self.history, self._state.topic.keys(PREFIX))
+        return _Transaction(self._state, changes, plan)
+
+
+@dataclass(frozen=True)
+class _Transaction:
+    """A plan's messages. A history may fill the memory, so it is encoded while it is sent."""
+
+    state: State
+    changes: LazyEntries
+    plan: ProducerBatch
+
+    def __iter__(self) -> Iterator[ProducerBatch]:
+        for key, encode in self.changes.items():
+            yield self.state.producer_batch({key: encode() if encode else None})
+        yield self.plan

@@ -93,7 +93,7 @@ class Replay:
     def _batches(
         self, ranges: Ranges, scorer: MessageScorer, state: State
     ) -> Iterator[MessageBatch]:
-        """Before a partition's first batch, its series are brought to where they stood then."""
+        """The batches to score. Each partition's series are first restored to that point."""
         for partition, (start, end) in sorted(ranges.items()):
             if scorer.judge.series and self._is_series and start < end:
                 scorer.judge.series.tails.clear()
@@ -126,7 +126,7 @@ class Replay:
 
 
 def replay_share(replay: Replay, observer: Observer) -> Tally:
-    """On a worker. It fences first and reads the progress second, so a rerun repeats nothing."""
+    """Replay on a worker. It fences before it reads the progress, so a rerun repeats nothing."""
     session, names = replay.topic.session, replay.names
     transactions = open_transactions(session, names, names.writer(replay.writer))
     state = State(session, names)

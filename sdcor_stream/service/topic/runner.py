@@ -14,7 +14,6 @@ from sdcor_stream.observe.absences import warn_of_absent
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.summary import log_summary
 from sdcor_stream.observe.words import describe_shift
-from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.service.supervisor import Step, Work
@@ -44,7 +43,7 @@ class RunOptions:
 
 
 class Runner(Step):
-    """Making one takes over the output topic: it fences other instances, then reads the state."""
+    """The `run` service. Making one fences other instances, and then reads the state."""
 
     def __init__(
         self,
@@ -136,7 +135,7 @@ class Runner(Step):
             yield from shares[0].work(self._transactions, state, observer)
         else:
             self._replay_on_workers(shares)
-        tally = Tally.total([progress.tally for progress in state.progress.values()])
+        tally = state.tally_of(epoch)
         finished = msgspec.structs.replace(epoch, tally=tally)
         self._store({f"epoch/{epoch.number}": finished, **state.expired(epoch.number)})
         self._topic.session.group_offsets.publish(self._names.input, state.scored_to(), wait=True)

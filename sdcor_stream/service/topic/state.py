@@ -13,6 +13,7 @@ from sdcor_stream.kafka.reading.reader import Reader
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.state_topic import StateTopic
 from sdcor_stream.kafka.writing.producing import ProducerBatch
+from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.stored import history_entries
 from sdcor_stream.stored.entries import Activity, Binding, Epoch, Picture, Progress
@@ -86,6 +87,10 @@ class State:
             else start
             for p, (start, _) in epoch.ranges.items()
         }
+
+    def tally_of(self, epoch: Epoch) -> Tally:
+        """An epoch's totals, or those of what is scored of it so far."""
+        return epoch.tally or sum((progress.tally for progress in self.progress.values()), Tally())
 
     def input_topic(self) -> InputTopic:
         """The input, for a reader that can do without what retention has deleted."""

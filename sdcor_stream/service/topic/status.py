@@ -1,16 +1,27 @@
-"""`status`: where things stand, from the state topic and the input's ends."""
+"""Reading back what `run` has done: the facts for `status`, and the charts for `report`."""
 
 import time
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 import msgspec
 
+from sdcor_stream.budget import batch_rows
+from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.features.context import group_of
+from sdcor_stream.incidents.finder import IncidentFinder
+from sdcor_stream.incidents.incident import Incident, top_incidents
+from sdcor_stream.incidents.series import Ratios
+from sdcor_stream.kafka.reading.ranges import InputTopic, TopicRanges
+from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.summary import top_groups
 from sdcor_stream.observe.words import describe_groups, describe_shift
+from sdcor_stream.results.band import SeriesView
 from sdcor_stream.results.group_tally import ContextTally
 from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.passes.scorer import Scorer
+from sdcor_stream.service.passes.views import view_incidents
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.runner import ACTIVITY_SECONDS
 from sdcor_stream.service.topic.state import State
@@ -20,9 +31,23 @@ _MISSED_ACTIVITIES = 6
 _SHOWN_GROUPS = 10
 
 
-def tally_of(state: State, epoch: Epoch) -> Tally:
-    """An epoch's totals, or what is scored of it so far."""
-    return epoch.tally or Tally.total([progress.tally for progress in state.progress.values()])
+def view_epoch(
+    topic: InputTopic, epoch: Epoch, fleet: Detector, observer: Observer
+) -> list[tuple[Incident, SeriesView | None]]:
+    """Score again what retention has left of an epoch, to chart its top incidents."""
+    if not (fleet.context and fleet.context.time):
+        return []
+    topic.check_identity()
+    options = replace(epoch.options, keep=(), max_invalid=1)
+    rows = batch_rows(len(fleet.features.names))
+    source = TopicRanges(topic, topic.surviving(epoch.ranges), options, rows)
+    scorer, finder = Scorer(fleet, source.format, options), IncidentFinder()
+    observer.begin("scoring", source.extent)
+    for batch in source.batches():
+        finder.feed(Ratios.of(scorer.score(batch, None).scores, batch.partition))
+        observer.advance(batch.extent)
+    closed = [incident for incident in finder.settle() if incident.status == "closed"]
+    return view_incidents(source, fleet, top_incidents(closed + finder.open_incidents()), observer)
 
 
 def read_status(state: State, names: Names) -> dict[str, Any]:
@@ -33,7 +58,7 @@ def read_status(state: State, names: Names) -> dict[str, Any]:
     number = newest.number + (not is_scoring) if newest else 1
     phase, progress = "waiting", 0.0
     if newest and is_scoring:
-        phase, progress = "scoring", min(tally_of(state, newest).read / max(newest.records, 1), 1)
+        phase, progress = "scoring", min(state.tally_of(newest).read / max(newest.records, 1), 1)
     elif activity and activity.epoch == number:
         phase, progress = activity.phase, activity.progress
     if time.time() - heard > _MISSED_ACTIVITIES * ACTIVITY_SECONDS:
@@ -48,7 +73,7 @@ def read_status(state: State, names: Names) -> dict[str, Any]:
         "lag": state.lag(),
         "model": newest and _model(newest),
         "epochs": [
-            _epoch(state.epochs[n], tally_of(state, state.epochs[n])) for n in sorted(state.epochs)
+            _epoch(state.epochs[n], state.tally_of(state.epochs[n])) for n in sorted(state.epochs)
         ],
     }
 
@@ -59,7 +84,7 @@ def describe_newest(state: State) -> dict[str, str]:
         return {}
     lines = {"shift": describe_shift(epoch.shift) if epoch.shift else ""}
     if epoch.groups:
-        found = tally_of(state, epoch).context or ContextTally()
+        found = state.tally_of(epoch).context or ContextTally()
         lines |= {"groups": describe_groups(epoch.groups), **top_groups(found)}
     return {name: text for name, text in lines.items() if text}
 

@@ -5,8 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from sdcor_stream.core.arithmetic.distance import Ruler, distances
-from sdcor_stream.core.arithmetic.gaussian import Gaussian, rank, tie_padding
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Gaussian, Moments, rank, tie_padding
 
 
 def test_merged_moments_are_those_of_the_union_even_far_from_zero():

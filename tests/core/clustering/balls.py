@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Moments
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.clustering.memo import TemporaryModel
 from sdcor_stream.core.miniclusters.minicluster import Minicluster

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Moments
 from sdcor_stream.core.clustering.final import build_final, merge_group
 from sdcor_stream.core.miniclusters.minicluster import Minicluster
 from tests.core.clustering.balls import after_the_pass, ball

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Moments
 from sdcor_stream.core.clustering.retained import cluster_retained, is_coherent
 from sdcor_stream.core.miniclusters.minicluster import Minicluster
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdcor_stream.core.arithmetic.distance import chi_radius
-from sdcor_stream.core.arithmetic.moments import Moments
+from sdcor_stream.core.arithmetic.gaussian import Moments
 from sdcor_stream.core.miniclusters.membership import absorb, sweep
 from sdcor_stream.core.miniclusters.minicluster import Minicluster, membership_radius
 from sdcor_stream.core.parameters import Parameters

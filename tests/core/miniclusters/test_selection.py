@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
-from sdcor_stream.core.miniclusters.selection import is_noise, is_outlier_cluster
+from sdcor_stream.core.miniclusters.shape import is_noise, is_outlier_cluster
 
 
 @pytest.mark.parametrize(

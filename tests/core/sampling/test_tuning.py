@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.generators import paper_clusters
 from sdcor_stream.core.arithmetic.dbscan import NOISE, DensityTree
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.swarm import paper_cost, swarm_search
 from sdcor_stream.core.sampling.tuning import default_min_pts, knee, tune
-from sdcor_stream.evaluation.generators import paper_clusters
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ import pytest
 from confluent_kafka import IsolationLevel
 from sklearn.metrics import roc_auc_score
 
+from benchmarks.generators import paper_clusters
 from sdcor_stream import SDCOR
-from sdcor_stream.evaluation.generators import paper_clusters
 from tests.support.checker import check_exactly_once
 from tests.support.commands import sdcor, wait_until
 from tests.support.dask_cluster import DaskCluster
