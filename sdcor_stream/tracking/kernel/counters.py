@@ -1,0 +1,115 @@
+"""Fields that mostly rise: counters, gauges that only grow, and sawteeth.
+
+Such a field is judged by its rate, by how often it falls, and by the floor that it falls to.
+"""
+
+import math
+
+import numpy as np
+
+from sdcor_stream.tracking.kernel.terms import (
+    HOUR,
+    HUGE,
+    TINY,
+    Aspect,
+    Moment,
+    Record,
+    Rule,
+    blame,
+    clip,
+    has,
+)
+
+COUNTER = np.dtype(
+    [
+        ("last", "<f8"),  # The reading before.
+        ("start", "<f8"),  # The reading from which the next rate is measured,
+        ("elapsed", "<f8"),  # and the seconds since.
+        ("floor", "<f8"),
+        ("floor_spread", "<f8"),
+        ("resolution", "<f8"),  # The least change that the field can show, or 0 if unknown.
+        ("rises", "<f4"),
+        ("falls", "<f4"),
+        ("floors", "<f4"),
+        ("readings", "<f4"),
+        ("recent_falls", "<f4"),
+        ("usual_falls", "<f4"),
+        ("has_last", "?"),
+        ("is_counter", "?"),
+    ],
+    align=True,
+)
+
+# A field becomes a counter at so many rises for each fall, and stays one down to half of that.
+_RISES_A_FALL, _FIRST_RISES = 6.0, 3.0
+_KIND_MEMORY = 2_000.0
+# A rate over less of the usual gap is mostly rounding, and over more it spans an outage.
+_SHORTEST_SPAN, _LONGEST_SPAN = 0.5, 8.0
+_RECENT_READINGS = 40.0
+# Recent falls may be so many times the usual count, and so many more.
+_FALLS_FACTOR, _SPARE_FALLS = 2.0, 2.5
+_LEAST_FLOORS, _FLOOR_MEMORY, _FLOOR_FENCE = 12.0, 200.0, 8.0
+
+
+def learn_kind(counter: Record, value: float, now: Moment) -> bool:
+    """Count a rise or a fall. Returns whether the field became a counter, or ceased to be one."""
+    change = value - counter.last
+    if not counter.has_last or change == 0 or now.frozen or now.late:
+        return False
+    kept = 1 - now.weight / _KIND_MEMORY
+    counter.rises = counter.rises * kept + now.weight * (change > 0)
+    counter.falls = counter.falls * kept + now.weight * (change < 0)
+    was_counter = counter.is_counter
+    needed = _RISES_A_FALL * counter.falls
+    needed = needed / 2 if was_counter else needed + _FIRST_RISES - 0.5
+    counter.is_counter = counter.rises > needed and has(now.rules, Rule.COUNTERS)
+    return bool(counter.is_counter != was_counter)
+
+
+def learn_resolution(counter: Record, value: float) -> None:
+    """Keep the least change so far. A whole number could have changed by one."""
+    change = abs(value - counter.last)
+    if counter.has_last and change > 0:
+        change = min(change, 1.0) if value == np.floor(value) else change
+        counter.resolution = min(counter.resolution, change) if counter.resolution else change
+
+
+def rate_of(counter: Record, value: float, now: Moment) -> float:
+    """The rise for each second. NaN after a fall or an outage, and if too little time passed."""
+    if now.late:
+        return math.nan
+    counter.elapsed += now.step
+    rise, span = value - counter.start, counter.elapsed
+    is_broken = not counter.has_last or value < counter.last or span > _LONGEST_SPAN * now.gap
+    if not is_broken and (span < _SHORTEST_SPAN * now.gap or now.step == 0):
+        return math.nan
+    counter.start, counter.elapsed = value, 0.0
+    return math.nan if is_broken else clip(rise / span, HUGE)
+
+
+def judge_falls(counter: Record, value: float, now: Moment, verdict: Record) -> None:
+    """Judge how often a counter falls and how far, and learn from it."""
+    if now.late or not counter.has_last:
+        return
+    fell = value < counter.last
+    counter.recent_falls += fell - counter.recent_falls / _RECENT_READINGS
+    most = _FALLS_FACTOR * counter.usual_falls + _SPARE_FALLS
+    if fell and has(now.rules, Rule.RESTARTS) and counter.readings > _RECENT_READINGS:
+        hours = _RECENT_READINGS * now.gap / HOUR
+        recent, usual = counter.recent_falls / hours, counter.usual_falls / hours
+        blame(verdict, counter.recent_falls / most, Aspect.RESTARTS, recent, usual)
+    fence = _FLOOR_FENCE * max(counter.floor_spread, counter.resolution, TINY)
+    is_known = counter.floors >= _LEAST_FLOORS
+    if fell and has(now.rules, Rule.FLOOR) and is_known:
+        ratio = math.sqrt(abs(value - counter.floor) / fence)
+        blame(verdict, ratio, Aspect.VALUE, value, counter.floor)
+    if now.frozen or now.weight == 0:
+        return
+    counter.readings = min(counter.readings + 1, _KIND_MEMORY)
+    counter.usual_falls += (fell * _RECENT_READINGS - counter.usual_falls) / counter.readings
+    if fell:
+        counter.floors = min(counter.floors + 1, _FLOOR_MEMORY)
+        miss = clip(value - counter.floor, fence if is_known else HUGE)
+        counter.floor += miss / counter.floors
+        if counter.floors > 1:
+            counter.floor_spread += (abs(miss) - counter.floor_spread) / (counter.floors - 1)

@@ -1,0 +1,194 @@
+"""What a reading is expected to be, from the time at which it comes.
+
+Several forecasts compete. Each is a level and a profile, which has one slot for each part of a
+day or a week. They are blended by how well each has done. An hourly profile refines the blend.
+"""
+
+import math
+
+import numpy as np
+
+from sdcor_stream.tracking.kernel.terms import (
+    DAY,
+    HOUR,
+    MINUTE,
+    TINY,
+    WEEK,
+    Moment,
+    Record,
+    Rule,
+    agreed,
+    has,
+)
+
+# The profiles: none, a day by the hour, a day in detail, workdays and weekends, a week, an hour.
+_FLAT, _DAY, _DETAIL, _DAY_KIND, _WEEK, _HOURLY = range(6)
+_FORECASTS, _PROFILES = 5, 6
+_SLOTS = (1, 24, 144, 48, 168, 60)
+_WIDTHS = (HOUR, HOUR, 10 * MINUTE, HOUR, HOUR, MINUTE)
+_PERIODS = (HOUR, DAY, DAY, DAY, WEEK, HOUR)
+_STARTS = tuple(sum(_SLOTS[:profile]) for profile in range(_PROFILES))
+
+SEASONS = np.dtype(
+    [
+        ("origin", "<f8"),  # Profiles are kept as differences from this, for precision.
+        ("levels", "<f8", _FORECASTS),
+        ("errors", "<f8", _FORECASTS),
+        ("shares", "<f8", _FORECASTS),
+        ("forecasts", "<f8", _PROFILES),  # Each profile at the present reading, without its level.
+        ("readings", "<f8"),
+        ("hourly_gain", "<f8"),
+        ("hourly_size", "<f8"),
+        ("visit_sums", "<f8", _PROFILES),
+        ("visit_weights", "<f4", _PROFILES),
+        ("visit_slots", "<i2", _PROFILES),
+        ("profiles", "<f4", sum(_SLOTS)),
+        ("visits", "u1", sum(_SLOTS)),
+    ],
+    align=True,
+)
+
+_LEVEL_MEMORY = 1_000.0
+_ERROR_MEMORY = 2_000.0
+# A forecast's share falls with this power of its error.
+_SHARPNESS = 12.0
+_MOST_VISITS = 10.0
+_HOURLY_VISITS = 48.0
+_EPOCH_TO_MONDAY = 3 * DAY
+_SATURDAY, _SUNDAY = 5 * DAY, 6 * DAY
+
+
+def time_of_week(local: float) -> float:
+    """The seconds since Monday's midnight."""
+    since = local + _EPOCH_TO_MONDAY
+    return min(max(since - math.floor(since / WEEK) * WEEK, 0.0), WEEK - 1e-3)
+
+
+def forecast(seasons: Record, week_time: float, rules: int) -> float:
+    """The reading that is expected at this time of the week."""
+    expected = seasons.origin
+    for profile in range(_FORECASTS):
+        # A slot that has never been visited falls back on a simpler profile.
+        simpler = _FLAT if profile <= _DAY else _DAY_KIND if profile == _WEEK else _DAY
+        seasons.forecasts[profile] = _read(seasons, profile, week_time, seasons.forecasts[simpler])
+        expected += seasons.shares[profile] * (seasons.forecasts[profile] + seasons.levels[profile])
+    seasons.forecasts[_HOURLY] = seasons.profiles[_STARTS[_HOURLY] + int(week_time / MINUTE) % 60]
+    return float(expected + _hourly_trust(seasons, rules) * seasons.forecasts[_HOURLY])
+
+
+def day_off(seasons: Record, week_time: float, now: Moment) -> float:
+    """Another reading that is normal because this may be a day off, or NaN.
+
+    That is a Sunday's on a holiday. Until weekends are known, it is the day's quietest hour's.
+    """
+    if not (now.holiday or week_time >= _SATURDAY) or not has(now.rules, Rule.DAYS_OFF):
+        return math.nan
+    sunday = _SUNDAY + week_time % DAY
+    if seasons.visits[_STARTS[_DAY_KIND] + int(_place(_DAY_KIND, sunday))] >= 3:
+        if not now.holiday:
+            return math.nan
+        level = seasons.origin + seasons.levels[_DAY_KIND]
+        return float(level + _read(seasons, _DAY_KIND, sunday, 0.0))
+    quietest = math.inf
+    for slot in range(_STARTS[_DAY], _STARTS[_DAY] + _SLOTS[_DAY]):
+        if seasons.visits[slot]:
+            quietest = min(quietest, seasons.profiles[slot])
+    level = seasons.origin + seasons.levels[_DAY]
+    return float(level + quietest) if quietest < math.inf else math.nan
+
+
+def learn_seasons(seasons: Record, reading: float, week_time: float, now: Moment) -> None:
+    """Learn from the reading that `forecast` was last asked about."""
+    seasons.readings += now.weight
+    level_rate = now.weight / _LEVEL_MEMORY
+    error_rate = now.weight / min(max(seasons.readings, 1.0), _ERROR_MEMORY)
+    hourly = seasons.forecasts[_HOURLY]
+    above = reading - seasons.origin - _hourly_trust(seasons, now.rules) * hourly
+    left = reading - seasons.origin
+    for profile in range(_FORECASTS):
+        guess = seasons.forecasts[profile] + seasons.levels[profile]
+        left -= seasons.shares[profile] * guess
+        seasons.levels[profile] += (above - guess) * level_rate
+        if not now.frozen:
+            seasons.errors[profile] += (abs(above - guess) - seasons.errors[profile]) * error_rate
+    if now.frozen or now.late:
+        return
+    for profile in range(_FORECASTS):
+        _visit(seasons, profile, week_time, above - seasons.forecasts[profile], now)
+    _visit(seasons, _HOURLY, week_time, left - hourly, now)
+    seasons.hourly_gain += (left * hourly - seasons.hourly_gain) * error_rate
+    seasons.hourly_size += (hourly * hourly - seasons.hourly_size) * error_rate
+
+
+def share_out(seasons: Record, rules: int) -> None:
+    """Give each forecast its share of the blend, by its errors so far."""
+    least, total = math.inf, 0.0
+    for profile in range(_FORECASTS):
+        if _is_used(profile, rules):
+            least = min(least, seasons.errors[profile])
+    for profile in range(_FORECASTS):
+        merit = (least + TINY) / (seasons.errors[profile] + TINY)
+        seasons.shares[profile] = merit**_SHARPNESS if _is_used(profile, rules) else 0.0
+        total += seasons.shares[profile]
+    for profile in range(_FORECASTS):
+        seasons.shares[profile] /= total
+
+
+def _is_used(profile: int, rules: int) -> bool:
+    return profile == _FLAT or has(rules, Rule.DAILY if profile <= _DETAIL else Rule.WEEKLY)
+
+
+def _hourly_trust(seasons: Record, rules: int) -> float:
+    """The slope of what the blend has left on what the hourly profile foretold, within 0 to 1."""
+    if not has(rules, Rule.HOURLY) or seasons.hourly_gain <= 0:
+        return 0.0
+    return float(seasons.hourly_gain / max(seasons.hourly_size, seasons.hourly_gain))
+
+
+def _place(profile: int, week_time: float) -> float:
+    """Where a time lies in a profile, counted in slots."""
+    period = _PERIODS[profile]
+    place = (week_time - int(week_time / period) * period) / _WIDTHS[profile]
+    return place + 24 if profile == _DAY_KIND and week_time >= _SATURDAY else place
+
+
+def _read(seasons: Record, profile: int, week_time: float, otherwise: float) -> float:
+    """A profile's value. It slopes within a slot only where both neighbours agree that it does.
+
+    So a smooth rise is followed, and the edge of a job stays sharp.
+    """
+    place, start, slots = _place(profile, week_time), _STARTS[profile], _SLOTS[profile]
+    slot = int(place)
+    if not seasons.visits[start + slot]:
+        return otherwise if profile != _FLAT else 0.0
+    before = start + (slot - 1 if slot else slots - 1)
+    after = start + (slot + 1 if slot + 1 < slots else 0)
+    here = float(seasons.profiles[start + slot])
+    if not (seasons.visits[before] and seasons.visits[after]):
+        return here
+    slope = agreed(here - seasons.profiles[before], seasons.profiles[after] - here)
+    return here + slope * (place - slot - 0.5)
+
+
+def _visit(seasons: Record, profile: int, week_time: float, miss: float, now: Moment) -> None:
+    """Gather a slot's misses, and move it by their mean when time leaves it.
+
+    So each visit counts once, however many readings it brings.
+    """
+    slot = int(week_time / HOUR) if profile == _FLAT else int(_place(profile, week_time))
+    if slot != seasons.visit_slots[profile]:
+        if seasons.visit_weights[profile] > 0:
+            left = _STARTS[profile] + (seasons.visit_slots[profile] if profile != _FLAT else 0)
+            most = _HOURLY_VISITS if _PERIODS[profile] == HOUR else _MOST_VISITS
+            memory = max(min(most, now.history / _PERIODS[profile]), 1.0)
+            mean = seasons.visit_sums[profile] / seasons.visit_weights[profile]
+            seasons.visits[left] = min(seasons.visits[left] + 1, 255)
+            rate = 1 / min(seasons.visits[left], memory)
+            seasons.profiles[left] += mean * rate
+        seasons.visit_slots[profile] = slot
+        seasons.visit_sums[profile] = seasons.visit_weights[profile] = 0.0
+    if not seasons.visits[_STARTS[profile] + (slot if profile != _FLAT else 0)]:
+        miss += seasons.forecasts[profile]
+    if not ((now.untimed or now.holiday) and profile != _FLAT):
+        seasons.visit_sums[profile] += miss * now.weight
+        seasons.visit_weights[profile] += now.weight

@@ -1,0 +1,107 @@
+"""Loads the kernel's machine code from a cache, which a child process fills when it is cold.
+
+Numba itself is never imported here. Its loader, llvmlite, takes far less memory.
+"""
+
+import ctypes
+import hashlib
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+ENTRY = "sdcor_track"
+_SIGNATURE = ctypes.CFUNCTYPE(None, *8 * [ctypes.c_void_p], *4 * [ctypes.c_int64], ctypes.c_double)
+_HERE = Path(__file__).parent
+_DIGEST_BYTES = 32
+
+
+@cache
+def load_kernel() -> Callable[..., None]:
+    """The compiled `step_all`, with the arguments of `compiler._entry`."""
+    import llvmlite.binding as llvm
+
+    name = f"kernel-{_fingerprint()}.bin"
+    paths = [folder / name for folder in _cache_folders()]
+    code = next(filter(None, map(_read, paths)), None)
+    if code is None:
+        code = _compile()
+        any(_write(path, code) for path in paths)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    function: Any = _SIGNATURE(engine.get_function_address(ENTRY))
+    function.engine = engine  # The code lives as long as its engine.
+    return function  # type: ignore[no-any-return]
+
+
+def target_machine() -> Any:
+    """Any processor of this family, so that a cache made in an image's build serves everywhere."""
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+
+
+def _fingerprint() -> str:
+    """A hash of all that the machine code depends on."""
+    import llvmlite
+
+    digest = hashlib.sha256(f"{llvmlite.__version__} {sys.platform} {platform.machine()}".encode())
+    for path in [_HERE / "compiler.py", _HERE / "native.py", *sorted(_HERE.glob("kernel/*.py"))]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _cache_folders() -> list[Path]:
+    """Beside the bytecode, or else in the user's cache. Never where others could plant code."""
+    folders = [_HERE / "__pycache__"]
+    with suppress(RuntimeError):  # A user may have no home.
+        folders.append(
+            Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sdcor-stream"
+        )
+    return folders
+
+
+def _compile() -> bytes:
+    command = [sys.executable, "-P", "-m", "sdcor_stream.tracking.compiler"]
+    settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    settings |= {
+        "PYTHONPATH": os.pathsep.join(sys.path),
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_OPT": "0",
+    }
+    child = subprocess.run(command, env=settings, stdin=subprocess.DEVNULL, capture_output=True)
+    if child.returncode:
+        said = child.stderr.decode(errors="replace")
+        raise RuntimeError(f"Compiling the tracker ended with status {child.returncode}. {said}")
+    return child.stdout
+
+
+def _read(path: Path) -> bytes | None:
+    """The code in a cache file, unless the file is missing or damaged."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        digest, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        if hashlib.sha256(code).digest() == digest:
+            return code
+    return None
+
+
+def _write(path: Path, code: bytes) -> bool:
+    """Whether the cache file could be written. A reader sees all of it or none."""
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            draft = Path(folder) / path.name
+            draft.write_bytes(hashlib.sha256(code).digest() + code)
+            draft.replace(path)
+        return True
+    return False
