@@ -14,6 +14,7 @@ _BYTES_PER_FEATURE_PAIR = 42
 _LEAST_CLUSTERS = 6
 _LEAST_HISTORY_BYTES = 24 * MIB
 _HISTORY_SHARE = 0.65
+_LEAST_SERIES_BYTES, _SERIES_SHARE = 16 * MIB, 0.6
 _MOST_BATCH_BYTES = 8 * MIB
 _MOST_BATCH_CELLS = 200_000
 BATCH_ROWS = 16_384
@@ -47,6 +48,11 @@ class Budget:
     def history_bytes(self) -> int:
         """For the groups' samples, tails and baselines."""
         return _LEAST_HISTORY_BYTES + int(_HISTORY_SHARE * (self.total - _LEAST_BYTES))
+
+    @property
+    def series_bytes(self) -> int:
+        """For the trackers and the joint models."""
+        return _LEAST_SERIES_BYTES + int(_SERIES_SHARE * (self.total - _LEAST_BYTES))
 
     def admit(self, features: int, clusters: int = 1) -> None:
         """Refuse a model too large for the budget, as soon as its size is known."""

@@ -33,6 +33,7 @@ def score_frame(
     group_by: str | Sequence[str] = (),
     time: str | Sequence[str] = (),
     timezone: str | None = None,
+    holidays: str | None = None,
     features: str | Sequence[str] = (),
     ignore: str | Sequence[str] = (),
     categories: str | Sequence[str] = (),
@@ -68,7 +69,7 @@ def score_frame(
             alarm_share=None if alarm_share is None else share_of(alarm_share),
         ),
         Parameters(**method),
-        context=context_of(_names(group_by), _names(time), timezone),
+        context=context_of(_names(group_by), _names(time), timezone, holidays),
     )
     if model:
         settings = settings.with_model(load_model(Path(model)))

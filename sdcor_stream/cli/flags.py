@@ -58,6 +58,13 @@ FILE = Parameter(
 )
 InputFile = Annotated[Path, FILE]
 MethodFlags = Annotated[Parameters, Parameter(name="*", group=MODEL)]
+History = Annotated[
+    Duration,
+    Parameter(
+        group=CONTEXT,
+        help="How far back normal is learned. By default 28d under --group-by or --time.",
+    ),
+]
 ModelPath = Annotated[
     Path | None, Parameter(group=MODEL, help="Score with this model file, and fit nothing.")
 ]
@@ -117,6 +124,8 @@ class ContextFlags:
     """Judge each group as a series in these fields' time. In a topic, :timestamp is Kafka's."""
     timezone: Annotated[str | None, Parameter(metavar="ZONE")] = None
     """The zone of the local day and of times that name none, as Europe/Berlin. By default UTC."""
+    holidays: Annotated[str | None, Parameter(metavar="CODE")] = None
+    """A country or region, as US or DE-BY, on whose holidays a Sunday's readings are normal too."""
 
 
 @Parameter(name="*", group=DATA)

@@ -40,7 +40,7 @@ def run(
     create_topics: flags.CreateTopics = True,
     epochs: EpochFlags = _NO_EPOCHS,
     context: flags.ContextFlags = flags.NO_CONTEXT,
-    history: Annotated[flags.Duration, Parameter(group=flags.CONTEXT)] = None,
+    history: flags.History = None,
     data: flags.DataFlags = flags.NO_DATA,
     model: flags.ModelPath = None,
     method: flags.MethodFlags = flags.NO_METHOD,
@@ -55,11 +55,6 @@ def run(
 
     Example: `sdcor-stream run --bootstrap-servers localhost:9092 --input-topic sensors
     --group-by device --time ts`
-
-    Parameters
-    ----------
-    history
-        How far back normal is learned. By default 28d under --group-by or --time, else one epoch.
     """
     from sdcor_stream.cli import setup, topic_setup
     from sdcor_stream.features.context import Context

@@ -29,7 +29,7 @@ def settings_of(
     data: FormatFlags, context: ContextFlags, method: Parameters, model: Path | None, budget: Budget
 ) -> Settings:
     """Also loads and checks a pinned model."""
-    asked = context_of(context.group_by, context.time, context.timezone)
+    asked = context_of(context.group_by, context.time, context.timezone, context.holidays)
     settings = Settings(DataOptions(**asdict(data)), method, budget, context=asked)
     return settings.with_model(load_model(model)) if model else settings
 

@@ -20,11 +20,12 @@ _LONGEST_VALUE = 200
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
-    """--group-by, --time and --timezone, and how the times were found to be written."""
+    """--group-by, --time, --timezone and --holidays, and how the times were found to be written."""
 
     group_by: tuple[str, ...] = ()
     time: tuple[str, ...] = ()
     timezone: str = "UTC"
+    holidays: str | None = None
     style: TimeStyle = field(default_factory=TimeStyle)
 
     @property
@@ -40,18 +41,21 @@ class Context:
 
 
 def context_of(
-    group_by: tuple[str, ...], time: tuple[str, ...], timezone: str | None
+    group_by: tuple[str, ...], time: tuple[str, ...], timezone: str | None, holidays: str | None = None
 ) -> Context | None:
     """The context that a user asks for, if any."""
-    if timezone and not time:
-        raise UsageError("--timezone is for the times that --time names. Add --time.")
+    if (timezone or holidays) and not time:
+        flag = "--timezone" if timezone else "--holidays"
+        raise UsageError(f"{flag} is for the times that --time names. Add --time.")
+    if holidays:
+        check_calendar(holidays)
     if both := set(group_by) & set(time):
         raise UsageError(f"{quoted(min(both))} is in both --group-by and --time. Keep it in one.")
     if TIMESTAMP in group_by or KEY in time or (TIMESTAMP in time and time[1:]):
         raise UsageError(f"{KEY} is for --group-by, and {TIMESTAMP} for --time, by itself.")
     check_zone(timezone or "UTC")
     return (
-        Context(group_by=group_by, time=time, timezone=timezone or "UTC")
+        Context(group_by=group_by, time=time, timezone=timezone or "UTC", holidays=holidays)
         if group_by or time
         else None
     )
@@ -59,9 +63,8 @@ def context_of(
 
 def is_same(one: Context | None, other: Context | None) -> bool:
     """Whether two runs were given the same flags, so that one can go on from the other."""
-    return (one and replace(one, style=TimeStyle())) == (
-        other and replace(other, style=TimeStyle())
-    )
+    first, second = (each and (each.group_by, each.time, each.timezone) for each in (one, other))
+    return first == second
 
 
 @lru_cache(maxsize=1_024)

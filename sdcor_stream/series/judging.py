@@ -1,0 +1,92 @@
+"""Judging rows by their series' trackers and joint models, and learning from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcor_stream.tracking.track import ALL, ASPECT_WORDS, Mark, Rule, Tracked, join_fields, track
+from sdcor_stream.tracking.upkeep import is_counter, rewind
+from sdcor_stream.results.reason import Reason
+
+class JudgedRows(NamedTuple):
+    """A batch's measures, and for each row its series and what that had scored before."""
+
+    measured: Measured
+    series: Ints
+    earlier: Floats
+    """See `ranking.earlier_counts`."""
+
+
+@dataclass
+class SeriesJudging:
+    """Judges each row by its series' past, and then learns from it."""
+
+    table: SeriesTable
+    context: Context
+    parameters: Parameters
+    history_seconds: float
+    by_partition: bool = True
+    """Whether a group's share in each partition is a series of its own."""
+    is_pinned: bool = False
+    """Whether nothing is learned at all."""
+    rules: Rule = ALL
+
+    def __post_init__(self) -> None:
+        self._joint = JointJudge(self.table, self.parameters)
+        self.known_until: dict[int, float] = {}
+        """For series that are read again, the time up to which they have learned already."""
+
+    def judge(self, rows: Rows) -> JudgedRows:
+        """Take the next rows."""
+        table = self.table
+        which = find_series(table, rows, by_partition=self.by_partition, may_add=not self.is_pinned)
+        known = np.flatnonzero(which >= 0)
+        self._wake(which[known], rows.times[known])
+        is_frozen = self._is_frozen(which, rows.times)
+        slots = np.full(rows.matrix.shape, -1)
+        slots[known] = table.slots[which[known]]
+        learns = ~is_frozen & (which >= 0)
+        tracked, inputs, is_rate = None, np.where(slots >= 0, rows.matrix, np.nan), np.zeros(slots.shape, bool)
+        is_sampled, times = learns, rows.times
+        if table.is_timed:
+            tracked = self._track(rows, slots, is_frozen)
+            inputs, times = tracked.residuals.astype(np.float64), np.where(tracked.untimed, np.nan, times)
+            is_rate = (tracked.readings != rows.matrix) & is_counter(table.trackers, slots)
+            is_sampled = learns & tracked.judged & (tracked.ratios <= 1)
+        measured = Measured(table.fields, tracked, self._joint.judge(which, inputs, is_sampled), is_rate)
+        ratios, earlier = measured.ratios[known], np.zeros((len(rows), BINS))
+        earlier[known] = earlier_counts(
+            table.series["histogram"], which[known], ratios, learns[known] & ~np.isnan(ratios)
+        )
+        np.add.at(table.series["rows"], which[learns], 1)
+        timed = known[~np.isnan(times[known])]
+        table.series["last_time"][which[timed]] = times[timed]
+        return JudgedRows(measured, which, earlier)
+
+    def _track(self, rows: Rows, slots: Ints, is_frozen: Bools) -> Tracked:
+        local, marks = local_times(rows.times, self.context.timezone), Mark.FROZEN * is_frozen
+        if self.context.holidays:
+            marks |= Mark.HOLIDAY * is_holiday(local, self.context.holidays)
+        history = math.inf if self.is_pinned else self.history_seconds
+        return track(self.table.trackers, slots, rows.times, local, rows.matrix, marks, history, self.rules)
+
+    def _wake(self, which: Ints, times: Floats) -> None:
+        """Rewind a loaded series whose first row is not later than what it has seen."""
+        table = self.table
+        if not (is_resting := table.is_resting[which]).any():
+            return
+        series, firsts = np.unique(which[is_resting], return_index=True)
+        table.is_resting[series], lasts = False, table.series["last_time"][series]
+        is_again = ~(times[is_resting][firsts] > lasts)
+        for each, last in zip(series[is_again].tolist(), lasts[is_again].tolist(), strict=True):
+            self.known_until.setdefault(each, last)
+        if table.is_timed:
+            slots = table.slots[series[is_again]]
+            rewind(table.trackers, slots[slots >= 0])
+
+    def _is_frozen(self, which: Ints, times: Floats) -> Bools:
+        if self.is_pinned or not self.known_until:
+            return np.full(len(which), self.is_pinned)
+        series, inverse = np.unique(which, return_inverse=True)
+        until = np.array([self.known_until.get(each, -np.inf) for each in series.tolist()])[inverse]
+        return (times <= until) | (until == np.inf)
