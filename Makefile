@@ -1,4 +1,5 @@
 PYTHON ?= python3
+WORKERS ?= 5
 VENV := .venv
 BIN := $(VENV)/bin
 
@@ -7,8 +8,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.base
 	$(BIN)/sdcor-stream demo
 
+# More workers than cores, as many tests mostly wait. Each new process reuses the cached bytecode.
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n $(WORKERS) --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

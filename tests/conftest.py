@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
@@ -9,10 +10,13 @@ from tests.support.topics import Topic, new_name
 from tools import local_kafka
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     for item in items:
         if {"kafka", "java_kafka"} & set(item.fixturenames):
             item.add_marker("broker")
+    if hasattr(config, "workerinput"):
+        # The longest start first, so that xdist's workers finish together.
+        items.sort(key=lambda item: [not item.get_closest_marker(m) for m in ("long", "broker")])
 
 
 def _unavailable(reason):
@@ -26,9 +30,9 @@ def _docker_runs():
     return shutil.which("docker") and not subprocess.run(info, capture_output=True).returncode
 
 
-@pytest.fixture(scope="session")
-def kafka():
-    """The address of a real Apache Kafka broker, shared by the tests."""
+@contextmanager
+def _broker():
+    """The address of a real Apache Kafka broker, or None if there is no way to start one."""
     if address := os.environ.get("SDCOR_TEST_KAFKA"):
         yield address
     elif _docker_runs():
@@ -41,10 +45,26 @@ def kafka():
         with container:
             yield container.get_bootstrap_server()
     elif local_kafka.is_available():
-        with local_kafka.local_kafka() as [broker]:
+        with local_kafka.local_kafka(quick=True) as [broker]:
             yield broker.address
     else:
-        _unavailable(
+        yield None
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes(config):
+    """One broker serves all of xdist's workers, which inherit its address."""
+    running = ExitStack()
+    config.add_cleanup(running.close)
+    if address := running.enter_context(_broker()):
+        os.environ["SDCOR_TEST_KAFKA"] = address
+
+
+@pytest.fixture(scope="session")
+def kafka():
+    """The address of the broker that the tests share."""
+    with _broker() as address:
+        yield address or _unavailable(
             "BROKER TESTS NOT RUN: there is no Kafka. Set SDCOR_TEST_KAFKA=HOST:PORT, start "
             "Docker, or install Java 17 and Maven."
         )

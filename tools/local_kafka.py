@@ -23,6 +23,18 @@ ARTIFACTS = [
     ("org.slf4j", "slf4j-simple", "1.7.36"),
 ]
 START_SECONDS = 90
+# A broker that lives for minutes spends more on verifying and optimising its code than it gains.
+QUICK_JAVA = [
+    "-XX:TieredStopAtLevel=1",
+    "-XX:+UnlockDiagnosticVMOptions",
+    "-XX:-BytecodeVerificationRemote",
+]
+QUICK_SETTINGS = {
+    # A test's small requests come one at a time, so waiting to batch them only delays them.
+    "controller.quorum.append.linger.ms": 0,
+    "group.coordinator.append.linger.ms": 0,
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
+}
 
 
 def is_available():
@@ -66,17 +78,18 @@ def free_port():
 class Broker:
     """One KRaft node, which can be killed and started again on the same data."""
 
-    def __init__(self, folder, node, port, settings):
+    def __init__(self, folder, node, port, settings, java_options):
         self.node, self.port, self.address = node, port, f"127.0.0.1:{port}"
         self._config, self._log = folder / f"{node}.properties", folder / f"{node}.log"
         self.data = folder / f"data-{node}"
         settings = settings | {"node.id": node, "log.dirs": self.data}
         self._config.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
-        self._process = None
+        self._java_options, self._process = java_options, None
 
     def _java(self, *arguments):
         quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
-        return ["java", "-Xmx1g", "-XX:+UseSerialGC", quiet, "-cp", class_path(), *arguments]
+        options = ["-Xmx1g", "-XX:+UseSerialGC", quiet, *self._java_options]
+        return ["java", *options, "-cp", class_path(), *arguments]
 
     def format(self, cluster_id, arguments):
         command = self._java("kafka.tools.StorageTool", "format", "-t", cluster_id, "-c")
@@ -92,7 +105,7 @@ class Broker:
         while time.monotonic() < deadline and self._process.poll() is None:
             with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), 1):
                 return
-            time.sleep(0.2)
+            time.sleep(0.05)
         raise RuntimeError(f"Kafka did not start:\n{self._log.read_text()[-3000:]}")
 
     def send_signal(self, number):
@@ -105,8 +118,15 @@ class Broker:
 
 
 @contextmanager
-def local_kafka(count=1, *, port=None, listeners=None, settings=None, format_arguments=()):
-    """Running brokers. `listeners` adds secured ones to a lone broker, as {protocol: port}."""
+def local_kafka(
+    count=1, *, port=None, listeners=None, settings=None, format_arguments=(), quick=False
+):
+    """Running brokers. `listeners` adds secured ones to a lone broker, as {protocol: port}.
+
+    `quick` ones start and answer sooner, but carry less load: they are for tests, not benchmarks.
+    """
+    settings = (QUICK_SETTINGS if quick else {}) | (settings or {})
+    java_options = QUICK_JAVA if quick else []
     ports = [(port or free_port(), free_port()) for _ in range(count)]
     voters = ",".join(f"{node}@127.0.0.1:{pair[1]}" for node, pair in enumerate(ports, 1))
     cluster_id = base64.urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
@@ -137,7 +157,7 @@ def local_kafka(count=1, *, port=None, listeners=None, settings=None, format_arg
                     "group.min.session.timeout.ms": 1000,
                     "log.cleaner.backoff.ms": 500,
                 }
-                brokers.append(Broker(Path(folder), node, own, basics | (settings or {})))
+                brokers.append(Broker(Path(folder), node, own, basics | settings, java_options))
                 brokers[-1].format(cluster_id, format_arguments)
                 brokers[-1].start()
             for broker in brokers:

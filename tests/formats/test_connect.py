@@ -9,6 +9,8 @@ import pytest
 from tests.support.clean import MATRIX, NAMES, lines
 from tests.support.reading import assert_reads_as, read_values
 
+pytestmark = pytest.mark.xdist_group("connect")
+
 
 @pytest.fixture(scope="module")
 def converted(java_kafka):

@@ -30,6 +30,6 @@ def strict_broker(java_kafka, certificates):
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": certificates / "client.crt",
     }
-    with java_kafka.local_kafka(listeners={"SSL": port}, settings=settings) as [broker]:
+    with java_kafka.local_kafka(listeners={"SSL": port}, settings=settings, quick=True) as [broker]:
         broker.tls_address = f"127.0.0.1:{port}"
         yield broker

@@ -29,7 +29,7 @@ def test_kills_at_random_moments(topic, services):
             topic.send([*readings(12_000, seed=sent), b"{broken"])
             sent += 12_000
         for _ in range(min(5, KILLS - struck.total())):
-            service = services.start_slowly(*command, env={"PAUSE_SECONDS": "0.02"})
+            service = services.start_slowly(*command, env={"PAUSE_SECONDS": "0.02"}, fresh=True)
             step = rng.choice([*STEPS, "committing", "starting"])
             while (
                 step != "starting"

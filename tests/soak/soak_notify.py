@@ -27,7 +27,7 @@ def test_kills_at_random_moments_beside_a_flaky_webhook(topic, services):
         hook.answer = lambda _: 500 if random.random() < 0.05 else 200
         flags = [*topic.flags, "--start", "earliest", "--listen", "off", "--webhook", hook.url]
         for _ in range(KILLS):
-            service = services.start("notify", *flags)
+            service = services.start("notify", *flags, fresh=True)
             for device in rng.sample(range(30), 10):
                 scores.send(rng.choice([FAULT, QUIET, FAULT + QUIET]), f"d{device}", device % 2)
             service.wait_for_log("Writing the incidents")

@@ -6,7 +6,11 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+
+from tests.support.fork_server import ForkedProcess, can_fork
 
 PROGRAM = [sys.executable, "-m", "sdcor_stream"]
 SLOW_MOTION = [sys.executable, str(Path(__file__).with_name("slow_motion.py"))]
@@ -14,21 +18,42 @@ STEPS = ["sampling", "bootstrapping", "clustering", "finalising", "committing"]
 PATIENCE_SECONDS = 120
 
 
-def _environment(extra):
+def _start(command, env, fresh, **streams):
+    """A process, forked from one that has done the imports unless it must be a `fresh` one."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("SDCOR_")}
-    return inherited | (extra or {})
+    start = ForkedProcess if can_fork(command, env) and not fresh else subprocess.Popen
+    return start(command, env=inherited | env, **streams)
 
 
-def sdcor(*arguments, code=0, env=None, stdin=None):
-    """Run a command to its end. It must exit with `code`, and never with a traceback."""
-    done = subprocess.run(
-        [*PROGRAM, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        input=stdin,
-        env=_environment(env),
-        timeout=PATIENCE_SECONDS,
-    )
+def _feed(pipe, text):
+    with suppress(BrokenPipeError), os.fdopen(pipe, "w") as stream:
+        stream.write(text)
+
+
+def _drain(pipe):
+    with os.fdopen(pipe) as stream:
+        return stream.read()
+
+
+def sdcor(*arguments, code=0, env=None, stdin="", fresh=False):
+    """Run a command to its end. It must exit with `code`, and never with a traceback.
+
+    Ask for a `fresh` interpreter to check imports or memory, or that a result does not depend on
+    the seed of `hash`.
+    """
+    command = [*PROGRAM, *map(str, arguments)]
+    (their_in, our_in), (our_out, their_out), (our_err, their_err) = (os.pipe() for _ in range(3))
+    process = _start(command, env or {}, fresh, stdin=their_in, stdout=their_out, stderr=their_err)
+    for end in (their_in, their_out, their_err):
+        os.close(end)
+    with ThreadPoolExecutor(3) as threads:
+        threads.submit(_feed, our_in, stdin)
+        out, err = threads.submit(_drain, our_out), threads.submit(_drain, our_err)
+        try:
+            process.wait(PATIENCE_SECONDS)
+        finally:
+            process.kill()
+    done = subprocess.CompletedProcess(command, process.returncode, out.result(), err.result())
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stderr
     return done
@@ -48,10 +73,11 @@ def wait_until(condition, what, pause=0.05):
 class Service:
     """A command in the background, with its output in a file."""
 
-    def __init__(self, command, log_path, env):
+    def __init__(self, command, log_path, env, fresh):
         self._log_path, self._forgotten = log_path, 0
-        with log_path.open("wb") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=_environment(env))
+        with Path(os.devnull).open("rb") as nothing, log_path.open("wb") as log:
+            streams = {"stdin": nothing.fileno(), "stdout": log.fileno(), "stderr": log.fileno()}
+            self.process = _start(command, env, fresh, **streams)
 
     @property
     def log(self):
@@ -95,13 +121,13 @@ class Services:
     def __init__(self, folder):
         self._folder, self._started = folder, []
 
-    def start(self, *arguments, env=None, program=PROGRAM):
+    def start(self, *arguments, env=None, program=PROGRAM, fresh=False):
         log_path = self._folder / f"service-{len(self._started)}.log"
-        self._started.append(Service([*program, *map(str, arguments)], log_path, env))
+        self._started.append(Service([*program, *map(str, arguments)], log_path, env or {}, fresh))
         return self._started[-1]
 
-    def start_slowly(self, *arguments, env=None):
-        return self.start(*arguments, env=env, program=SLOW_MOTION)
+    def start_slowly(self, *arguments, env=None, fresh=False):
+        return self.start(*arguments, env=env, program=SLOW_MOTION, fresh=fresh)
 
     def __enter__(self):
         return self

@@ -68,7 +68,10 @@ class Topic:
 
     def producer(self, settings=None):
         reliable = {"enable.idempotence": True, "message.max.bytes": 20_000_000}
-        return Producer(self.config | reliable | {"batch.size": 500_000} | (settings or {}))
+        producer = Producer(self.config | reliable | {"batch.size": 500_000} | (settings or {}))
+        # Or it would look for the topic only at its next tick, up to a second later.
+        producer.list_topics(self.name, 60)
+        return producer
 
     def send(self, values, *, partition=None, keys=None, headers=None, producer=None):
         """By default dealt over the partitions in turn, and keyed by position."""
@@ -94,7 +97,9 @@ class Topic:
         settings = {"group.id": "reader", "enable.partition.eof": True, "fetch.wait.max.ms": 10}
         settings |= {"isolation.level": isolation, "enable.auto.commit": False}
         settings |= {"fetch.queue.backoff.ms": 5, "auto.offset.reset": "earliest"}
-        consumer, unread, messages = Consumer(self.config | settings), set(self.partitions()), []
+        settings |= {"fetch.error.backoff.ms": 10}
+        consumer, messages = Consumer(self.config | settings), []
+        unread = set(consumer.list_topics(self.name, 60).topics[self.name].partitions)
         consumer.assign([TopicPartition(self.name, partition, -2) for partition in unread])
 
         def has_read_all():

@@ -76,9 +76,9 @@ def secured(java_kafka, tmp_path_factory):
         "super.users": "User:ANONYMOUS",
     }
     scram = ["--add-scram", f"SCRAM-SHA-512=[name=app,password={PASSWORD}]"]
-    with java_kafka.local_kafka(listeners=ports, settings=settings, format_arguments=scram) as [
-        broker
-    ]:
+    with java_kafka.local_kafka(
+        listeners=ports, settings=settings, format_arguments=scram, quick=True
+    ) as [broker]:
         yield SimpleNamespace(address=broker.address, ports=ports, ca=folder / "ca.pem")
 
 

@@ -20,6 +20,7 @@ from tests.support.topics import readings
 PASSES = ["sampling", "clustering", "committing"]
 
 
+@pytest.mark.long
 def test_local_workers_outlive_a_killed_worker_and_a_killed_coordinator(topic, services):
     topic.send(readings(32_000))
     service = services.start_slowly("run", *topic.flags, "--once", "--workers", 2)
@@ -41,6 +42,7 @@ def test_local_workers_outlive_a_killed_worker_and_a_killed_coordinator(topic, s
     assert len(check_exactly_once(topic)[0]) == 32_000
 
 
+@pytest.mark.long
 def test_dask_outlives_a_killed_worker_and_a_killed_coordinator(topic, services):
     topic.send(readings(16_000))
     cluster = DaskCluster(services)
@@ -69,6 +71,7 @@ def test_workers_on_parquet_agree_with_one(tmp_path, ending):
     assert sorted(tmp_path.iterdir()) == [source, output]
 
 
+@pytest.mark.long
 def test_dask_scores_a_parquet_file_as_local_workers_do(services, tmp_path):
     rows, _ = paper_clusters(60_000, 4, 3, 600)
     source = tmp_path / "rows.parquet"

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.support.checker import check_exactly_once, wait_for_scores
 from tests.support.commands import sdcor
 from tests.support.fleets import IN_CONTEXT, by_place, fleet, live_state, send
@@ -33,6 +35,7 @@ def test_a_fault_outlasts_epochs_restarts_and_retention_until_the_user_accepts_i
     assert len(epoch(4, "--history", "1ms")[1]) <= 3
 
 
+@pytest.mark.long
 def test_kills_batches_memory_and_workers_change_no_score(topic, services):
     send(topic, fleet(6, 300))
     ways = {"scores": [], "calm": [], "shared": ["--workers", 2, "--memory", "256MiB"]}
@@ -46,7 +49,8 @@ def test_kills_batches_memory_and_workers_change_no_score(topic, services):
         service.wait_for_step(step, times)
         service.kill()
     run(topic, *IN_CONTEXT)
-    run(topic, *IN_CONTEXT, "--output-topic", f"{topic.name}.calm")
+    calm = ["--output-topic", f"{topic.name}.calm"]
+    sdcor("run", *topic.flags, "--once", *IN_CONTEXT, *calm, fresh=True)
     shared = ["--output-topic", f"{topic.name}.shared", *ways["shared"]]
     services.start_slowly("run", *topic.flags, "--once", *IN_CONTEXT, *shared).wait()
     scores, _ = check_exactly_once(topic)

@@ -16,6 +16,7 @@ def fill(topic, count=8000):
 
 
 @pytest.mark.parametrize("strike", ["kill", "stop"])
+@pytest.mark.long
 def test_a_strike_in_every_step_loses_and_repeats_nothing(topic, services, strike):
     fill(topic)
     for step, times in [*((step, 1) for step in STEPS), ("committing", 3)]:
@@ -67,8 +68,9 @@ def test_a_frozen_instance_cannot_write_after_its_successor(topic, services, ste
     check_exactly_once(topic)
 
 
+@pytest.mark.long
 def test_outages_while_clustering_and_committing_are_waited_out(java_kafka, services):
-    with java_kafka.local_kafka() as [broker]:
+    with java_kafka.local_kafka(quick=True) as [broker]:
         topic = fill(Topic(broker.address, "t").create(4))
         service = services.start_slowly("run", *topic.flags, "--once", env={"PAUSE_SECONDS": "0.2"})
         for step in ("clustering", "committing"):

@@ -4,6 +4,7 @@ import json
 import signal
 
 import pandas as pd
+import pytest
 
 from sdcor_stream import SDCOR
 from tests.support.checker import wait_for_scores
@@ -46,6 +47,7 @@ def test_it_waits_for_a_model_and_takes_up_the_next(topic, services):
     assert "not valid JSON" in live.log
 
 
+@pytest.mark.long
 def test_nothing_is_missing_after_a_rebalance_a_stall_and_a_kill(topic, services):
     topic.send(readings(200))
     sdcor("run", *topic.flags, "--once")

@@ -13,7 +13,7 @@ from tools.local_kafka import free_port
 
 
 def test_the_demo_finds_the_planted_faults():
-    last = sdcor("demo").stdout.splitlines()[-1]
+    last = sdcor("demo", fresh=True).stdout.splitlines()[-1]
     assert last == "4 incidents in 41,472 records, which caught 4 of the 4 planted faults."
 
 
@@ -60,7 +60,7 @@ def test_the_same_range_gives_the_same_scores_at_any_memory(topic):
         "SDCOR_MEMORY": "256MiB",
         "SDCOR_EPS": "",
     }
-    sdcor("run", *topic.flags, "--once", env=variables)
+    sdcor("run", *topic.flags, "--once", env=variables, fresh=True)
 
     def in_order(suffix):
         return sorted(topic.scores(suffix), key=lambda score: (score["partition"], score["offset"]))
