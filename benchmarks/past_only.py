@@ -5,11 +5,11 @@ import time
 import numpy as np
 
 from sdcor_stream.baselines.panel import Panel
-from sdcor_stream.baselines.readings import Readings
-from sdcor_stream.baselines.series import Tails, step
+from sdcor_stream.legacy.readings import Readings
+from sdcor_stream.legacy.series import Tails, step
 from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.detectors.series_reader import Read
+from sdcor_stream.legacy.series_reader import Read
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.placing import Groups

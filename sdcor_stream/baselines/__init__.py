@@ -1,1 +1,1 @@
-"""What is normal for one group at one time. Arrays in and arrays out, around the core."""
+"""What is normal for one group of records. Arrays in and arrays out, around the core."""

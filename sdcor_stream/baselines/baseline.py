@@ -1,14 +1,12 @@
-"""A group's baseline, and fitting one from the group's sample, which is in series order."""
+"""A group's baseline, and fitting one from the group's sample, which is in order of arrival."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdcor_stream.baselines.inputs import clustered, fields_of, inputs_of, matrix_of, most_repeats
 from sdcor_stream.baselines.outline import Outline, calm_rows, fit_outline
-from sdcor_stream.baselines.readings import Aspect, Input, Readings
-from sdcor_stream.baselines.season import Season, fit_season
+from sdcor_stream.baselines.sample import GroupSample
 from sdcor_stream.baselines.stretches import ScoreTail, past_smooth_tail, tail_of, tempered
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.arithmetic.scaling import Scaling
@@ -29,14 +27,14 @@ _SPREAD_DOUBT = 3
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """What is normal in standardised rows: a season, then models of what it leaves."""
+    """What is normal in standardised rows."""
 
-    inputs: tuple[Input, ...]
-    season: Season | None
+    fields: tuple[str, ...]
+    """The field of each column."""
     model: Model
-    """SDCOR's clusters of `clustered(inputs)`, with the final scores' threshold and percentiles."""
+    """SDCOR's clusters, with the final scores' threshold and percentiles."""
     outline: Outline | None
-    """A series has one, and so has a shared pattern."""
+    """A shared pattern has one."""
     tail: ScoreTail
     is_shared: bool
 
@@ -48,66 +46,43 @@ class Baseline:
     pattern: Pattern
     scaling: Scaling
     threshold: float
-    most_repeats: Floats
-    """For each field of the pattern. Infinite where repeating is no fault."""
 
 
-def fit_own(sample: Readings, parameters: Parameters) -> Baseline:
+def fit_own(sample: GroupSample, parameters: Parameters) -> Baseline:
     """A baseline with a pattern of its own."""
-    inputs = inputs_of(sample)
-    matrix = matrix_of(sample, inputs)
-    # A recent mean keeps the units of its value, which it follows, so that the two can be compared.
-    units, measured = np.arange(len(inputs)) - ~clustered(inputs), _scaling(matrix)
-    scaling = Scaling(measured.centre[units], measured.spread[units])
-    pattern = _fit_pattern(inputs, scaling.apply(matrix), sample.local, parameters, is_shared=False)
-    return Baseline(pattern, scaling, pattern.model.threshold, _most_repeats(sample, inputs))
+    scaling = _scaling(sample.rows)
+    pattern = _fit_pattern(sample.fields, scaling.apply(sample.rows), parameters, is_shared=False)
+    return Baseline(pattern, scaling, pattern.model.threshold)
 
 
-def fit_shared(
-    inputs: tuple[Input, ...], samples: Iterable[Readings], parameters: Parameters
-) -> Pattern:
-    """One pattern for groups that have the same inputs, each standardised by itself."""
-    rows, local = [], []
-    for sample in samples:
-        matrix = matrix_of(sample, inputs)
-        rows.append(_scaling(matrix).apply(matrix))
-        local.append(sample.local)
-    pooled = np.concatenate(rows), np.concatenate(local)
-    return _fit_pattern(inputs, *pooled, parameters, is_shared=True)
+def fit_shared(samples: Sequence[GroupSample], parameters: Parameters) -> Pattern:
+    """One pattern for groups that have the same fields, each standardised by itself."""
+    rows = np.concatenate([_scaling(each.rows).apply(each.rows) for each in samples])
+    return _fit_pattern(samples[0].fields, rows, parameters, is_shared=True)
 
 
-def fit_member(sample: Readings, shared: Pattern) -> Baseline:
+def fit_member(sample: GroupSample, shared: Pattern) -> Baseline:
     """A baseline on a shared pattern. The fewer its rows, the more its threshold allows for."""
-    matrix = matrix_of(sample, shared.inputs)
     doubt = _SPREAD_DOUBT / (shared.tail.power * len(sample) ** 0.5)
-    threshold = shared.tail.threshold * (1 + doubt)
-    return Baseline(shared, _scaling(matrix), threshold, _most_repeats(sample, shared.inputs))
+    return Baseline(shared, _scaling(sample.rows), shared.tail.threshold * (1 + doubt))
 
 
 def _fit_pattern(
-    inputs: tuple[Input, ...],
-    rows: Floats,
-    local: Floats,
-    parameters: Parameters,
-    *,
-    is_shared: bool,
+    fields: tuple[str, ...], rows: Floats, parameters: Parameters, *, is_shared: bool
 ) -> Pattern:
-    season, left = fit_season(local, rows)
-    is_empty = np.isnan(left).all(axis=1)
-    left = left if is_empty.all() else left[~is_empty]
-    has_outline = is_shared or any(aspect is not Aspect.VALUE for _, aspect in inputs)
-    left = left if has_outline else left[calm_rows(left)]
-    plain = left[:, clustered(inputs)]
-    model = _fit_clusters(plain, parameters)
-    outline, (_, distances) = None, model.score(plain)
-    if has_outline:
-        outline, tail = fit_outline(left, ~clustered(inputs), distances, model.threshold)
-        distances = outline.joined(left, distances)
+    is_empty = np.isnan(rows).all(axis=1)
+    rows = rows if is_empty.all() else rows[~is_empty]
+    rows = rows if is_shared else rows[calm_rows(rows)]
+    model = _fit_clusters(rows, parameters)
+    outline, (_, distances) = None, model.score(rows)
+    if is_shared:
+        outline, tail = fit_outline(rows, distances, model.threshold)
+        distances = outline.joined(rows, distances)
     else:
         tail = tail_of(distances, past_smooth_tail(distances, model.threshold))
     quantiles = np.percentile(tempered(distances, *tail), model.percents)
     model = replace(model, threshold=tail.threshold, quantiles=quantiles).at_rest()
-    return Pattern(inputs, season, model, outline, tail, is_shared)
+    return Pattern(fields, model, outline, tail, is_shared)
 
 
 def _fit_clusters(rows: Floats, parameters: Parameters) -> Model:
@@ -127,11 +102,3 @@ def _scaling(matrix: Floats) -> Scaling:
                 if reach:
                     np.clip(column, centre - reach, centre + reach, out=column)
     return Scaling.of(clipped)
-
-
-def _most_repeats(sample: Readings, inputs: tuple[Input, ...]) -> Floats:
-    fields = fields_of(inputs)
-    if not sample.is_series:
-        return np.full(len(fields), np.inf)
-    columns = ([Input(field, Aspect.VALUE), Input(field, Aspect.STUCK)] for field in fields)
-    return np.array([most_repeats(*sample.of(pair).T) for pair in columns])

@@ -1,8 +1,4 @@
-"""The outline: one Gaussian around a whole series, which judges it beside the SDCOR clusters.
-
-Neighbouring records are alike, so a fault in a series is dense enough to be given a cluster of its
-own. The outline sees such faults, and the clusters see what lies between a series' normal modes.
-"""
+"""The outline: one Gaussian around a whole sample, which judges beside the SDCOR clusters."""
 
 from dataclasses import dataclass, replace
 
@@ -16,12 +12,11 @@ from sdcor_stream.baselines.stretches import (
     tail_of,
     usual_quantile,
 )
-from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.arithmetic.distance import distances
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.missing import fill_from_neighbours
 from sdcor_stream.core.arithmetic.scaling import Scaling
-from sdcor_stream.core.arithmetic.ties import is_tied
 from sdcor_stream.core.scoring.departures import allow_departures
 from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.core.scoring.threshold import gaussian_edge
@@ -35,8 +30,6 @@ _THRESHOLD_MARGIN, _PEAK_MARGIN = 1.5, 2
 # A peak over this many times the clusters' threshold is a fault, unless it is a common state.
 _MOST_PEAK, _COMMON_SHARE = 8, 0.97
 _CALM_SHARE = 0.75
-# The least spread of a tied field's recent mean, as a share of its value's.
-_RECENT_SHARE, _MOST_PADDING = 0.25, 1e6
 _ORDINARY_SHARE, _ORDINARY_MARGIN = 0.75, 1.2
 
 
@@ -53,7 +46,7 @@ class Outline:
 
 
 def fit_outline(
-    rows: Floats, is_recent: Bools, to_clusters: Floats, cluster_threshold: float
+    rows: Floats, to_clusters: Floats, cluster_threshold: float
 ) -> tuple[Outline, ScoreTail]:
     """From rows in time order, with their distances to the clusters."""
     scaling = Scaling.of(rows)
@@ -61,7 +54,7 @@ def fit_outline(
     kept = outside_episode(_ratios_by_calm(filled), MOST_EPISODE_SHARE)
     model = Model(scaling, [_trimmed(filled[kept])], 0.0, np.zeros(1), np.zeros(1))
     edge = gaussian_edge(rows.shape[1], len(kept))
-    model = _allow_ties(model, rows[kept], is_recent & np.roll(is_tied(filled), 1), edge)
+    model = _allow_ties(model, rows[kept], edge)
     _, own = model.score(rows)
     # What the clusters find ordinary and most stretches hold is normal, however far out it lies:
     # a rare mode, or the switch from one mode to another.
@@ -75,28 +68,14 @@ def fit_outline(
     return Outline(model.at_rest(), tail.threshold / reach), tail
 
 
-def _allow_ties(model: Model, rows: Floats, is_tied_recent: Bools, edge: float) -> Model:
+def _allow_ties(model: Model, rows: Floats, edge: float) -> Model:
     """Widen the fields that mostly hold one value, for their usual departures."""
 
     def pick(scores: Floats) -> float:
         return tail_of(scores, edge).threshold
 
-    model = _allow_coincidences(model, np.flatnonzero(is_tied_recent))
     _, scores = model.score(rows)
-    model = allow_departures(replace(model, threshold=pick(scores)), rows, scores, pick)
-    return _allow_coincidences(model, np.flatnonzero(is_tied_recent))
-
-
-def _allow_coincidences(model: Model, recents: Ints) -> Model:
-    """A tied field's recent mean hardly moves, yet two departures close together are no fault.
-
-    Each of these recent means is in the column after its value's.
-    """
-    [shape], units = model.clusters, model.scaling.spread
-    variances, padding = np.diag(shape.covariance), np.zeros(len(units))
-    least = _RECENT_SHARE * np.sqrt(variances[recents - 1]) * units[recents - 1] / units[recents]
-    padding[recents] = np.maximum(np.minimum(least, _MOST_PADDING) ** 2 - variances[recents], 0)
-    return replace(model, clusters=[Gaussian(shape.mean, shape.covariance + np.diag(padding))])
+    return allow_departures(replace(model, threshold=pick(scores)), rows, scores, pick)
 
 
 def calm_rows(rows: Floats) -> Ints:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Self
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.core.scoring.model import Model
-from sdcor_stream.detectors.series_reader import SeriesReader
 from sdcor_stream.features.categories import Categories
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.rows import Rows
+from sdcor_stream.legacy.series_reader import SeriesReader
 from sdcor_stream.results.group_tally import GroupCounts
 from sdcor_stream.results.reason import Rarity, Reason
 

@@ -3,7 +3,7 @@
 import hashlib
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -12,15 +12,14 @@ import msgspec
 import numpy as np
 
 from sdcor_stream.baselines.baseline import Baseline
-from sdcor_stream.baselines.inputs import fields_of
 from sdcor_stream.baselines.panel import Panel, PanelScores
-from sdcor_stream.core.arithmetic.arrays import Bools, Ints, order_of
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, order_of
 from sdcor_stream.detectors.detector import Detector, Evidence, Judge, Verdict
-from sdcor_stream.detectors.series_reader import Read, SeriesReader
 from sdcor_stream.features.context import Context
+from sdcor_stream.features.placing import Groups
 from sdcor_stream.features.rows import Rows
 from sdcor_stream.results.group_tally import GroupCounts
-from sdcor_stream.results.reason import Rarity, Reason
+from sdcor_stream.results.reason import VALUE, Rarity, Reason
 from sdcor_stream.results.scores import NO_CLUSTER, BaselineKind
 
 
@@ -54,20 +53,26 @@ class Fleet(Detector):
         members: dict[object, dict[str, Baseline]] = defaultdict(dict)
         for name, baseline in self.baselines.items():
             if baseline:
-                members[baseline.pattern.inputs, baseline.pattern.is_shared][name] = baseline
+                members[baseline.pattern.fields, baseline.pattern.is_shared][name] = baseline
         places = {
             name: (panel, member)
             for panel, group in enumerate(members.values())
             for member, name in enumerate(group)
         }
         kinds = (list(group.values()) for group in members.values())
-        return [Panel(kind, list(map(self._threshold_of, kind))) for kind in kinds], places
+        return [self._panel(kind, list(map(self._threshold_of, kind))) for kind in kinds], places
 
     @cached_property
     def uses(self) -> Bools:
         """Which features each panel has. A last row stands for having no panel."""
-        used = [*(set(fields_of(panel.inputs)) for panel in self.panels[0]), set()]
+        used = [*(set(panel.fields) for panel in self.panels[0]), set()]
         return np.array([[name in fields for name in self.features.names] for fields in used])
+
+    @cached_property
+    def columns(self) -> list[Ints]:
+        """For each panel, the places of its fields among the features."""
+        places = {name: place for place, name in enumerate(self.features.names)}
+        return [np.array([places[name] for name in panel.fields]) for panel in self.panels[0]]
 
     @property
     def threshold(self) -> float:
@@ -93,6 +98,9 @@ class Fleet(Detector):
     def judge(self) -> Judge:
         return _FleetJudge(self)
 
+    def _panel(self, baselines: Sequence[Baseline], thresholds: Sequence[float]) -> Panel:
+        return Panel(baselines, thresholds)
+
     def _threshold_of(self, baseline: Baseline) -> float:
         if not self.alarm_share:
             return self.fixed_threshold or baseline.threshold
@@ -102,59 +110,62 @@ class Fleet(Detector):
 
 
 class _FleetJudge(Judge):
-    series: SeriesReader
-
     def __init__(self, fleet: Fleet) -> None:
         self._fleet, _ = fleet, fleet.panels  # Built now, before any row waits.
-        self.series = SeriesReader(fleet.context, tuple(fleet.features.names), fleet.baselines)
 
     def examine(self, rows: Rows) -> Evidence:
-        return _Readings(self._fleet, self.series.read(rows))
+        return GroupEvidence(self._fleet, rows.groups, rows.matrix)
 
 
-class _Readings(Evidence):
+class GroupEvidence(Evidence):
     """A row with no baseline, or with none of its baseline's fields, scores 0."""
 
-    def __init__(self, fleet: Fleet, read: Read) -> None:
-        self._fleet, self._read = fleet, read
+    def __init__(self, fleet: Fleet, groups: Groups, matrix: Floats) -> None:
+        self._fleet, self._groups, self._matrix = fleet, groups, matrix
         self._panels, places = fleet.panels
-        found = np.array([places.get(name, (-1, -1)) for name in read.groups.names], np.int64)
-        self._panel_of, self._member_of = found.reshape(-1, 2)[read.groups.codes].T
-        if read.readings.is_series:
-            self.untimed, self.late = int(np.isnan(read.believed_times).sum()), int(read.late.sum())
+        found = np.array([places.get(name, (-1, -1)) for name in groups.names], np.int64)
+        self._panel_of, self._member_of = found.reshape(-1, 2)[groups.codes].T
 
     def verdict(self, rarity: Rarity | None) -> Verdict:
-        count, columns = len(self._panel_of), self._read.readings.columns
+        count = len(self._panel_of)
         scores, percentiles, thresholds = np.zeros(count), np.zeros(count), np.full(count, np.nan)
         clusters, kinds = np.full(count, NO_CLUSTER), np.full(count, BaselineKind.NONE)
-        judged = np.flatnonzero((self.expected() & ~np.isnan(columns[:, 0])).any(axis=1))
-        for panel, rows in self._by_panel(judged):
-            members = self._member_of[rows]
-            found = panel.judge(self._read.readings.take(rows), members)
+        judged = np.flatnonzero((self.expected() & ~np.isnan(self._matrix)).any(axis=1))
+        for number, rows in self._by_panel(judged):
+            panel, found = self._panels[number], self._scores(number, rows)
             if rarity:
-                found = self._with_rarity(panel, found, rarity.take(rows), members)
+                found = self._with_rarity(panel, found, rarity.take(rows), self._member_of[rows])
             scores[rows], thresholds[rows], percentiles[rows], clusters[rows] = found
             kinds[rows] = BaselineKind.SHARED if panel.is_shared else BaselineKind.OWN
         return Verdict(scores, thresholds, percentiles, clusters, kinds, self._explain)
 
     def without(self, rows: Ints, features: Bools) -> Self:
-        return type(self)(self._fleet, self._read.without(rows, features))
+        matrix = np.where(features, np.nan, self._matrix[rows])
+        return type(self)(self._fleet, self._groups.take(rows), matrix)
 
     def expected(self) -> Bools:
         expected: Bools = self._fleet.uses[self._panel_of]
         return expected
 
-    def _by_panel(self, rows: Ints) -> Iterator[tuple[Panel, Ints]]:
+    def _scores(self, number: int, rows: Ints) -> PanelScores:
+        """The scores of some rows, which all belong to the panel of this number."""
+        matrix = self._matrix[np.ix_(rows, self._fleet.columns[number])]
+        return self._panels[number].judge(matrix, self._member_of[rows])
+
+    def _reasons(self, number: int, rows: Ints) -> list[list[Reason]]:
+        matrix = self._matrix[np.ix_(rows, self._fleet.columns[number])]
+        found = self._panels[number].explain(matrix, self._member_of[rows])
+        return [[Reason(*cause, VALUE) for cause in causes] for causes in found]
+
+    def _by_panel(self, rows: Ints) -> Iterator[tuple[int, Ints]]:
         rows = rows[order_of(self._panel_of[rows])]
         numbers, starts = np.unique(self._panel_of[rows], return_index=True)
-        return zip((self._panels[n] for n in numbers), np.split(rows, starts[1:]), strict=False)
+        return zip(numbers.tolist(), np.split(rows, starts[1:]), strict=False)
 
     def _explain(self, flagged: Ints) -> list[list[Reason]]:
-        reasons = {}
-        for panel, rows in self._by_panel(flagged):
-            found = panel.explain(self._read.readings.take(rows), self._member_of[rows])
-            for row, causes in zip(rows.tolist(), found, strict=True):
-                reasons[row] = [Reason(*cause[:-1], cause.aspect.value) for cause in causes]
+        reasons: dict[int, list[Reason]] = {}
+        for number, rows in self._by_panel(flagged):
+            reasons.update(zip(rows.tolist(), self._reasons(number, rows), strict=True))
         return [reasons[row] for row in flagged.tolist()]
 
     def _with_rarity(

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sdcor_stream.baselines.baseline import OWN_ROWS, SHARED_ROWS
-from sdcor_stream.baselines.series import TAIL
 from sdcor_stream.history.group_history import MARKS
 
 MOST_GROUPS = 20_000
@@ -13,30 +12,27 @@ MOST_OWN_MODELS = 256
 _OWN_SHARE = 0.3
 # A group's name, objects and baseline.
 _GROUP_BYTES = 2_500
-# A model has up to two inputs for a field, about eight clusters, and three matrices for each.
-_MODEL_BYTES_PER_FIELD_PAIR = 4 * 8 * 3 * 8
+# A model has about eight clusters, and three matrices for each.
+_MODEL_BYTES_PER_FIELD_PAIR = 8 * 3 * 8
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """`size` bytes for a history whose rows have `aspects` for each of up to `fields` fields."""
+    """`size` bytes for a history."""
 
     size: int
-    aspects: int
-    fields: int
 
     def row_bytes(self, width: int) -> int:
         """The size of a row that has so many fields."""
-        return 8 * (self.aspects * width + MARKS)
+        return 8 * (width + MARKS)
 
     def share_out(self, widths: Sequence[int]) -> tuple[int, int, float]:
         """For groups of these widths, the busiest first: how many are followed, how many of those
         have their own model, and how many times their planned size would still fit.
         """
-        tail = 8 * (TAIL + 1) * (self.fields + 1) if self.aspects > 1 else 0
         used = followed = own = 0
         for width in widths[:MOST_GROUPS]:
-            cost = _GROUP_BYTES + tail + SHARED_ROWS * self.row_bytes(width)
+            cost = _GROUP_BYTES + SHARED_ROWS * self.row_bytes(width)
             if followed and used + cost > (1 - _OWN_SHARE) * self.size:
                 break
             used, followed = used + cost, followed + 1

@@ -1,20 +1,17 @@
 """What must be known before a history takes in records: who sent them, which fields, and when."""
 
-import math
 import statistics
 from collections import Counter
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import order_of
-from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS, Reservoir, row_hashes
 from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.choosing.sample import slim
 from sdcor_stream.features.context import Context
-from sdcor_stream.features.placing import Groups, times_of
+from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.allowance import MOST_GROUPS
@@ -35,25 +32,16 @@ class Census:
         self.fields = FieldCounts()
         self.has_overflowed = False
         self.context = context
-        self._times = Reservoir(SAMPLE_ROWS)
-        self.last_times: dict[str, list[tuple[Any, ...]]] = {}
+        self.last_times: dict[str, list[int | None]] = {}
 
     def add(self, batch: Batch, format_: Format, groups: Groups, written: list[list[Any]]) -> None:
-        """Count a batch, given each record's group and its time as written."""
+        """Count a batch, given each record's group and its Kafka timestamp."""
         self._read_ends(batch, format_, groups, written)
         counts = np.bincount(groups.codes, minlength=len(groups.names)).tolist()
         self.records.update(
             {n: count for n, count in zip(groups.names, counts, strict=True) if count}
         )
         self._forget_quietest()
-        if self.context.time:
-            hashes = row_hashes(0, batch.partition, batch.positions)
-            wanted = self._times.wanted(hashes)
-            rows = (
-                (batch.partition, batch.offsets[i], *(_short(column[i]) for column in written))
-                for i in wanted.tolist()
-            )
-            self._times.add(hashes[wanted], np.fromiter(rows, object, len(wanted)))
 
     def merge(self, other: "Census") -> None:
         """Take in the census of a later shard."""
@@ -64,29 +52,16 @@ class Census:
         for name, times in other.last_times.items():
             self._note_last(name, times)
         self._forget_quietest()
-        self._times.merge(other._times)
 
-    def sampled_times(self) -> list[list[Any]]:
-        """A uniform sample of the times as written, in order: a list for each field."""
-        rows = sorted(self._times.rows(), key=lambda row: row[:2])
-        return self._by_field([row[2:] for row in rows])
-
-    def heard(self, context: Context) -> dict[str, Heard]:
-        """Each group's latest time: the middle one of its last few. `context` has their style."""
-        written = [time for times in self.last_times.values() for time in times]
-        seconds = iter(
-            (times_of(self._by_field(written), context) / 1000).tolist() if written else ()
-        )
+    def heard(self) -> dict[str, Heard]:
+        """Each group's latest time: the middle one of its last few."""
         heard = {}
         for name, times in self.last_times.items():
-            if known := [time for time in islice(seconds, len(times)) if not math.isnan(time)]:
+            if known := [time / 1000 for time in times if time is not None]:
                 heard[name] = Heard(statistics.median_low(known), self.records[name])
         return heard
 
-    def _by_field(self, times: list[tuple[Any, ...]]) -> list[list[Any]]:
-        return [[time[field] for time in times] for field in range(len(self.context.time) or 1)]
-
-    def _note_last(self, name: str, times: list[tuple[Any, ...]]) -> None:
+    def _note_last(self, name: str, times: list[int | None]) -> None:
         self.last_times[name] = (self.last_times.get(name, []) + times)[-_LAST_TIMES:]
 
     def _read_ends(
@@ -97,9 +72,7 @@ class Census:
         starts = np.searchsorted(groups.codes[order], np.arange(len(groups.names) + 1)).tolist()
         for name, start, end in zip(groups.names, starts, starts[1:], strict=False):
             last = order[max(start, end - _LAST_TIMES) : end].tolist()
-            self._note_last(
-                name, [tuple([_short(column[at]) for column in written]) for at in last]
-            )
+            self._note_last(name, [written[0][at] for at in last])
             wanted = max(_FIRST_RECORDS - self.records[name], 0)
             for place in order[start : min(start + wanted, end)].tolist():
                 with suppress(UnreadableError):
@@ -116,8 +89,3 @@ class Census:
             self.has_overflowed = True
             for name, _ in self.records.most_common()[MOST_GROUPS:]:
                 del self.records[name], self.widths[name], self.last_times[name]
-
-
-def _short(value: Any) -> Any:
-    """No time is written this long, and a field may hold a megabyte."""
-    return value[:100] if isinstance(value, str | bytes) else value

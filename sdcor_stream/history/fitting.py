@@ -18,9 +18,8 @@ from sdcor_stream.baselines.baseline import (
     fit_own,
     fit_shared,
 )
-from sdcor_stream.baselines.inputs import fields_of, inputs_of
 from sdcor_stream.baselines.panel import Panel
-from sdcor_stream.baselines.readings import Input, Readings
+from sdcor_stream.baselines.sample import GroupSample
 from sdcor_stream.baselines.stretches import ends_in_drift, outside_episode
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.parameters import Parameters
@@ -35,7 +34,7 @@ from sdcor_stream.history.history import History
 _POOLED_GROUPS = 200
 _MOST_SHARED_PATTERNS = 128
 
-Inputs: TypeAlias = tuple[Input, ...]
+Fields: TypeAlias = tuple[str, ...]
 
 _CHANGED_SHARE = 0.2
 # An episode that fills more of the history than this is the new normal.
@@ -48,13 +47,12 @@ class GroupFit:
 
     group: GroupHistory
     previous: Baseline | None
-    timezone: str
     options: DataOptions
     parameters: Parameters
 
-    def sample(self) -> tuple[Readings | None, dict[str, str]]:
+    def sample(self) -> tuple[GroupSample | None, dict[str, str]]:
         """What the baseline is to learn, if the group has a measure, and the fields left out."""
-        sample, positions = self.group.in_order(self.timezone)
+        sample, positions = self.group.in_order()
         features = choose_for_group(sample, positions, self.options)
         if not features.names:
             return None, features.left_out
@@ -118,11 +116,11 @@ class FleetFitting:
             or group.seen < self.history.clock.elapsed
         ):
             return False
-        return is_outgrown(group.in_order(self.history.context.timezone)[0], baseline)
+        return is_outgrown(group.in_order()[0], baseline)
 
     def _job(self, name: str) -> GroupFit:
-        group, timezone = self.history.groups[name], self.history.context.timezone
-        return GroupFit(group, self._baselines[name], timezone, self.options, self.parameters)
+        group = self.history.groups[name]
+        return GroupFit(group, self._baselines[name], self.options, self.parameters)
 
     def _adopt(self, name: str, baseline: Baseline | None, left_out: dict[str, str]) -> None:
         self._baselines[name], self.history.groups[name].changed = baseline, 0
@@ -133,34 +131,34 @@ class FleetFitting:
         """A shared pattern is fitted again, with all its members, once enough of them are due."""
         held = {name: b.pattern for name in members if (b := self._baselines[name])}
         sizes, changes = Counter(held.values()), Counter(held[n] for n in held.keys() & due)
-        patterns = {p.inputs: p for p in sizes if p.is_shared and not is_due(changes[p], sizes[p])}
-        due |= {name for name, p in held.items() if patterns.get(p.inputs) is not p}
-        waiting: dict[Inputs, dict[str, Readings]] = defaultdict(dict)
+        patterns = {p.fields: p for p in sizes if p.is_shared and not is_due(changes[p], sizes[p])}
+        due |= {name for name, p in held.items() if patterns.get(p.fields) is not p}
+        waiting: dict[Fields, dict[str, GroupSample]] = defaultdict(dict)
         # In an order that has nothing to do with the groups, as the first ones speak for all.
         for name in sorted(due.intersection(members), key=lambda n: (zlib.crc32(n.encode()), n)):
             sample, left_out = self._job(name).sample()
             self._adopt(name, None, left_out)
             if sample is not None:
-                inputs = inputs_of(sample)
-                if len(patterns.keys() | waiting.keys() | {inputs}) <= _MOST_SHARED_PATTERNS:
-                    waiting[inputs][name] = sample
-                    if inputs in patterns or len(waiting[inputs]) == _POOLED_GROUPS:
-                        self._fit_on_shared(inputs, waiting.pop(inputs), patterns)
-        for inputs, samples in waiting.items():
-            self._fit_on_shared(inputs, samples, patterns)
+                fields = sample.fields
+                if len(patterns.keys() | waiting.keys() | {fields}) <= _MOST_SHARED_PATTERNS:
+                    waiting[fields][name] = sample
+                    if fields in patterns or len(waiting[fields]) == _POOLED_GROUPS:
+                        self._fit_on_shared(fields, waiting.pop(fields), patterns)
+        for fields, samples in waiting.items():
+            self._fit_on_shared(fields, samples, patterns)
 
     def _fit_on_shared(
-        self, inputs: Inputs, samples: dict[str, Readings], patterns: dict[Inputs, Pattern]
+        self, fields: Fields, samples: dict[str, GroupSample], patterns: dict[Fields, Pattern]
     ) -> None:
-        if inputs not in patterns:
-            patterns[inputs] = fit_shared(inputs, samples.values(), self.parameters)
+        if fields not in patterns:
+            patterns[fields] = fit_shared(list(samples.values()), self.parameters)
         for name, sample in samples.items():
-            self._adopt(name, fit_member(sample, patterns[inputs]), {})
+            self._adopt(name, fit_member(sample, patterns[fields]), {})
 
     def _features(self, candidates: Features) -> Features:
         """What any baseline uses, and what a group that is too new may come to use."""
         patterns = {baseline.pattern for baseline in self._baselines.values() if baseline}
-        used = {name for pattern in patterns for name in fields_of(pattern.inputs)}
+        used = {name for pattern in patterns for name in pattern.fields}
         young = (g.fields for g in self.history.groups.values() if len(g) < LEAST_SHARED_ROWS)
         awaited = set().union(*young)
         reasons = {
@@ -182,7 +180,7 @@ def is_due(changed: int, rows: int) -> bool:
     return changed >= _CHANGED_SHARE * rows
 
 
-def without_episode(sample: Readings, previous: Baseline) -> Readings:
+def without_episode(sample: GroupSample, previous: Baseline) -> GroupSample:
     """The episode rule: the longest stretch that the previous baseline flags is not learned.
 
     Otherwise a fault would become normal by lasting. What comes a second time is learned.
@@ -190,7 +188,7 @@ def without_episode(sample: Readings, previous: Baseline) -> Readings:
     return sample.take(outside_episode(_ratios(sample, previous), _LASTING_SHARE))
 
 
-def is_outgrown(sample: Readings, previous: Baseline) -> bool:
+def is_outgrown(sample: GroupSample, previous: Baseline) -> bool:
     """The drift rule: a series that creeps out of its baseline is fitted again at once.
 
     A young one does so as its first day goes on, and a disk does as it fills.
@@ -198,7 +196,7 @@ def is_outgrown(sample: Readings, previous: Baseline) -> bool:
     return ends_in_drift(_ratios(sample, previous))
 
 
-def _ratios(sample: Readings, baseline: Baseline) -> Floats:
-    seen = sample.under(fields_of(baseline.pattern.inputs))
+def _ratios(sample: GroupSample, baseline: Baseline) -> Floats:
+    seen = sample.under(baseline.pattern.fields).rows
     verdict = Panel([baseline]).judge(seen, np.zeros(len(sample), np.int64))
     return verdict.scores / verdict.thresholds

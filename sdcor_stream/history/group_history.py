@@ -6,9 +6,8 @@ from enum import IntEnum
 import numpy as np
 
 from sdcor_stream.baselines.baseline import LEAST_SHARED_ROWS
-from sdcor_stream.baselines.readings import Readings, regrouped
+from sdcor_stream.baselines.sample import GroupSample, regrouped
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Hashes, Ints
-from sdcor_stream.formats.times.zones import local_times
 
 
 class Mark(IntEnum):
@@ -40,7 +39,7 @@ def ranks_of(marks: Floats, decay: float) -> Floats:
 
 @dataclass(eq=False, slots=True)
 class GroupHistory:
-    """`columns` has shape (rows, aspects, fields), for the fields that this group has."""
+    """`columns` has shape (rows, fields), for the fields that this group has."""
 
     columns: Floats
     fields: tuple[str, ...] = ()
@@ -67,7 +66,7 @@ class GroupHistory:
     def offer(self, fields: tuple[str, ...], columns: Floats, marks: Floats, decay: float) -> None:
         """Keep the best of the rows held and these, whatever order they come in."""
         if fields != self.fields:
-            present = ~np.isnan(columns[:, 0]).all(axis=0)
+            present = ~np.isnan(columns).all(axis=0)
             wider = tuple(sorted({*self.fields, *(fields[i] for i in np.flatnonzero(present))}))
             if wider != self.fields:
                 self.columns, self.fields = regrouped(self.columns, self.fields, wider), wider
@@ -78,7 +77,7 @@ class GroupHistory:
 
     def trim(self, decay: float) -> None:
         """Drop the rows that are over the capacity."""
-        row_cells = MARKS + self.columns.shape[1] * self.columns.shape[2]
+        row_cells = MARKS + self.columns.shape[1]
         most = max(int(min(self.capacity, self.most_cells / row_cells)), 1)
         if len(self) > most:
             self.keep(np.argpartition(ranks_of(self.marks, decay), most)[:most])
@@ -89,24 +88,20 @@ class GroupHistory:
 
     def narrow(self, allowed: set[str]) -> None:
         """Drop the fields that no row has any more, or that are not allowed."""
-        present = np.flatnonzero(~np.isnan(self.columns[:, 0]).all(axis=0))
+        present = np.flatnonzero(~np.isnan(self.columns).all(axis=0))
         fields = tuple(self.fields[i] for i in present if self.fields[i] in allowed)
         if fields != self.fields:
             self.columns, self.fields = regrouped(self.columns, self.fields, fields), fields
 
     def rows_since_newest_field(self) -> int:
         """A field that came later is as young as a new group, and is learned as quickly."""
-        stamps, present = self.marks[:, Mark.STAMP], ~np.isnan(self.columns[:, 0])
+        stamps, present = self.marks[:, Mark.STAMP], ~np.isnan(self.columns)
         firsts = np.where(present, stamps[:, None], np.inf).min(axis=0)
         firsts = firsts[present.sum(axis=0) >= LEAST_SHARED_ROWS]
         return int((stamps >= firsts.max(initial=-np.inf)).sum())
 
-    def in_order(self, timezone: str) -> tuple[Readings, Ints]:
+    def in_order(self) -> tuple[GroupSample, Ints]:
         """The rows in time order, and the partition and offset of each."""
         order = np.lexsort(self.marks[:, [Mark.OFFSET, Mark.PARTITION, Mark.TIME]].T)
-        marks, is_series = self.marks[order], self.columns.shape[1] > 1
-        local = (
-            local_times(marks[:, Mark.TIME], timezone) if is_series else np.full(len(self), np.nan)
-        )
-        positions = marks[:, [Mark.PARTITION, Mark.OFFSET]].astype(np.int64)
-        return Readings(self.fields, self.columns[order], local), positions
+        positions = self.marks[order][:, [Mark.PARTITION, Mark.OFFSET]].astype(np.int64)
+        return GroupSample(self.fields, self.columns[order]), positions

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sdcor_stream.baselines.baseline import LEAST_SHARED_ROWS, OWN_ROWS, SHARED_ROWS
-from sdcor_stream.baselines.readings import Aspect
 from sdcor_stream.features.context import Context
 from sdcor_stream.history.allowance import Allowance
 from sdcor_stream.history.census import Census
@@ -35,11 +34,6 @@ class History:
     is_over_limit: bool = False
 
     @property
-    def aspects(self) -> int:
-        """How many each field has in a row."""
-        return len(Aspect) if self.context.time else 1
-
-    @property
     def decay(self) -> float:
         """How fast a row's weight falls, for each second."""
         return _DECAYS_IN_SPAN / self.span
@@ -54,7 +48,7 @@ class History:
 
         Returns the share of `size` that is planned to be used.
         """
-        heard = census.heard(self.context)
+        heard = census.heard()
         clock = self.clock = self.clock.moved(heard, self.groups, self.span, wall)
         self._expire(set(fields))
         weights = self._weights(census)
@@ -63,7 +57,7 @@ class History:
             min(max(census.widths[name], len(self._held(name).fields), 1), len(fields))
             for name in names
         ]
-        allowance = Allowance(size, self.aspects, len(fields))
+        allowance = Allowance(size)
         followed, own, slack = allowance.share_out(widths)
         self.is_over_limit = census.has_overflowed or followed < len(names)
         self.groups = {name: self._held(name) for name in names[:followed]}
@@ -86,7 +80,7 @@ class History:
 
     def _held(self, name: str) -> GroupHistory:
         held = self.groups.get(name)
-        return GroupHistory(np.empty((0, self.aspects, 0))) if held is None else held
+        return GroupHistory(np.empty((0, 0))) if held is None else held
 
     def _expire(self, fields: set[str]) -> None:
         """Forget unseen groups and old rows. A slow group keeps enough rows for a baseline."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints, order_of
 from sdcor_stream.core.sampling.reservoir import row_hashes
-from sdcor_stream.detectors.series_reader import Read
+from sdcor_stream.features.rows import Rows
 from sdcor_stream.history.group_history import MARKS, GroupHistory, Mark, draws_of, ranks_of
 from sdcor_stream.history.history import History
 
@@ -37,17 +37,17 @@ class Intake:
         }
         return empty
 
-    def add(self, read: Read, partition: int, offsets: Ints) -> None:
+    def add(self, rows: Rows, partition: int) -> None:
         """Offer a batch."""
-        if not len(offsets):
+        if not len(offsets := rows.positions):
             return
-        places = np.array([self._places.get(name, -1) for name in read.groups.names], np.int64)
-        places, marks = places[read.groups.codes], np.empty((len(offsets), MARKS))
+        places = np.array([self._places.get(name, -1) for name in rows.groups.names], np.int64)
+        places, marks = places[rows.groups.codes], np.empty((len(offsets), MARKS))
         marks[:, Mark.DRAW] = draws_of(row_hashes(self._seed, partition, offsets))
-        marks[:, Mark.STAMP], marks[:, Mark.TIME] = self._stamp, read.believed_times
+        marks[:, Mark.STAMP], marks[:, Mark.TIME] = self._stamp, rows.times
         marks[:, Mark.PARTITION], marks[:, Mark.OFFSET] = partition, offsets
         wanted = ranks_of(marks, self._decay) < self._cutoffs[places]
-        self._waiting.append((places[wanted], read.readings.columns[wanted], marks[wanted]))
+        self._waiting.append((places[wanted], rows.matrix[wanted], marks[wanted]))
         if sum(columns.size + marks.size for _, columns, marks in self._waiting) > _WAITING_CELLS:
             self.flush()
 

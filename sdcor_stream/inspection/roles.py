@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdcor_stream.baselines.inputs import is_counter
 from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.features.choosing.choice import ABSENT, RARE, TEXT, least_present, numeric_fields
 from sdcor_stream.features.choosing.codes import CODES, DATE_PART
@@ -14,6 +13,7 @@ from sdcor_stream.features.choosing.field_rules import (
     ID,
     LABEL,
     TIME,
+    is_counter,
     not_a_measure,
     not_a_measure_in_any_order,
     not_a_measure_in_series,

@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.legacy.band import SeriesView
 from sdcor_stream.observe.picture import FARTHEST
-from sdcor_stream.results.band import SeriesView
 from sdcor_stream.results.tally import SCORE_BOUNDS, Tally, Timeline
 from sdcor_stream.stored.entries import Ellipse, Picture
 

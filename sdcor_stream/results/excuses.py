@@ -7,13 +7,12 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from sdcor_stream.baselines.readings import Aspect
 from sdcor_stream.core.arithmetic.arrays import Bools, Ints
 from sdcor_stream.errors import UsageError
 from sdcor_stream.formats.fields import is_under
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.unreadable import quoted
-from sdcor_stream.results.reason import CATEGORY, Reason
+from sdcor_stream.results.reason import CATEGORY, STUCK, Reason
 
 Setting = TypeVar("Setting")
 ByRow: TypeAlias = dict[int, list[Reason]]
@@ -44,7 +43,7 @@ class Excuses:
 
     def cover(self, reason: Reason) -> bool:
         """Whether this deviation is no alarm. A stuck value and a category have no size."""
-        if reason.aspect in (Aspect.STUCK, CATEGORY):
+        if reason.aspect in (STUCK, CATEGORY):
             return False
         deviation = reason.deviation
         amount, share = _nearest(self.tolerances, reason.feature) or (0, 0)

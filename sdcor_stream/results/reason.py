@@ -10,7 +10,7 @@ from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.scoring.reasons import MOST_REASONS
 from sdcor_stream.features.categories import Categories, Key
 
-CATEGORY = "category"
+VALUE, STUCK, CATEGORY = "value", "stuck", "category"
 _LEAST_DIGITS = 4
 
 _LEAST_SHARE = 0.05

@@ -8,14 +8,16 @@ import numpy as np
 
 from sdcor_stream.baselines.baseline import Baseline, Pattern
 from sdcor_stream.baselines.outline import Outline
-from sdcor_stream.baselines.readings import Aspect, Input
-from sdcor_stream.baselines.season import Season
 from sdcor_stream.baselines.stretches import ScoreTail
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.detectors.fleet import Fleet
+from sdcor_stream.detectors.legacy_fleet import LegacyFleet
 from sdcor_stream.features.context import Context
+from sdcor_stream.legacy.panel import TimedBaseline, TimedPattern
+from sdcor_stream.legacy.readings import Aspect
+from sdcor_stream.legacy.season import Season
 from sdcor_stream.stored.model_head import FetchParts, ModelHead, digest_of, head_fields
 from sdcor_stream.stored.versioned import InContext, StoredArray, damaged, decode_versioned, page_of
 
@@ -71,7 +73,7 @@ class _StoredOutline(msgspec.Struct):
 
 
 class StoredPattern(msgspec.Struct):
-    """A season and the models of what it leaves."""
+    """A pattern. Only that of a timed model has a season, or other aspects than values."""
 
     inputs: list[tuple[str, Aspect]]
     season: _StoredSeason | None
@@ -82,18 +84,21 @@ class StoredPattern(msgspec.Struct):
     @classmethod
     def of(cls, pattern: Pattern) -> "StoredPattern":
         """The stored form."""
-        season = _StoredSeason.of(pattern.season) if pattern.season else None
+        inputs, season = [(name, Aspect.VALUE) for name in pattern.fields], None
+        if isinstance(pattern, TimedPattern):
+            inputs = list(zip(pattern.fields, pattern.aspects, strict=True))
+            season = _StoredSeason.of(pattern.season) if pattern.season else None
         outline = _StoredOutline.of(pattern.outline) if pattern.outline else None
-        return cls(
-            list(pattern.inputs), season, _StoredModel.of(pattern.model), outline, pattern.tail
-        )
+        return cls(inputs, season, _StoredModel.of(pattern.model), outline, pattern.tail)
 
     def load(self, *, is_shared: bool) -> Pattern:
         """The pattern."""
-        season = self.season.load() if self.season else None
+        fields, aspects = zip(*self.inputs, strict=True)
         outline = self.outline.load() if self.outline else None
-        inputs = tuple(Input(*pair) for pair in self.inputs)
-        return Pattern(inputs, season, self.model.load(), outline, self.tail, is_shared)
+        common = fields, self.model.load(), outline, self.tail, is_shared
+        if set(aspects) == {Aspect.VALUE}:
+            return Pattern(*common)
+        return TimedPattern(*common, aspects, self.season.load() if self.season else None)
 
 
 class StoredBaseline(msgspec.Struct):
@@ -108,14 +113,16 @@ class StoredBaseline(msgspec.Struct):
     def of(cls, baseline: Baseline, pattern: StoredPattern | str) -> "StoredBaseline":
         """The stored form."""
         scaling = StoredArray.of(np.array([baseline.scaling.centre, baseline.scaling.spread]))
-        return cls(
-            pattern, scaling, float(baseline.threshold), StoredArray.of(baseline.most_repeats)
-        )
+        no_limits = np.full(len(baseline.pattern.fields), np.inf)
+        limits = baseline.most_repeats if isinstance(baseline, TimedBaseline) else no_limits
+        return cls(pattern, scaling, float(baseline.threshold), StoredArray.of(limits))
 
     def load(self, pattern: Pattern) -> Baseline:
         """The baseline."""
         scaling = Scaling(*self.scaling.load())
-        return Baseline(pattern, scaling, self.threshold, self.most_repeats.load())
+        if isinstance(pattern, TimedPattern):
+            return TimedBaseline(pattern, scaling, self.threshold, self.most_repeats.load())
+        return Baseline(pattern, scaling, self.threshold)
 
 
 class FleetHead(ModelHead, kw_only=True):
@@ -186,7 +193,7 @@ class FleetUnpacker:
         self._patterns = {d: self._patterns[d] for d in head.parts if d in self._patterns}
         self._pages = {d: self._pages[d] for d in head.parts if d in self._pages}
         baselines = {name: each for page in self._pages.values() for name, each in page.items()}
-        return Fleet(
+        return (LegacyFleet if head.context.time else Fleet)(
             head.loaded_features(),
             head.context,
             baselines,

@@ -50,6 +50,7 @@ class _Page(InContext, kw_only=True):
 class _Rows(InContext, kw_only=True):
     fields: tuple[str, ...]
     columns: StoredArray
+    """Shape (rows, layers, fields). The first layer has the values, and no other is read."""
     marks: StoredArray
     gone: list[int]
     """In an amendment, the rows of the base that have left."""
@@ -147,14 +148,15 @@ def _fingerprint(group: GroupHistory) -> int:
 
 
 def _encoded(group: GroupHistory, rows: Bools | slice, gone: list[int]) -> bytes:
-    columns, marks = StoredArray.of(group.columns[rows]), StoredArray.of(group.marks[rows])
+    columns, marks = StoredArray.of(group.columns[rows, None]), StoredArray.of(group.marks[rows])
     return msgspec.json.encode(_Rows(fields=group.fields, columns=columns, marks=marks, gone=gone))
 
 
 def _loaded(held: _Group, base: _Rows, amendment: _Rows | None) -> GroupHistory:
-    columns, marks = base.columns.load(), base.marks.load()
+    columns, marks = base.columns.load()[:, 0], base.marks.load()
     if amendment:
-        columns = np.concatenate([np.delete(columns, amendment.gone, 0), amendment.columns.load()])
+        entered = amendment.columns.load()[:, 0]
+        columns = np.concatenate([np.delete(columns, amendment.gone, 0), entered])
         marks = np.concatenate([np.delete(marks, amendment.gone, 0), amendment.marks.load()])
     return GroupHistory(
         columns,

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from sdcor_stream.baselines.series import Tails
-from sdcor_stream.detectors.series_reader import PartitionTails
+from sdcor_stream.legacy.series import Tails
+from sdcor_stream.legacy.series_reader import PartitionTails
 from sdcor_stream.stored.versioned import InContext, StoredArray, decode_versioned, page_of
 
 PREFIX = "tails/"

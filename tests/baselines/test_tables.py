@@ -6,7 +6,7 @@ import pytest
 from sdcor_stream.baselines.baseline import fit_own
 from sdcor_stream.baselines.model_table import ModelTable
 from sdcor_stream.baselines.pattern_table import PatternTable
-from sdcor_stream.baselines.readings import Readings
+from sdcor_stream.baselines.sample import GroupSample
 from sdcor_stream.core.arithmetic.missing import fill_from_clusters
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.scoring.reasons import explain
@@ -17,7 +17,7 @@ def patterns_and_rows(width):
     for modes in (1, 3, 2):
         rows = rng.normal(size=(400, width)) + 12 * rng.integers(modes, size=(400, 1))
         rows[:, -1] = rows[:, 0] if modes == 2 else rows[:, -1]
-        sample = Readings(tuple(map(str, range(width))), rows[:, None], np.full(400, np.nan))
+        sample = GroupSample(tuple(map(str, range(width))), rows)
         patterns.append(fit_own(sample, Parameters()).pattern)
     rows = rng.normal(size=(300, width))
     rows[rng.random(rows.shape) < 0.1] = np.nan

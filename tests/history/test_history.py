@@ -14,19 +14,19 @@ from tests.support.epochs import Epochs
 from tests.support.fleets import START_MS, fleet
 
 HOUR = 3600
-SERIES = Context(group_by=("device",), time=("ts",))
+BY_DEVICE = Context(group_by=("device",))
 
 
 def test_the_sample_and_the_scores_do_not_depend_on_the_batches():
     frame = fleet(3, 2500)
-    whole, cut = Epochs(SERIES), Epochs(SERIES, batch_rows=97)
+    whole, cut = Epochs(BY_DEVICE), Epochs(BY_DEVICE, batch_rows=97)
     assert whole.run(frame).tolist() == cut.run(frame).tolist()
     assert whole.fleet.id == cut.fleet.id
     assert len(whole.history.groups['{"device":"d0"}']) == OWN_ROWS
 
 
 def test_older_rows_are_less_likely_to_stay_and_none_outlives_the_span():
-    epochs = Epochs(SERIES, span=100 * HOUR)
+    epochs = Epochs(BY_DEVICE, span=100 * HOUR)
     for epoch in range(15):
         epochs.learn(fleet(1, 600, first=600 * epoch))
     [group] = epochs.history.groups.values()
@@ -49,7 +49,7 @@ def test_a_fault_stays_an_outlier_until_it_is_half_of_the_history():
 
 
 def test_a_baseline_is_fitted_again_only_when_a_fifth_has_changed():
-    epochs = Epochs(SERIES)
+    epochs = Epochs(BY_DEVICE)
     epochs.learn(fleet(2, 500))
     before = dict(epochs.fleet.baselines)
     epochs.learn(fleet([0], 200, first=500))
@@ -58,7 +58,7 @@ def test_a_baseline_is_fitted_again_only_when_a_fifth_has_changed():
 
 
 def test_an_unseen_group_is_forgotten_but_not_for_one_absurd_time():
-    epochs = Epochs(SERIES, span=10 * HOUR)
+    epochs = Epochs(BY_DEVICE, span=10 * HOUR)
     epochs.learn(fleet(2, 100))
     for absurd in (0, START_MS + 1e10, 3e13):
         epochs.learn(fleet([0], 1).assign(ts=int(absurd)))
@@ -72,7 +72,7 @@ def test_an_unseen_group_is_forgotten_but_not_for_one_absurd_time():
 @pytest.mark.parametrize("beside", [0, 3])
 @pytest.mark.parametrize("days", [-20_000, 60, 9_000])
 def test_a_device_with_a_wrong_clock_ages_no_other(days, beside):
-    epochs = Epochs(SERIES, span=24 * HOUR)
+    epochs = Epochs(BY_DEVICE, span=24 * HOUR)
     epochs.remember(fleet(3, 100))
     wrong = fleet([9], 50, first=100)
     wrong["ts"] += days * 86_400_000
@@ -83,14 +83,14 @@ def test_a_device_with_a_wrong_clock_ages_no_other(days, beside):
 
 
 def test_a_spell_of_1970_ages_nothing():
-    epochs = Epochs(SERIES, span=24 * HOUR)
+    epochs = Epochs(BY_DEVICE, span=24 * HOUR)
     for first, shift in ((0, 0), (100, START_MS), (200, 0)):
         epochs.remember(fleet(2, 100, first=first).assign(ts=lambda f, shift=shift: f.ts - shift))
     assert epochs.history.clock.elapsed == pytest.approx(200 * 60, abs=1)
 
 
-def test_a_young_series_follows_its_first_day_and_a_disk_its_filling():
-    epochs, frame = Epochs(SERIES), fleet(2, 1000)
+def test_a_young_group_follows_its_first_day_and_a_disk_its_filling():
+    epochs, frame = Epochs(BY_DEVICE), fleet(2, 1000)
     hours = (frame.ts - START_MS) / 3_600_000
     frame["load"] += np.where(
         frame.device == "d0", 150 * np.sin(hours / 24 * 2 * np.pi), 20 * hours
@@ -100,15 +100,15 @@ def test_a_young_series_follows_its_first_day_and_a_disk_its_filling():
 
 
 def test_a_new_field_is_learned_as_soon_as_a_new_group_would_be():
-    epochs = Epochs(SERIES)
+    epochs = Epochs(BY_DEVICE)
     epochs.learn(fleet(1, 1000))
     epochs.learn(fleet(1, 40, first=1000).assign(wind=lambda frame: frame.load.to_numpy()[::-1]))
     [baseline] = epochs.fleet.baselines.values()
-    assert "wind" in {field for field, _ in baseline.pattern.inputs}
+    assert "wind" in baseline.pattern.fields
 
 
 def test_the_stored_history_is_bounded_opens_whole_and_changes_little():
-    epochs, stored, topic, sizes = Epochs(SERIES, span=20.5 * HOUR), StoredHistory(), {}, []
+    epochs, stored, topic, sizes = Epochs(BY_DEVICE, span=20.5 * HOUR), StoredHistory(), {}, []
 
     def store():
         changes = stored.changes(epochs.history, list(topic))
@@ -132,5 +132,5 @@ def test_the_stored_history_is_bounded_opens_whole_and_changes_little():
     history = reopened.load(topic.items(), "The topic")
     assert not reopened.changes(history, list(topic))
     for name, group in epochs.history.groups.items():
-        ours, theirs = group.in_order("UTC")[0], history.groups[name].in_order("UTC")[0]
-        assert np.array_equal(ours.columns, theirs.columns, equal_nan=True)
+        ours, theirs = group.in_order()[0], history.groups[name].in_order()[0]
+        assert np.array_equal(ours.rows, theirs.rows, equal_nan=True)

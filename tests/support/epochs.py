@@ -1,5 +1,6 @@
 """Epoch after epoch in context, on DataFrames, by the service's own learner and scorer."""
 
+from dataclasses import dataclass
 from unittest.mock import patch
 
 import numpy as np
@@ -15,18 +16,30 @@ from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 
 
+@dataclass(kw_only=True)
+class _Stamped(Batch):
+    times: list
+
+    def timestamps(self):
+        return self.times
+
+
 class _Stretch:
+    """A frame as a source. Its column `ts` stands for Kafka's timestamps."""
+
     format = ColumnFormat()
 
     def __init__(self, frame, first, batch_rows):
-        self._columns = Columns({name: np.array(frame[name]) for name in frame})
+        self._columns = Columns({name: np.array(frame[name]) for name in frame if name != "ts"})
+        self._times = frame.ts.tolist()
         self.extent, self._first, self._step = len(frame), first, batch_rows
 
     def batches(self):
         for start in range(0, self.extent, self._step):
             part = self._columns[start : start + self._step]
             offsets = self._first + start + np.arange(len(part))
-            yield Batch(offsets=offsets, payloads=part, extent=len(part))
+            times = self._times[start : start + self._step]
+            yield _Stamped(offsets=offsets, payloads=part, extent=len(part), times=times)
 
 
 class Epochs:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from sdcor_stream.baselines.readings import Aspect, Input, Readings
+from sdcor_stream.baselines.sample import GroupSample
 from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choosing.choice import (
@@ -20,7 +20,6 @@ from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.choosing.field_rules import (
     not_a_measure,
     not_a_measure_in_any_order,
-    not_a_measure_in_series,
 )
 from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.features.context import Context
@@ -74,21 +73,17 @@ def choose_candidates(
     return Features(sorted(names), left_out, options.missing).without(surplus)
 
 
-def choose_for_group(sample: Readings, positions: Ints, options: DataOptions) -> Features:
+def choose_for_group(sample: GroupSample, positions: Ints, options: DataOptions) -> Features:
     """Apply the rules to one group's sample. `positions` has each row's partition and offset."""
     order, reasons = np.lexsort(positions.T[::-1]), dict[str, str | None]()
     sample, partitions = sample.take(order), positions[order, 0]
     least = max(_LEAST_VALUES, 0 if options.features else least_present(len(sample)))
-    for name in sample.fields:
-        values = sample.of([Input(name, Aspect.VALUE)])[:, 0]
+    for name, values in zip(sample.fields, sample.rows.T, strict=True):
         present = ~np.isnan(values)
         if present.sum() < least:
             reasons[name] = RARE
         elif options.features:
             reasons[name] = None
-        elif sample.is_series:
-            rates = sample.of([Input(name, Aspect.RATE)])[:, 0]
-            reasons[name] = not_a_measure_in_series(name, values[present], rates)
         else:
             reasons[name] = not_a_measure(name, values[present], partitions[present])
     return Features(list(sample.fields)).without(reasons)

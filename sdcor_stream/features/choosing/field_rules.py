@@ -28,6 +28,8 @@ _NEARLY_ALWAYS = 0.98
 _LEAST_STEPS = 20
 _TIME_UNITS = (1, 1e3, 1e6, 1e9)
 _CLOCK_DRIFT = 0.01
+# A counter falls only when it restarts.
+_RISES_PER_FALL, _LEAST_RISES = 20, 10
 LABEL, ID, TIME, COUNTER = "a label", "an id", "a timestamp", "a counter"
 
 
@@ -76,6 +78,11 @@ def not_a_measure_in_series(name: str, values: Floats, rates: Floats) -> str | N
         return TIME
     numbers = (values == np.round(values)).all() and (rates > 0).mean() >= _NEARLY_ALWAYS
     return COUNTER if numbers and words[-1] in _COUNTER_WORDS - {"counter"} else None
+
+
+def is_counter(rates: Floats) -> bool:
+    """Whether a field with these rates of change only counts up."""
+    return bool((rates > 0).sum() >= max(_LEAST_RISES, _RISES_PER_FALL * (rates < 0).sum()))
 
 
 def _words(name: str) -> list[str]:

@@ -1,30 +1,25 @@
-"""Learning in context: the records enter their groups' histories, and baselines are renewed."""
+"""Learning groups with no time: records enter their histories, and baselines are renewed."""
 
 import hashlib
-import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain
 
 import msgspec
 
 from sdcor_stream.baselines.baseline import Baseline
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.detectors.fleet import Fleet
-from sdcor_stream.detectors.series_reader import SeriesReader
-from sdcor_stream.errors import UsageError
 from sdcor_stream.features.choosing.candidates import check_context, choose_candidates
 from sdcor_stream.features.choosing.choice import Features, check_flags
 from sdcor_stream.features.choosing.field_counts import FieldCounts
-from sdcor_stream.features.context import TIMESTAMP, Context
+from sdcor_stream.features.context import Context
 from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
-from sdcor_stream.formats.times.inference import infer_style
 from sdcor_stream.history.census import Census
 from sdcor_stream.history.fitting import FleetFitting, GroupFit
-from sdcor_stream.history.group_history import Mark
 from sdcor_stream.history.history import History
 from sdcor_stream.history.intake import Intake
 from sdcor_stream.observe.observer import Observer
@@ -32,14 +27,10 @@ from sdcor_stream.service.passes.learner import LEAST_RECORDS, Learner, require_
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.stored.fleet_file import identified
-from sdcor_stream.stored.tails_entries import StoredTails
-
-log = logging.getLogger(__name__)
 
 # A worker's rows are held here twice more as they arrive, so a large history is filled here.
 _MOST_SHARED_ALLOWANCE = 0.4
 _FITS_PER_JOB = 8
-_GROUPS_CHECKED_FOR_KEYS = 10
 
 
 @dataclass
@@ -48,7 +39,6 @@ class Past:
 
     history: History
     detector: Detector | None = None
-    tails: StoredTails | None = None
 
     @property
     def fleet(self) -> Fleet | None:
@@ -75,16 +65,12 @@ class FleetLearner(Learner):
         self._observer.begin("fitting")
         candidates = self._candidates(census)
         history.span, self._width = settings.history_seconds or math.inf, len(candidates.names)
-        history.context = self._styled(census)
         before, size = history.clock.elapsed, settings.budget.history_bytes
         load = history.open_epoch(census, candidates.names, size, time.time())
         weight = math.exp(history.decay * (before - history.clock.elapsed))
-        settings.budget.admit(
-            max(census.widths.values(), default=1) * (1 + bool(history.context.time))
-        )
+        settings.budget.admit(max(census.widths.values(), default=1))
         self._take_in(everything(), candidates, is_small=load <= _MOST_SHARED_ALLOWANCE)
         history.close_epoch()
-        self._warn_of_split_series()
         self._observer.begin("fitting")
         with self._observer.metrics.fit_time.time():
             fleet = self._fitting().fit(candidates)
@@ -113,30 +99,14 @@ class FleetLearner(Learner):
         require_features(found)
         return found
 
-    def _styled(self, census: Census) -> Context:
-        """The context with its times' style, which an epoch with no times leaves as it was."""
-        history = self._past.history
-        context = history.context
-        if context.time in ((), (TIMESTAMP,)):
-            return context
-        known = context.style if history.groups else None
-        try:
-            return replace(context, style=infer_style(context.time, census.sampled_times(), known))
-        except UsageError as error:
-            if not known:
-                raise
-            log.warning("%s", error)
-            return context
-
     def _take_in(self, source: Source, candidates: Features, *, is_small: bool) -> None:
         history, observer = self._past.history, self._observer
         observer.begin("clustering", source.extent)
         intake = Intake(history, tuple(candidates.names), self._settings.parameters.seed)
-        job = _IntakeJob(source, history.context, candidates, intake, self._past.tails)
+        job = _IntakeJob(source, history.context, candidates, intake)
         shards: Sequence[Source] = [source]
         if is_small and self._is_worth_sharing(source):
-            share_out = source.series_shards if history.context.time else source.shards
-            shards = share_out(self._workers.count)
+            shards = source.shards(self._workers.count)
         if len(shards) == 1:
             _take_in(job, observer)
             return
@@ -171,17 +141,6 @@ class FleetLearner(Learner):
         workers = self._workers if len(jobs) > 1 else Workers()
         return chain.from_iterable(workers.map(_fit, jobs, self._observer))
 
-    def _warn_of_split_series(self) -> None:
-        history = self._past.history
-        busiest = list(islice(history.groups.values(), _GROUPS_CHECKED_FOR_KEYS))
-        split = sum(len(set(group.marks[:, Mark.PARTITION].tolist())) > 1 for group in busiest)
-        if history.context.time and not self._past.fleet and split > len(busiest) / 2:
-            log.warning(
-                "A series lies in several partitions, and each partition's part is followed by "
-                "itself. That sees less, and may raise false alarms. Key the records by their "
-                "group, as 'load --key' does."
-            )
-
 
 @dataclass(frozen=True)
 class _IntakeJob:
@@ -189,20 +148,14 @@ class _IntakeJob:
     context: Context
     candidates: Features
     intake: Intake
-    tails: StoredTails | None
 
 
 def _take_in(job: _IntakeJob, observer: Observer) -> Intake:
     source, intake = job.source, job.intake
     row_reader = RowReader(source.format, job.candidates, job.context)
-    reader = SeriesReader(job.context, tuple(job.candidates.names), intake.groups)
     for batch in source.batches():
-        if job.tails and job.context.time and batch.partition not in reader.tails:
-            reader.tails.clear()
-            reader.resume(batch.partition, job.tails.load(batch.partition))
         with observer.metrics.chunk_time.time():
-            rows = row_reader.read(batch)
-            intake.add(reader.read(rows), batch.partition, rows.positions)
+            intake.add(row_reader.read(batch), batch.partition)
         observer.advance(batch.extent)
     intake.flush()
     return intake

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdcor_stream.baselines.inputs import fields_of
-from sdcor_stream.baselines.readings import Aspect, Input, Readings
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.detectors.fleet import Fleet
-from sdcor_stream.detectors.series_reader import Read, SeriesReader
 from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
 from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.legacy.band import SeriesView, band_of
+from sdcor_stream.legacy.panel import TimedPanel
+from sdcor_stream.legacy.readings import Aspect, Input, Readings
+from sdcor_stream.legacy.series_reader import Read, SeriesReader
 from sdcor_stream.observe.observer import Observer
-from sdcor_stream.results.band import SeriesView, band_of
 from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.results.scores import to_json
 
@@ -71,10 +71,13 @@ class _Gathering:
         readings = Readings((self.field,), rows[:, 3:, None], rows[:, 2])
         panels, members = fleet.panels
         panel, member = panels[members[self.name][0]], members[self.name][1]
+        assert isinstance(panel, TimedPanel)
         shown = Input(self.field, Aspect(self.reason.aspect or Aspect.VALUE))
         if shown not in panel.inputs:
             shown = next(each for each in panel.inputs if each.field == self.field)
-        low, high = band_of(panel, member, readings.under(fields_of(panel.inputs)), shown)
+        low, high = band_of(
+            panel, member, readings.under(tuple(dict.fromkeys(panel.fields))), shown
+        )
         values, plain = readings.of([shown, Input(self.field, Aspect.VALUE)]).T
         beside = plain if shown.aspect is Aspect.RECENT else None
         return SeriesView(shown, rows[:, 1], values, low, high, beside)

@@ -126,7 +126,7 @@ class Planner:
             self._kept = KeptHistory(self.state, settings.context)
         past = Past(self._kept.history if self._kept else History(settings.context))
         if previous:
-            past.detector, past.tails = previous, self.state.tails
+            past.detector = previous
         return FleetLearner(settings, self.workers, self.observer, past)
 
 

@@ -14,10 +14,10 @@ from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident, top_incidents
 from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.kafka.reading.ranges import InputTopic, TopicRanges
+from sdcor_stream.legacy.band import SeriesView
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.summary import top_groups
 from sdcor_stream.observe.words import describe_groups, describe_shift
-from sdcor_stream.results.band import SeriesView
 from sdcor_stream.results.group_tally import ContextTally
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.passes.scorer import Scorer

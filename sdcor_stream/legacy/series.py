@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdcor_stream.baselines.readings import LAYERS, Aspect
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, order_of, slices
+from sdcor_stream.legacy.readings import LAYERS, Aspect
 
 WINDOW = 10
 TAIL = WINDOW - 1

@@ -1,13 +1,20 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.baselines.readings import LAYERS, Aspect
-from sdcor_stream.baselines.series import WINDOW, Tails, step
-from tests.baselines.series_data import STEP, readings_of, times_of
+from sdcor_stream.legacy.readings import LAYERS, Aspect
+from sdcor_stream.legacy.series import WINDOW, Tails, step
+
+MONDAY, STEP = 1_704_067_200_000.0, 300_000
+
+
+def times_of(rows):
+    return MONDAY + STEP * np.arange(rows)
 
 
 def layer(aspect, values, times=None):
-    return readings_of(values, times).columns[:, LAYERS[aspect], 0]
+    times, column = times_of(len(values)) if times is None else times, np.c_[values].astype(float)
+    stepped = step(Tails.blank(1, 1), np.zeros(len(values), np.int64), times, column)
+    return stepped.columns[:, LAYERS[aspect], 0]
 
 
 @pytest.mark.parametrize("batch", [1, 7, 250])

@@ -1,17 +1,18 @@
-"""From decoded records to what a baseline sees: the same for the history and for scoring."""
+"""Keeps each series' tail from batch to batch, and takes the series step on rows."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdcor_stream.baselines.readings import LAYERS, Aspect, Readings, regrouped
-from sdcor_stream.baselines.series import Stepped, Tails, step
+from sdcor_stream.baselines.sample import regrouped
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.features.rows import Rows
 from sdcor_stream.formats.times.zones import local_times
+from sdcor_stream.legacy.readings import LAYERS, Aspect, Readings
+from sdcor_stream.legacy.series import Stepped, Tails, step
 
 
 @dataclass(eq=False)
@@ -123,10 +124,10 @@ class SeriesReader:
         self.tails[partition] = tails.fitted_to(self._fields, self._followed)
 
     def read(self, rows: Rows) -> Read:
-        """Under --time, take the series step."""
+        """Take the series step."""
         groups, times, count = rows.groups, rows.times, len(rows)
-        if not self._context.time or not count:
-            readings = Readings(self._fields, rows.matrix[:, None], np.full(count, np.nan))
+        if not count:
+            readings = Readings(self._fields, np.empty((0, len(Aspect), len(self._fields))), times)
             return Read(groups, readings, times, times, np.zeros(count, bool))
         if (partition := rows.partition) not in self.tails:
             self.tails[partition] = PartitionTails.blank(self._fields)

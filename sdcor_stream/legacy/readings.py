@@ -1,4 +1,4 @@
-"""A group's records as a baseline sees them: each field under each aspect, and the time."""
+"""A series' records as a timed baseline sees them: each field under each aspect, and the time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,13 +6,12 @@ from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
+from sdcor_stream.baselines.sample import regrouped
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 
 
 class Aspect(StrEnum):
-    """What can be odd about a field. Without --time there is only its value."""
+    """What can be odd about a field."""
 
     VALUE = "value"
     RECENT = "recent"
@@ -42,11 +41,6 @@ class Readings:
     def __len__(self) -> int:
         return len(self.columns)
 
-    @property
-    def is_series(self) -> bool:
-        """Whether the series step has added its aspects."""
-        return bool(self.columns.shape[1] > 1)
-
     @cached_property
     def _places(self) -> dict[str, int]:
         return {field: place for place, field in enumerate(self.fields)}
@@ -65,12 +59,3 @@ class Readings:
         if fields == self.fields:
             return self
         return replace(self, fields=fields, columns=regrouped(self.columns, self.fields, fields))
-
-
-def regrouped(array: Floats, held: Sequence[str], wanted: Sequence[str]) -> Floats:
-    """Change the fields along the last axis. A new one is NaN."""
-    places = {field: place for place, field in enumerate(held)}
-    kept = [column for column, field in enumerate(wanted) if field in places]
-    changed = np.full((*array.shape[:-1], len(wanted)), np.nan)
-    changed[..., kept] = array[..., [places[wanted[column]] for column in kept]]
-    return changed
