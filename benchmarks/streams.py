@@ -12,7 +12,6 @@ import pandas as pd
 
 from benchmarks import forest
 from benchmarks.labelled import print_head, print_row
-from benchmarks.past_only import ratios_from_the_past
 from sdcor_stream import score_frame
 from sdcor_stream.evaluation.events import Judged, event_measures, mean_auprc, nab_score, runs_of
 from sdcor_stream.incidents.rule import spans_of

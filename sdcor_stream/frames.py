@@ -81,7 +81,7 @@ def score_frame(
     if save_model:
         write_model(detector, Path(save_model))
     result = _Result(len(frame), detector)
-    tally = FileScoring(source, detector, settings.options).run(result.add, observer)
+    tally = FileScoring(source, detector, settings).run(result.add, observer)
     log_summary("Done", detector, tally, monotonic() - started, "bad row", notes)
     return type(frame)(result.columns, index=frame.index)
 

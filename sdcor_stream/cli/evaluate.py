@@ -56,7 +56,7 @@ def evaluate(
             raise UsageError(
                 str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
             ) from None
-        tally = FileScoring(source, detector, settings.options).run(labelled.add, observer)
+        tally = FileScoring(source, detector, settings).run(labelled.add, observer)
     measures = labelled.measures()
     log_summary("Done", detector, tally, time.monotonic() - started, "bad row", notes)
     print_table(("measure", "value"), [(name, f"{value:.4f}") for name, value in measures.items()])

@@ -69,10 +69,12 @@ def report(
 
 
 def _file_page(file: Path, settings: "Settings") -> str:
+    from sdcor_stream.detectors.detector import Stream
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.report import render_report
     from sdcor_stream.service.file.scoring import FileIncidents, FileScoring, model_file
+    from sdcor_stream.service.passes.scorer import Scorer
     from sdcor_stream.service.passes.views import view_incidents
     from sdcor_stream.service.passes.workers import Workers
 
@@ -80,9 +82,10 @@ def _file_page(file: Path, settings: "Settings") -> str:
     with open_file(file, settings.options, settings.budget) as source, observer.progress_bar():
         detector, picture, _ = model_file(source, settings, Workers(), observer)
         found = FileIncidents()
-        scoring = FileScoring(source, detector, settings.options, incidents=found)
+        scoring = FileScoring(source, detector, settings, incidents=found)
         tally = scoring.run(lambda _: None, observer)
-        views = view_incidents(source, detector, found.top, observer)
+        scorer = Scorer(detector, source.format, settings.options, Stream(settings.budget))
+        views = view_incidents(source.batches(), scorer, found.top, observer)
     return render_report(file.name, detector, picture, tally, None, views)
 
 
@@ -97,7 +100,7 @@ def _epoch_page(
     with topic_setup.stored_state(kafka, topic_setup.names_of(topic), budget) as state:
         epoch = state.epoch(number)
         detector, picture = state.model(epoch.number), state.picture(epoch.number)
-        views = view_epoch(state.input_topic(), epoch, detector, Observer())
+        views = view_epoch(state, epoch, detector, Observer())
         return render_report(
             topic.input_topic, detector, picture, state.tally_of(epoch), epoch, views
         )

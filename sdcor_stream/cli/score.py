@@ -90,7 +90,7 @@ def score(
         if told or (settings.context and settings.context.time):
             found = FileIncidents(lambda i: told and told.write(to_json(i) + b"\n"))
         folder = output.resolve().parent if output and not output.is_char_device() else None
-        scoring = FileScoring(source, detector, settings.options, incidents=found)
+        scoring = FileScoring(source, detector, settings, incidents=found)
         tally = scoring.write(writer, workers, observer, folder)
     more = {"incidents": f"{found.count:,}" if found else "", **notes}
     log_summary("Done", detector, tally, time.monotonic() - started, "bad row", more)

@@ -1,10 +1,11 @@
 """The interface of a detector. Its callers do not know which kind they hold."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
+from sdcor_stream.budget import Budget
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.features.categories import Categories
@@ -14,6 +15,7 @@ from sdcor_stream.features.rows import Rows
 from sdcor_stream.legacy.series_reader import SeriesReader
 from sdcor_stream.results.group_tally import GroupCounts
 from sdcor_stream.results.reason import Rarity, Reason
+from sdcor_stream.series.table import SeriesPage
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,34 @@ class Verdict:
     """Gives some rows' reasons, the weightiest first."""
 
 
+class Band(NamedTuple):
+    """One field's readings, or a counter's rates, and the range in which each was expected."""
+
+    readings: Floats
+    low: Floats
+    high: Floats
+    is_rate: Bools
+
+
+@dataclass(frozen=True)
+class Stream:
+    """How a judge is to follow its stream."""
+
+    budget: Budget = field(default_factory=Budget)
+    learns: bool = False
+    """Whether series go on learning. Under --model they do not."""
+    by_partition: bool = True
+    """Whether a group's share in each partition is a series of its own."""
+
+
 class Evidence(ABC):
     """What a detector has measured of a batch: all that its scores follow from."""
 
     untimed = late = 0
     """Under --time, the rows whose time is missing or absurd, and those that came late."""
+
+    learning: Bools | None = None
+    """Under --time, the rows whose series is young, and so is judged with caution."""
 
     @abstractmethod
     def verdict(self, rarity: Rarity | None) -> Verdict:
@@ -49,15 +74,29 @@ class Evidence(ABC):
     def expected(self) -> Bools:
         """For each row and feature, whether the row's baseline has the feature."""
 
+    def band(self, column: int) -> Band | None:
+        """A feature's band in each row, for a chart, if the detector has such bands."""
+        return None
+
 
 class Judge(ABC):
     """Applies a detector to one stream of rows, and keeps what it must remember of them."""
 
     series: SeriesReader | None = None
+    """What follows the series for a timed model of format 2."""
 
     @abstractmethod
     def examine(self, rows: Rows) -> Evidence:
         """Take the stream's next rows."""
+
+    def resume(self, pages: Iterable[SeriesPage]) -> None:  # noqa: B027 - not all have series
+        """Go on from where these series stood. The others are judged by what the model learned."""
+
+    def succeed(self, before: "Judge") -> None:
+        """Take over what another judge of the same stream and context remembers."""
+        if self.series and before.series:
+            for partition, tails in before.series.tails.items():
+                self.series.resume(partition, tails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +151,11 @@ class Detector(ABC):
         """This detector without what scoring has cached, which may be large."""
         return self
 
+    def prepared(self) -> Self:
+        """This detector with all at hand that a judge would otherwise have to fetch or build."""
+        self.judge(Stream())
+        return self
+
     @abstractmethod
-    def judge(self) -> Judge:
+    def judge(self, stream: Stream) -> Judge:
         """A judge for a new stream."""

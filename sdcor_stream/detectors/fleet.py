@@ -14,7 +14,7 @@ import numpy as np
 from sdcor_stream.baselines.baseline import Baseline
 from sdcor_stream.baselines.panel import Panel, PanelScores
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, order_of
-from sdcor_stream.detectors.detector import Detector, Evidence, Judge, Verdict
+from sdcor_stream.detectors.detector import Detector, Evidence, Judge, Stream, Verdict
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.features.rows import Rows
@@ -95,7 +95,7 @@ class Fleet(Detector):
             return self
         return replace(self, fixed_threshold=threshold and float(threshold), alarm_share=share)
 
-    def judge(self) -> Judge:
+    def judge(self, stream: Stream) -> Judge:
         return _FleetJudge(self)
 
     def _panel(self, baselines: Sequence[Baseline], thresholds: Sequence[float]) -> Panel:

@@ -9,7 +9,7 @@ import numpy as np
 from sdcor_stream.baselines.baseline import Baseline
 from sdcor_stream.baselines.panel import Panel, PanelScores
 from sdcor_stream.core.arithmetic.arrays import Bools, Ints
-from sdcor_stream.detectors.detector import Evidence, Judge
+from sdcor_stream.detectors.detector import Evidence, Judge, Stream
 from sdcor_stream.detectors.fleet import Fleet, GroupEvidence
 from sdcor_stream.features.rows import Rows
 from sdcor_stream.legacy.panel import TimedBaseline, TimedPanel
@@ -21,7 +21,7 @@ from sdcor_stream.results.reason import Reason
 class LegacyFleet(Fleet):
     """A fleet whose baselines are all `TimedBaseline`s."""
 
-    def judge(self) -> Judge:
+    def judge(self, stream: Stream) -> Judge:
         return _SeriesJudge(self)
 
     def _panel(self, baselines: Sequence[Baseline], thresholds: Sequence[float]) -> Panel:

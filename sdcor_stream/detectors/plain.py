@@ -11,7 +11,7 @@ import numpy as np
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.core.scoring.reasons import explain
-from sdcor_stream.detectors.detector import Detector, Evidence, Judge, Verdict
+from sdcor_stream.detectors.detector import Detector, Evidence, Judge, Stream, Verdict
 from sdcor_stream.features.categories import Categories
 from sdcor_stream.features.context import WHOLE
 from sdcor_stream.features.rows import Rows
@@ -66,7 +66,7 @@ class PlainDetector(Detector, Judge):
     def at_rest(self) -> Self:
         return replace(self, model=self.model.at_rest())
 
-    def judge(self) -> Judge:
+    def judge(self, stream: Stream) -> Judge:
         return self
 
     def examine(self, rows: Rows) -> Evidence:

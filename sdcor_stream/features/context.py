@@ -1,6 +1,6 @@
 """What gives a record its context: the fields that say who sent it, and when."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from hashlib import sha256
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.holidays import check_calendar
 from sdcor_stream.formats.times.style import TimeStyle
 from sdcor_stream.formats.times.zones import check_zone
 from sdcor_stream.formats.unreadable import quoted
@@ -41,7 +42,10 @@ class Context:
 
 
 def context_of(
-    group_by: tuple[str, ...], time: tuple[str, ...], timezone: str | None, holidays: str | None = None
+    group_by: tuple[str, ...],
+    time: tuple[str, ...],
+    timezone: str | None,
+    holidays: str | None = None,
 ) -> Context | None:
     """The context that a user asks for, if any."""
     if (timezone or holidays) and not time:

@@ -1,9 +1,14 @@
 """--holidays: the days on which a Sunday's readings are normal too."""
 
+from collections.abc import Container
 from datetime import date, timedelta
 from functools import cache
 
 import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats
+from sdcor_stream.errors import UsageError
+from sdcor_stream.formats.unreadable import quoted
 
 _DAY_MS = 86_400_000
 # The days since 1970 for which holidays are looked up. A time outside them is a broken clock's.

@@ -1,7 +1,7 @@
 """The one step from a source's messages to rows. Nothing after it knows a format."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,17 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.offsets)
+
+    def take(self, rows: Ints) -> "Rows":
+        """Some of the rows."""
+        names = "origins", "partitions", "offsets", "items", "positions", "times", "matrix"
+        return replace(
+            self,
+            **{name: getattr(self, name)[rows] for name in names},
+            groups=self.groups.take(rows),
+            categories=[[column[row] for row in rows] for column in self.categories],
+            kept=self.kept and [self.kept[row] for row in rows],
+        )
 
 
 class RowReader:

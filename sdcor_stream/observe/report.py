@@ -11,13 +11,13 @@ from jinja2 import Environment, StrictUndefined
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.formats.unreadable import FAULT_WORDS
 from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.legacy.band import SeriesView
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.charts import draw_series
 from sdcor_stream.observe.logs import printable
 from sdcor_stream.observe.words import describe_group, describe_time
 from sdcor_stream.results.scores import to_json
 from sdcor_stream.results.tally import Tally
+from sdcor_stream.results.views import SeriesView
 from sdcor_stream.stored.entries import Epoch, Picture
 
 _LARGE, _SMALL, _WIDE = (6.6, 5.7), (4.9, 2.7), (5.7, 2.6)

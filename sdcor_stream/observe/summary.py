@@ -102,6 +102,9 @@ def _in_context(detector: Detector, tally: Tally) -> dict[str, str]:
         "unjudged": f"{counted(found.unjudged, 'record')} with no baseline, scored 0"
         if found.unjudged
         else "",
+        "learning": f"{counted(found.learning, 'record')} of young series, judged with caution"
+        if found.learning
+        else "",
         "times": ", ".join(f"{count:,} {kind}" for kind, count in times.items() if count),
         **top_groups(found),
     }
@@ -137,8 +140,8 @@ def _warn_of_times(found: ContextTally, scored: int) -> None:
         log.warning("Most records have no time that can be read. Check --time.")
     elif found.late > scored / 3:
         log.warning(
-            "The records are not in rising time order. They are judged as they come, so 'recent' "
-            "and 'stuck' look at other records than those just before in time. Sort by time."
+            "The records are not in rising time order. They are judged as they come, and a late "
+            "one teaches its series little. Sort by time."
         )
 
 

@@ -13,6 +13,9 @@ from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.stored.entries import ClusterFacts, ShiftEntry
 
 _MOST_NAMES, _MOST_SENTINELS = 12, 3
+# What follows a field's name, and the unit.
+_ASPECTS = {"recent": (" recent mean", ""), "rate": (" rate", "/s"), "spread": (" noise", "")}
+_ASPECTS["restarts"] = " restarts", "/h"
 
 
 def counted(count: int, noun: str) -> str:
@@ -49,7 +52,8 @@ def describe_groups(groups: GroupCounts) -> str:
     kinds = {"with their own model": groups.own, "on a shared one": groups.shared}
     kinds["with no baseline yet"] = groups.none
     parts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
-    more = "; others are past the limit" if groups.over_limit else ""
+    more = f"; {groups.learning:,} still learning" if groups.learning else ""
+    more += "; others are past the limit" if groups.over_limit else ""
     return f"{sum(kinds.values()):,}: {parts}{more}"
 
 
@@ -71,8 +75,8 @@ def _describe_reason(reason: Reason) -> str:
     if reason.aspect == CATEGORY:
         value, usual = quoted(reason.value), quoted(reason.expected)
         return f"{name} {printable(value)}, usually {printable(usual)} ({reason.share:.0%})"
-    name += {"recent": " recent mean", "rate": " rate"}.get(reason.aspect or "", "")
-    unit, digits = "/s" if reason.aspect == "rate" else "", reason.digits
+    words, unit = _ASPECTS.get(reason.aspect or "", ("", ""))
+    name, digits = name + words, reason.digits
     return (
         f"{name} {reason.value:.{digits}g}{unit}, expected {reason.expected:.{digits}g}{unit} "
         f"({reason.share:.0%})"

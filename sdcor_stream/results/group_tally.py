@@ -15,6 +15,8 @@ class GroupCounts(msgspec.Struct):
     shared: int = 0
     none: int = 0
     over_limit: bool = False
+    learning: int = 0
+    """Under --time, those with a baseline that are young, and judged with caution."""
 
 
 class GroupTally(msgspec.Struct, array_like=True):
@@ -33,11 +35,14 @@ class ContextTally(msgspec.Struct):
     late: int = 0
     groups: dict[str, GroupTally] = {}
     """Those with the most outliers and the worst. With very many, a count may be too low."""
+    learning: int = 0
+    """Records that were judged with caution, as their series was young."""
 
     @classmethod
     def of(cls, scores: Scores, placed: Placement) -> "ContextTally":
         """The part that a batch's scores give."""
         tally = cls(unjudged=int((placed.kinds == BaselineKind.NONE).sum()))
+        tally.learning = 0 if placed.learning is None else int(placed.learning.sum())
         if placed.groups:
             codes, size = placed.groups.codes[scores.outliers], len(placed.groups.names)
             counts, peaks = np.bincount(codes, minlength=size), np.zeros(size)
@@ -66,6 +71,7 @@ class ContextTally(msgspec.Struct):
             self.untimed + other.untimed,
             self.late + other.late,
             groups,
+            self.learning + other.learning,
         )
         total.groups = total.most(_MOST_GROUPS) | total.worst(_WORST_GROUPS)
         return total

@@ -27,12 +27,15 @@ class BaselineKind(IntEnum):
 
 
 _ENCODER = msgspec.json.Encoder(enc_hook=str, decimal_format="number")
+_TRUE_OR_UNSET = np.array([UNSET, True], object)
 _KINDS = np.array([kind.name.lower() for kind in BaselineKind], object)
 
 
 _SCORE_FIELDS: list[Any] = ["model", "score", "percentile", "outlier", "cluster"]
 _SCORE_FIELDS += [(name, Any, None) for name in ("reasons", "fields")]
-_SCORE_FIELDS += [(name, Any, UNSET) for name in ("group", "time", "threshold", "baseline")]
+_SCORE_FIELDS += [
+    (name, Any, UNSET) for name in ("group", "time", "threshold", "baseline", "learning")
+]
 # A score record is its origin, in a topic or in a file, and then the fields above.
 _TopicScore, _FileScore = (
     msgspec.defstruct("Score", [*origin, *_SCORE_FIELDS], gc=False, omit_defaults=True)
@@ -47,6 +50,7 @@ class Placement:
     groups: Groups | None
     times: Floats | None
     kinds: Ints
+    learning: Bools | None = None
 
     @property
     def baselines(self) -> list[str]:
@@ -58,7 +62,9 @@ class Placement:
         """That of some records."""
         times = None if self.times is None else self.times[rows]
         groups = self.groups and self.groups.take(rows)
-        return Placement(groups, times, self.kinds[rows])
+        return Placement(
+            groups, times, self.kinds[rows], None if self.learning is None else self.learning[rows]
+        )
 
     def milliseconds(self) -> list[int | None]:
         """Each record's time, as it is written."""
@@ -70,12 +76,13 @@ class Placement:
         return times
 
     def json_columns(self, thresholds: Floats) -> list[Iterable[Any]]:
-        """The values of `group`, `time`, `threshold` and `baseline`."""
+        """The values of `group`, `time`, `threshold`, `baseline` and `learning`."""
         groups: Iterable[Any] = repeat(UNSET)
         if self.groups:
             groups = map(list(map(Raw, self.groups.names)).__getitem__, self.groups.codes.tolist())
         times = repeat(UNSET) if self.times is None else self.milliseconds()
-        return [groups, times, thresholds.tolist(), self.baselines]
+        learning = repeat(UNSET) if self.learning is None else _TRUE_OR_UNSET[1 * self.learning]
+        return [groups, times, thresholds.tolist(), self.baselines, learning]
 
 
 @dataclass(frozen=True)
@@ -83,6 +90,7 @@ class Scores:
     """One entry for each scored record. `reasons` has the outliers alone, by their index."""
 
     model: str
+    partitions: Ints
     offsets: Ints
     scores: Floats
     thresholds: Floats
@@ -109,6 +117,7 @@ class Scores:
         placed, kept = self.placement, enumerate(rows.tolist())
         return Scores(
             self.model,
+            self.partitions[rows],
             self.offsets[rows],
             self.scores[rows],
             self.thresholds[rows],
@@ -121,14 +130,11 @@ class Scores:
         )
 
     def topic_values(
-        self,
-        topic: str,
-        partitions: Iterable[int],
-        timestamps: Iterable[int | None],
-        epoch: int | None,
+        self, topic: str, timestamps: Iterable[int | None], epoch: int | None
     ) -> list[bytes]:
         """One message value for each record."""
-        origin = repeat(topic), partitions, self.offsets.tolist(), timestamps, repeat(epoch)
+        places = self.partitions.tolist(), self.offsets.tolist()
+        origin = repeat(topic), *places, timestamps, repeat(epoch)
         # One call for the batch is quicker. JSON has no raw line break inside a value.
         return _ENCODER.encode_lines(self._records(_TopicScore, *origin)).split(b"\n")[:-1]
 

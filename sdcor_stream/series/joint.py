@@ -1,16 +1,23 @@
 """The joint judge: SDCOR on a series' fields together, fitted again at fixed counts of rows.
 
-Trackers see each field alone. This sees a row between two operating modes, and fields that disagree.
+Trackers see each field alone. This sees a row between two modes, and fields that disagree.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from sdcor_stream.tracking.kernel.terms import HIGHEST_RATIO
 
-from sdcor_stream.core.scoring.reasons import Reasons, MOST_REASONS
+from sdcor_stream.baselines.model_table import ModelTable
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, order_of
+from sdcor_stream.core.chunks import fit_chunks
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.core.sampling.reservoir import row_hashes
+from sdcor_stream.core.scoring.model import Model
+from sdcor_stream.core.scoring.reasons import Reasons
+from sdcor_stream.series.table import JointModel, SeriesTable
+from sdcor_stream.tracking.kernel.terms import HIGHEST_RATIO
 
 # Fits come at the first count, then at each multiple of the one before, up to a longest step.
 _FIRST_FIT_ROWS, _FIT_GROWTH, _LONGEST_FIT_STEP = 300, 3, 8_000
@@ -28,7 +35,7 @@ _SERIES_IN_A_TABLE = 512
 
 
 class JointJudge:
-    """Keeps the samples and the models of a table's series. A row is judged before it is sampled."""
+    """Keeps the samples and models of a table's series. A row is judged before it is sampled."""
 
     def __init__(self, table: SeriesTable, parameters: Parameters) -> None:
         self._table, self._parameters = table, replace(parameters, threshold=None)
@@ -37,7 +44,9 @@ class JointJudge:
     def judge(self, which: Ints, inputs: Floats, learns: Bools) -> "JointScores":
         """Judge rows of the series `which`, and sample those that are marked to learn."""
         table, parts = self._table, list[tuple[JointModels, Ints, Ints]]()
-        rows = np.flatnonzero(table.has_sample((table.slots[which] >= 0).sum(axis=1)) & (which >= 0))
+        rows = np.flatnonzero(
+            table.has_sample((table.slots[which] >= 0).sum(axis=1)) & (which >= 0)
+        )
         while len(rows):
             series, sampled = which[rows], table.series["sampled"]
             numbers = sampled[series] + counts_before(series, learns[rows])
@@ -56,7 +65,9 @@ class JointJudge:
         table, size = self._table, self._table.samples.shape[1]
         np.maximum.at(table.series["sampled"], series, numbers + 1)
         lots = (row_hashes(self._parameters.seed, 0, numbers) >> np.uint64(1)).astype(np.int64)
-        places = np.where(numbers < size, numbers, lots % np.minimum(numbers + 1, _MEMORY_IN_SAMPLES * size))
+        places = np.where(
+            numbers < size, numbers, lots % np.minimum(numbers + 1, _MEMORY_IN_SAMPLES * size)
+        )
         row, column = np.nonzero((table.slots[series] >= 0) & (places < size)[:, None])
         table.samples[table.slots[series[row], column], places[row]] = inputs[row, column]
 
@@ -76,7 +87,9 @@ class JointJudge:
         model = fit_chunks(lambda: [rows], parameters).model
         if table.is_timed:
             peak = float(np.quantile(model.score(rows)[1], _PEAK_SHARE))
-            model = replace(model, threshold=max(_THRESHOLD_MARGIN * model.threshold, _PEAK_MARGIN * peak))
+            model = replace(
+                model, threshold=max(_THRESHOLD_MARGIN * model.threshold, _PEAK_MARGIN * peak)
+            )
         # The series' own histogram ranks its scores, so the model needs no percentiles.
         model = replace(model, percents=np.zeros(1), quantiles=np.zeros(1)).at_rest()
         table.joints[series] = JointModel(tuple(table.fields[c] for c in columns), model)
@@ -138,7 +151,9 @@ class JointScores:
         reasons = Reasons.blank(len(self.inputs))
         for models, rows, places, inputs in self._parts_with_inputs():
             found = models.table.explain(inputs, places)
-            reasons.features[rows] = np.where(found.features >= 0, models.columns[found.features], -1)
+            reasons.features[rows] = np.where(
+                found.features >= 0, models.columns[found.features], -1
+            )
             reasons.expected[rows], reasons.shares[rows] = found.expected, found.shares
         return reasons
 
@@ -159,7 +174,8 @@ class JointScores:
 def counts_before(series: Ints, marks: Bools) -> Ints:
     """For each row, how many marked rows of its series come before it."""
     order = order_of(series)
-    before, counts = np.cumsum(marks[order]) - marks[order], np.empty(len(series), np.int64)
+    before: Ints = np.cumsum(marks[order]) - marks[order]
+    counts = np.empty(len(series), np.int64)
     counts[order] = before - before[np.searchsorted(series[order], series[order])]
     return counts
 
@@ -171,4 +187,5 @@ def _next_fit(sampled: Ints) -> Ints:
         counts.append(_FIT_GROWTH * counts[-1])
     early = np.array(counts)[np.searchsorted(counts[:-1], sampled, side="right")]
     steps = np.maximum((sampled - counts[-1]) // _LONGEST_FIT_STEP + 1, 0)
-    return early + _LONGEST_FIT_STEP * steps
+    due: Ints = early + _LONGEST_FIT_STEP * steps
+    return due

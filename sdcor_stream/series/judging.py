@@ -1,18 +1,32 @@
 """Judging rows by their series' trackers and joint models, and learning from them."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from sdcor_stream.tracking.track import ALL, ASPECT_WORDS, Mark, Rule, Tracked, join_fields, track
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.features.context import Context
+from sdcor_stream.features.holidays import is_holiday
+from sdcor_stream.features.rows import Rows
+from sdcor_stream.formats.times.zones import local_times
+from sdcor_stream.series.joint import JointJudge
+from sdcor_stream.series.lookup import find_series
+from sdcor_stream.series.measured import Measured
+from sdcor_stream.series.ranking import BINS, earlier_counts
+from sdcor_stream.series.table import SeriesTable
+from sdcor_stream.tracking.kernel.terms import ALL
+from sdcor_stream.tracking.track import Mark, Rule, Tracked, track
 from sdcor_stream.tracking.upkeep import is_counter, rewind
-from sdcor_stream.results.reason import Reason
+
 
 class JudgedRows(NamedTuple):
-    """A batch's measures, and for each row its series and what that had scored before."""
+    """A batch's measures, and for each row its series' fields and earlier scores."""
 
     measured: Measured
-    series: Ints
+    has_field: Bools
     earlier: Floats
     """See `ranking.earlier_counts`."""
 
@@ -46,14 +60,23 @@ class SeriesJudging:
         slots = np.full(rows.matrix.shape, -1)
         slots[known] = table.slots[which[known]]
         learns = ~is_frozen & (which >= 0)
-        tracked, inputs, is_rate = None, np.where(slots >= 0, rows.matrix, np.nan), np.zeros(slots.shape, bool)
+        tracked, inputs, is_rate = (
+            None,
+            np.where(slots >= 0, rows.matrix, np.nan),
+            np.zeros(slots.shape, bool),
+        )
         is_sampled, times = learns, rows.times
         if table.is_timed:
             tracked = self._track(rows, slots, is_frozen)
-            inputs, times = tracked.residuals.astype(np.float64), np.where(tracked.untimed, np.nan, times)
+            inputs, times = (
+                tracked.residuals.astype(np.float64),
+                np.where(tracked.untimed, np.nan, times),
+            )
             is_rate = (tracked.readings != rows.matrix) & is_counter(table.trackers, slots)
             is_sampled = learns & tracked.judged & (tracked.ratios <= 1)
-        measured = Measured(table.fields, tracked, self._joint.judge(which, inputs, is_sampled), is_rate)
+        measured = Measured(
+            table.fields, tracked, self._joint.judge(which, inputs, is_sampled), is_rate
+        )
         ratios, earlier = measured.ratios[known], np.zeros((len(rows), BINS))
         earlier[known] = earlier_counts(
             table.series["histogram"], which[known], ratios, learns[known] & ~np.isnan(ratios)
@@ -61,14 +84,18 @@ class SeriesJudging:
         np.add.at(table.series["rows"], which[learns], 1)
         timed = known[~np.isnan(times[known])]
         table.series["last_time"][which[timed]] = times[timed]
-        return JudgedRows(measured, which, earlier)
+        new = timed[np.isnan(table.series["first_time"][which[timed]])][::-1]
+        table.series["first_time"][which[new]] = times[new]
+        return JudgedRows(measured, slots >= 0, earlier)
 
     def _track(self, rows: Rows, slots: Ints, is_frozen: Bools) -> Tracked:
         local, marks = local_times(rows.times, self.context.timezone), Mark.FROZEN * is_frozen
         if self.context.holidays:
             marks |= Mark.HOLIDAY * is_holiday(local, self.context.holidays)
         history = math.inf if self.is_pinned else self.history_seconds
-        return track(self.table.trackers, slots, rows.times, local, rows.matrix, marks, history, self.rules)
+        return track(
+            self.table.trackers, slots, rows.times, local, rows.matrix, marks, history, self.rules
+        )
 
     def _wake(self, which: Ints, times: Floats) -> None:
         """Rewind a loaded series whose first row is not later than what it has seen."""
@@ -89,4 +116,4 @@ class SeriesJudging:
             return np.full(len(which), self.is_pinned)
         series, inverse = np.unique(which, return_inverse=True)
         until = np.array([self.known_until.get(each, -np.inf) for each in series.tolist()])[inverse]
-        return (times <= until) | (until == np.inf)
+        return np.asarray((times <= until) | (until == np.inf))

@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from sdcor_stream.core.arithmetic.arrays import Bools, Ints
+from sdcor_stream.features.rows import Rows
+from sdcor_stream.series.table import NO_SERIES, SeriesTable
+
 
 def find_series(table: SeriesTable, rows: Rows, *, by_partition: bool, may_add: bool) -> Ints:
     """Each row's series, or `NO_SERIES`. With `may_add`, new groups and fields are taken in."""
@@ -17,7 +21,9 @@ def find_series(table: SeriesTable, rows: Rows, *, by_partition: bool, may_add: 
         finder, found = _Finder(table, rows, which, may_add), np.empty(len(firsts), np.int64)
         for place in np.argsort(firsts).tolist():
             row = unsettled[firsts[place]]
-            found[place] = finder.find(names[codes[row]], int(partitions[row]), rows.times[row], present[row])
+            found[place] = finder.find(
+                names[codes[row]], int(partitions[row]), rows.times[row], present[row]
+            )
         which[unsettled] = found[inverse]
     if may_add and (known := np.flatnonzero(which >= 0)).size:
         lacking = known[(present[known] & (table.slots[which[known]] < 0)).any(axis=1)]
@@ -42,7 +48,9 @@ class _Finder:
             return self._add(name, partition, fields) if self._may_add else NO_SERIES
         # A group whose records go on from another partition's has moved, and keeps what it learned.
         other = shares[0]
-        if (len(shares) == 1 and table.is_resting[other]) or time > table.series["last_time"][other]:
+        if (len(shares) == 1 and table.is_resting[other]) or time > table.series["last_time"][
+            other
+        ]:
             series = other
         elif self._may_add:
             series = table.add(name, partition, fields)

@@ -1,6 +1,15 @@
 """What the trackers and the joint model found in a batch: its scores, and their reasons."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.core.scoring.reasons import MOST_REASONS
+from sdcor_stream.results.reason import Reason
+from sdcor_stream.series.joint import JointScores
 from sdcor_stream.tracking.track import ASPECT_WORDS, Tracked, join_fields
 
 # A reason that explains less of a score than this is not listed.
@@ -30,7 +39,7 @@ class Measured:
     @property
     def ratios(self) -> Floats:
         """Each row's score / threshold, or NaN."""
-        return np.fmax(*self._parts[:2])
+        return np.fmax(self._parts[0], self._parts[1])
 
     @property
     def clusters(self) -> Ints:
@@ -39,7 +48,7 @@ class Measured:
 
     def take(self, rows: Ints, hidden: Bools | bool = False) -> "Measured":
         """Those of some rows, as if the fields that are marked were missing."""
-        tracked = self.tracked and Tracked(*(column[rows] for column in self.tracked))
+        tracked = self.tracked and Tracked._make(column[rows] for column in self.tracked)
         if tracked:
             ratios = np.where(hidden, np.nan, tracked.field_ratios)
             tracked = tracked._replace(field_ratios=ratios, ratios=join_fields(ratios))
@@ -71,11 +80,20 @@ def _tracked_reasons(fields: list[str], tracked: Tracked) -> dict[int, list[Reas
     cells = np.arange(len(top))[:, None], top
     shares = squares[cells] / np.maximum(squares.sum(axis=1, keepdims=True), 1e-300)
     aspects = np.array(ASPECT_WORDS)[tracked.aspects[cells]]
-    return dict(enumerate(_listed(fields, top, tracked.values[cells], tracked.expected[cells], shares, aspects)))
+    return dict(
+        enumerate(
+            _listed(fields, top, tracked.values[cells], tracked.expected[cells], shares, aspects)
+        )
+    )
 
 
 def _listed(
-    fields: list[str], columns: Ints, values: Floats, expected: Floats, shares: Floats, aspects: NDArray[np.str_]
+    fields: list[str],
+    columns: Ints,
+    values: Floats,
+    expected: Floats,
+    shares: Floats,
+    aspects: NDArray[np.str_],
 ) -> list[list[Reason]]:
     """Arrays of (rows, reasons) as lists. The first reason is kept however small its share."""
     is_listed = (columns >= 0) & ((shares >= _LEAST_SHARE) | (np.arange(columns.shape[1]) == 0))
@@ -85,5 +103,3 @@ def _listed(
     for row, (column, *rest) in zip(np.nonzero(is_listed)[0].tolist(), cells, strict=True):
         reasons[row].append(Reason(fields[column], *rest))
     return reasons
-
-

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, order_of
 
 # The upper edges of the bins, in score / threshold. They are finest where normal scores end.
 _EDGES: Floats = np.concatenate([np.linspace(0, 1.2, 25)[1:], [1.4, 1.7, 2, 3, 5, 10, 30, 100]])
@@ -31,7 +31,9 @@ def earlier_counts(histograms: Floats, which: Ints, ratios: Floats, learns: Bool
 def percentiles(counts: Floats, ratios: Floats) -> Floats:
     """The estimated percent of each row's earlier rows that scored lower."""
     rows, bins = np.arange(len(ratios)), np.minimum(np.searchsorted(_EDGES, ratios), BINS - 1)
-    low, below = (np.where(bins > 0, each, 0) for each in (_EDGES[bins - 1], counts[rows, bins - 1]))
+    low, below = (
+        np.where(bins > 0, each, 0) for each in (_EDGES[bins - 1], counts[rows, bins - 1])
+    )
     within = np.minimum((ratios - low) / (_EDGES[bins] - low), 1) * (counts[rows, bins] - below)
     percents: Floats = 100 * (below + within) / np.maximum(counts[:, -1], 1)
     return percents
@@ -41,6 +43,8 @@ def ratios_passed_by(counts: Floats, share: float) -> Floats:
     """The ratio that a share of each row's earlier rows passed, or infinity if they are too few."""
     rows, wanted = np.arange(len(counts)), (1 - share) * counts[:, -1]
     bins = (counts < wanted[:, None]).sum(axis=1)
-    low, below = (np.where(bins > 0, each, 0) for each in (_EDGES[bins - 1], counts[rows, bins - 1]))
+    low, below = (
+        np.where(bins > 0, each, 0) for each in (_EDGES[bins - 1], counts[rows, bins - 1])
+    )
     part = (wanted - below) / np.maximum(counts[rows, bins] - below, 1)
     return np.where(share * counts[:, -1] >= 1, low + part * (_EDGES[bins] - low), np.inf)

@@ -4,23 +4,28 @@ A series has a row in `series`. Each of its fields has a slot, which is its plac
 in `samples`.
 """
 
+import math
+import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-import mmap
 import numpy as np
 from numpy.typing import NDArray
 
+from sdcor_stream.core.arithmetic.arrays import Bools, Ints
 from sdcor_stream.core.scoring.model import Model
-from sdcor_stream.tracking.track import TRACKER
-from sdcor_stream.tracking.upkeep import usual_gap
+from sdcor_stream.results.group_tally import GroupCounts
+from sdcor_stream.series.ranking import BINS
+from sdcor_stream.tracking.kernel.step import TRACKER
+from sdcor_stream.tracking.upkeep import is_warm, usual_gap
 
 # Part of the stored format.
 SERIES = np.dtype(
     [
         ("histogram", "<f8", BINS),
-        ("last_time", "<f8"),  # In milliseconds, or NaN.
+        ("first_time", "<f8"),  # In milliseconds, or NaN.
+        ("last_time", "<f8"),
         ("rows", "<i8"),  # Those that it has learned from.
         ("sampled", "<i8"),  # Those that were offered to its sample.
         ("partition", "<i8"),
@@ -31,7 +36,7 @@ NO_SERIES = -1
 # The time to judge a row by SDCOR grows with the square of its fields.
 MOST_JOINT_FIELDS = 64
 # The residuals that SDCOR is fitted on. With no trackers, it has the readings, and more of them.
-_SAMPLE = {True: np.dtype(("<f2", 512)), False: np.dtype(("<f8", 2_048))}
+SAMPLES = {True: np.dtype(("<f2", 512)), False: np.dtype(("<f8", 2_048))}
 # A series' name, its entries in dictionaries, and the state of its incidents.
 _OBJECT_BYTES = 700
 _JOINT_BYTES, _JOINT_BYTES_PER_FIELD_PAIR = 4_000, 100
@@ -70,12 +75,12 @@ class SeriesTable:
         self.names: list[str | None] = []
         """Each series' group. None marks a free row."""
         self.series: Records = np.zeros(0, SERIES)
-        self.slots = np.zeros((0, len(fields)), np.int32)
+        self.slots: Ints = np.zeros((0, len(fields)), np.int64)
         self.is_resting = np.zeros(0, bool)
         """Whether each has had no row since it was loaded."""
-        most = size // (TRACKER if is_timed else _SAMPLE[False]).itemsize
+        most = size // (TRACKER if is_timed else SAMPLES[False]).itemsize
         self.trackers: Records = _mapped(TRACKER, most * is_timed)
-        self.samples = _mapped(_SAMPLE[is_timed], most)
+        self.samples = _mapped(SAMPLES[is_timed], most)
         self.joints: dict[int, JointModel] = {}
         self.refitted: set[int] = set()
         """The series whose joint model has changed, for whoever keeps tables of those."""
@@ -108,7 +113,11 @@ class SeriesTable:
         if not self._free_rows:
             self._grow()
         row = self._free_rows.pop()
-        self.names[row], self.series[row], self.is_resting[row] = name, (0, np.nan, 0, 0, partition), False
+        self.names[row], self.series[row], self.is_resting[row] = (
+            name,
+            (0, np.nan, np.nan, 0, 0, partition),
+            False,
+        )
         self._by_name.setdefault(name, []).append(row)
         self._give_slots(row, fields)
         return row
@@ -121,7 +130,7 @@ class SeriesTable:
 
     def add_fields(self, fields: Sequence[str]) -> None:
         """Change the columns to these fields, which include the present ones."""
-        slots = np.full((len(self.slots), len(fields)), -1, np.int32)
+        slots = np.full((len(self.slots), len(fields)), -1, np.int64)
         slots[:, [fields.index(name) for name in self.fields]] = self.slots
         self._used += len(self) * slots.itemsize * (len(fields) - len(self.fields))
         self.fields, self.slots = list(fields), slots
@@ -149,6 +158,24 @@ class SeriesTable:
             gaps = usual_gap(self.trackers, self.slots[rows].max(axis=1, initial=0))
             rows = rows[~(quiet[rows] <= _SILENT_GAPS * gaps)]
         return rows[np.argsort(quiet[rows], kind="stable")]
+
+    def rows(self) -> list[int]:
+        """Those that hold a series."""
+        return [row for row, name in enumerate(self.names) if name is not None]
+
+    def is_warm(self) -> Bools:
+        """For each row, whether its series has learned enough to be past its first caution."""
+        if not self.is_timed:
+            return np.isin(np.arange(len(self.names)), list(self.joints))
+        return np.asarray((is_warm(self.trackers, self.slots) & (self.slots >= 0)).any(axis=1))
+
+    def counts(self) -> GroupCounts:
+        """How many groups are judged, still learning, or too new to judge."""
+        is_judged, is_warm = self.series["histogram"][:, -1] > 0, self.is_warm()
+        groups = [self._by_name[name][0] for name in self._by_name]
+        judged = int(is_judged[groups].sum())
+        learning = int((is_judged & ~is_warm)[groups].sum())
+        return GroupCounts(judged, 0, len(groups) - judged, self.is_over_limit, learning)
 
     def page(self, rows: Sequence[int]) -> SeriesPage:
         """A copy of some series."""
@@ -195,7 +222,7 @@ class SeriesTable:
         cost = _OBJECT_BYTES + SERIES.itemsize + self.slots.itemsize * len(self.fields)
         cost += width * TRACKER.itemsize * self.is_timed
         if self.has_sample(np.array(width)):
-            cost += width * _SAMPLE[self.is_timed].itemsize
+            cost += width * SAMPLES[self.is_timed].itemsize
             cost += _JOINT_BYTES + _JOINT_BYTES_PER_FIELD_PAIR * width**2
         return cost
 
@@ -212,7 +239,7 @@ class SeriesTable:
         self.names += [None] * more
         self.series = np.concatenate([self.series, np.zeros(more, SERIES)])
         self.series["last_time"][count:] = np.nan
-        self.slots = np.concatenate([self.slots, np.full((more, len(self.fields)), -1, np.int32)])
+        self.slots = np.concatenate([self.slots, np.full((more, len(self.fields)), -1, np.int64)])
         self.is_resting = np.concatenate([self.is_resting, np.zeros(more, bool)])
 
     def _give_slots(self, row: int, fields: Bools) -> None:

@@ -64,6 +64,10 @@ class Epoch(Versioned, kw_only=True):
     groups: GroupCounts | None = None
     parts: list[str] = msgspec.field(default_factory=list)
     """The digests of a model in context, so that no part is deleted while an epoch needs it."""
+    series_before: list[str] = msgspec.field(default_factory=list)
+    """Of those, the pages of the series as they stood at the epoch's start,"""
+    series_after: list[str] = msgspec.field(default_factory=list)
+    """and under --model, at its end."""
 
 
 class Progress(Versioned, kw_only=True):

@@ -22,7 +22,9 @@ from sdcor_stream.stored.model_head import FetchParts, ModelHead, digest_of, hea
 from sdcor_stream.stored.versioned import InContext, StoredArray, damaged, decode_versioned, page_of
 
 
-class _StoredModel(msgspec.Struct):
+class StoredModel(msgspec.Struct):
+    """One of the many small SDCOR models of a detector in context."""
+
     scaling: StoredArray
     means: StoredArray
     covariances: StoredArray
@@ -30,7 +32,7 @@ class _StoredModel(msgspec.Struct):
     percentiles: StoredArray
 
     @classmethod
-    def of(cls, model: Model) -> "_StoredModel":
+    def of(cls, model: Model) -> "StoredModel":
         return cls(
             StoredArray.of(np.array([model.scaling.centre, model.scaling.spread])),
             StoredArray.of(np.array([cluster.mean for cluster in model.clusters])),
@@ -61,12 +63,12 @@ class _StoredSeason(msgspec.Struct):
 
 
 class _StoredOutline(msgspec.Struct):
-    model: _StoredModel
+    model: StoredModel
     cluster_weight: float
 
     @classmethod
     def of(cls, outline: Outline) -> "_StoredOutline":
-        return cls(_StoredModel.of(outline.model), float(outline.cluster_weight))
+        return cls(StoredModel.of(outline.model), float(outline.cluster_weight))
 
     def load(self) -> Outline:
         return Outline(self.model.load(), self.cluster_weight)
@@ -77,7 +79,7 @@ class StoredPattern(msgspec.Struct):
 
     inputs: list[tuple[str, Aspect]]
     season: _StoredSeason | None
-    model: _StoredModel
+    model: StoredModel
     outline: _StoredOutline | None
     tail: ScoreTail
 
@@ -89,7 +91,7 @@ class StoredPattern(msgspec.Struct):
             inputs = list(zip(pattern.fields, pattern.aspects, strict=True))
             season = _StoredSeason.of(pattern.season) if pattern.season else None
         outline = _StoredOutline.of(pattern.outline) if pattern.outline else None
-        return cls(inputs, season, _StoredModel.of(pattern.model), outline, pattern.tail)
+        return cls(inputs, season, StoredModel.of(pattern.model), outline, pattern.tail)
 
     def load(self, *, is_shared: bool) -> Pattern:
         """The pattern."""

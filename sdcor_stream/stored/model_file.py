@@ -6,9 +6,10 @@ import msgspec
 
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.stored.fleet_file import FleetHead, FleetUnpacker, pack_fleet
-from sdcor_stream.stored.model_head import FetchParts, ModelHead, Parts
+from sdcor_stream.stored.model_head import FetchParts, HeldParts, ModelHead, Parts, digest_of
 from sdcor_stream.stored.plain_file import PlainHead, pack_plain
-from sdcor_stream.stored.versioned import damaged, decode_versioned
+from sdcor_stream.stored.series_file import SeriesHead, pack_series
+from sdcor_stream.stored.versioned import SERIES_FORMAT, damaged, decode_versioned
 
 
 @singledispatch
@@ -19,6 +20,7 @@ def pack(detector: Detector) -> tuple[ModelHead, Parts]:
 
 pack.register(pack_plain)
 pack.register(pack_fleet)
+pack.register(pack_series)
 
 
 class Unpacker:
@@ -31,7 +33,9 @@ class Unpacker:
         """From a head's JSON. `origin` says where it came from, for messages."""
         head = decode_versioned(data, ModelHead, origin)
         detector: Detector
-        if head.context:
+        if head.format >= SERIES_FORMAT:
+            detector = decode_versioned(data, SeriesHead, origin).load(fetch, origin)
+        elif head.context:
             detector = self._fleets.unpack(decode_versioned(data, FleetHead, origin), fetch, origin)
         else:
             detector = decode_versioned(data, PlainHead, origin).load(origin)
@@ -53,4 +57,6 @@ def decode_model(data: bytes, origin: str) -> Detector:
     head = decode_versioned(data, ModelHead, origin)
     contents = (msgspec.json.format(bytes(part), indent=-1) for part in head.contents or ())
     parts = dict(zip(head.parts or (), contents, strict=False))
-    return Unpacker().unpack(data, lambda _: parts, origin)
+    if any(digest_of(parts.get(digest, b"")) != digest for digest in head.parts or ()):
+        raise damaged(origin)
+    return Unpacker().unpack(data, HeldParts(parts), origin)

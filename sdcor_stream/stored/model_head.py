@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import msgspec
@@ -17,6 +18,16 @@ from sdcor_stream.stored.versioned import CONTEXT_FORMAT, PLAIN_FORMAT, Versione
 Parts: TypeAlias = Mapping[str, bytes]
 FetchParts: TypeAlias = Callable[[Collection[str]], Parts]
 _DIGEST_DIGITS = 16
+
+
+@dataclass(frozen=True)
+class HeldParts:
+    """Fetches parts that are in memory."""
+
+    parts: Parts
+
+    def __call__(self, digests: Collection[str]) -> Parts:
+        return self.parts
 
 
 class ModelHead(Versioned, kw_only=True):
@@ -45,7 +56,7 @@ class ModelHead(Versioned, kw_only=True):
         return Categories(counts) if counts else None
 
 
-def head_fields(detector: Detector) -> dict[str, Any]:
+def head_fields(detector: Detector, format_: int = CONTEXT_FORMAT) -> dict[str, Any]:
     """A detector's values for `ModelHead`. The first format has no place for the optional ones."""
     features, categories = detector.features, dict[str, Any]()
     for name, counts in detector.categories.counts.items() if detector.categories else ():
@@ -55,7 +66,7 @@ def head_fields(detector: Detector) -> dict[str, Any]:
     fields = {"id": detector.id, "features": features.names, "left_out": features.left_out}
     more = {"missing": features.missing, "categories": categories, "context": detector.context}
     more = {name: value for name, value in more.items() if value or detector.context}
-    return {"format": CONTEXT_FORMAT if more else PLAIN_FORMAT, **fields, **more}
+    return {"format": format_ if more else PLAIN_FORMAT, **fields, **more}
 
 
 def digest_of(part: bytes) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 
 from sdcor_stream.core.chunks import fit_chunks
 from sdcor_stream.core.parameters import Parameters
+from sdcor_stream.detectors.detector import Stream
 from sdcor_stream.detectors.plain import PlainDetector
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.choosing.sample import Sample
@@ -48,7 +49,7 @@ def test_a_message_gives_no_row_one_or_many():
 
 def test_dead_letters_and_progress_count_messages_and_scores_count_rows():
     model = fit_chunks(lambda: [np.linspace(0, 5, 100)[:, None]], Parameters()).model
-    scorer = Scorer(PlainDetector(Features(["x"]), model), Lists(), DataOptions())
+    scorer = Scorer(PlainDetector(Features(["x"]), model), Lists(), DataOptions(), Stream())
     tally = scorer.score(batch(), None).tally
     assert (tally.read, tally.skipped, tally.dead_letters, tally.scored) == (4, 1, 2, 3)
     sample = Sample(Parameters())

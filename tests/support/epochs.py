@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 import numpy as np
 
+from sdcor_stream.detectors.detector import Stream
 from sdcor_stream.formats.columns import ColumnFormat, Columns
 from sdcor_stream.formats.source import Batch
 from sdcor_stream.history.fitting import FleetFitting
@@ -66,5 +67,5 @@ class Epochs:
     def run(self, frame):
         """Each record's score / threshold."""
         source = self.learn(frame)
-        scorer = Scorer(self.fleet, source.format, self._settings.options)
+        scorer = Scorer(self.fleet, source.format, self._settings.options, Stream())
         return np.concatenate([scorer.score(b, None).scores.heights for b in source.batches()])

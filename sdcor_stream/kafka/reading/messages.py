@@ -68,6 +68,18 @@ class MessageBatch(Batch):
             end=0,
         )
 
+    def take(self, places: Ints) -> "MessageBatch":
+        """Some of a joined batch's messages, in this order."""
+        assert self.partitions is not None
+        listed = places.tolist()
+        return replace(
+            self,
+            partitions=self.partitions[places],
+            offsets=self.offsets[places],
+            payloads=list(map(self.payloads.__getitem__, listed)),
+            messages=list(map(self.messages.__getitem__, listed)),
+        )
+
     def key_and_timestamp(self, place: int) -> tuple[bytes | None, int | None]:
         message = self.messages[place]
         return message.key(), _if_known(message.timestamp()[1])

@@ -132,10 +132,7 @@ class TopicRanges:
                 topic.check_identity()
                 start, _ = topic.surviving({partition: (gone.offset, end)})[partition]
                 if start == gone.offset and topic.session.topics.ends(topic.name)[partition] < end:
-                    raise WorkError(
-                        f"Partition {partition} of {topic.name!r} was cut back below offset {end}, "
-                        "as by an unclean leader election. Start afresh with a new --output-topic."
-                    ) from None
+                    raise cut_back(topic.name, partition, end) from None
             else:
                 return
 
@@ -143,3 +140,11 @@ class TopicRanges:
 def _key_and_header_bytes(message: Message) -> int:
     """The bytes of a message's key and headers, which `len` leaves out."""
     return len(message.key() or b"") + sum(len(k) + len(v or b"") for k, v in headers_of(message))
+
+
+def cut_back(topic: str, partition: int, offset: int) -> WorkError:
+    """The error for a log that ends before an offset that it once had."""
+    return WorkError(
+        f"Partition {partition} of {topic!r} was cut back below offset {offset}, "
+        "as by an unclean leader election. Start afresh with a new --output-topic."
+    )

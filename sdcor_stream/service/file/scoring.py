@@ -8,14 +8,14 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.context import KEY, TIMESTAMP
+from sdcor_stream.features.context import KEY, TIMESTAMP, Context
 from sdcor_stream.files.output import OutputOptions, ScoreWriter
 from sdcor_stream.files.source import MOST_REPORTED, BadRows, FileSource
 from sdcor_stream.files.whole import whole_file
 from sdcor_stream.formats.fields import Fields
-from sdcor_stream.formats.options import EVERY_FIELD, DataOptions
+from sdcor_stream.formats.options import EVERY_FIELD
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.history import History
 from sdcor_stream.incidents.finder import IncidentFinder
@@ -28,6 +28,7 @@ from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_SHARED_EXTENT, Learner
 from sdcor_stream.service.passes.plain_learner import PlainLearner
 from sdcor_stream.service.passes.scorer import Scorer
+from sdcor_stream.service.passes.series_learner import SeriesLearner
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.stored.entries import Picture
@@ -75,17 +76,26 @@ def model_file(
     """Fit a model, or check that the pinned one can read the file."""
     learner: Learner = PlainLearner(settings, workers, observer)
     if context := settings.context:
-        if named := {KEY, TIMESTAMP}.intersection((*context.group_by, *context.time)):
-            raise UsageError(f"Only a topic's records have {min(named)}. A file needs a field.")
-        learner = FleetLearner(settings, workers, observer, Past(History(context)))
+        check_file_context(context)
+        learner = (
+            SeriesLearner(settings, workers, observer)
+            if context.time
+            else FleetLearner(settings, workers, observer, Past(History(context)))
+        )
     observer.begin("sampling", source.extent)
     learner.survey(source)
     if pinned := settings.pinned:
-        learner.check_readable_by(pinned)
+        learner.check_readable_by(pinned, is_first=True)
         return Modelled(pinned, learner.view(pinned), learner.notes(pinned))
     detector, picture = learner.learn(lambda: source)
     settings.check_excuses(detector, is_first=True)
     return Modelled(detector, picture, learner.notes(detector))
+
+
+def check_file_context(context: Context) -> None:
+    """Refuse a Kafka key or timestamp."""
+    if named := {KEY, TIMESTAMP}.intersection((*context.group_by, *context.time)):
+        raise UsageError(f"Only a topic's records have {min(named)}. A file needs a field.")
 
 
 def kept_columns(source: FileSource, detector: Detector, keep: Sequence[str]) -> list[str]:
@@ -105,7 +115,7 @@ class FileScoring:
 
     source: FileSource
     detector: Detector
-    options: DataOptions
+    settings: Settings
     bad_rows: BadRows = field(default_factory=BadRows)
     incidents: FileIncidents | None = None
     """They need the rows in order, so with them no worker scores."""
@@ -131,7 +141,7 @@ class FileScoring:
             parts = [Path(scratch, str(index)) for index in range(len(shards))]
             jobs = [
                 (
-                    FileScoring(shard, self.detector, self.options),
+                    FileScoring(shard, self.detector, self.settings),
                     type(writer),
                     writer.options,
                     part,
@@ -154,7 +164,8 @@ class FileScoring:
         report: Callable[[str, str], None],
         observer: Observer,
     ) -> Tally:
-        scorer, tally = Scorer(self.detector, self.source.format, self.options), Tally()
+        stream, tally = Stream(self.settings.budget), Tally()
+        scorer = Scorer(self.detector, self.source.format, self.settings.options, stream)
         for batch in self.source.batches():
             scored = scorer.score(batch, batch.offsets)
             for place, error in scored.errors.items():

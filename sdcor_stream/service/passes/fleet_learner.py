@@ -12,18 +12,15 @@ import msgspec
 from sdcor_stream.baselines.baseline import Baseline
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.detectors.fleet import Fleet
-from sdcor_stream.features.choosing.candidates import check_context, choose_candidates
-from sdcor_stream.features.choosing.choice import Features, check_flags
-from sdcor_stream.features.choosing.field_counts import FieldCounts
+from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
-from sdcor_stream.history.census import Census
 from sdcor_stream.history.fitting import FleetFitting, GroupFit
 from sdcor_stream.history.history import History
 from sdcor_stream.history.intake import Intake
 from sdcor_stream.observe.observer import Observer
-from sdcor_stream.service.passes.learner import LEAST_RECORDS, Learner, require_features
+from sdcor_stream.service.passes.learner import Learner, require_features
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.stored.fleet_file import identified
@@ -63,7 +60,7 @@ class FleetLearner(Learner):
         history, census, settings = self._past.history, self._survey.census, self._settings
         assert census
         self._observer.begin("fitting")
-        candidates = self._candidates(census)
+        candidates = self._candidates(history.context, census.fields, history.fields)
         history.span, self._width = settings.history_seconds or math.inf, len(candidates.names)
         before, size = history.clock.elapsed, settings.budget.history_bytes
         load = history.open_epoch(census, candidates.names, size, time.time())
@@ -78,26 +75,6 @@ class FleetLearner(Learner):
         earlier = self._past.fleet.categories if self._past.fleet else None
         fleet = replace(fleet, categories=self._survey.categories.categories(earlier, weight))
         return settings.alarming(identified(fleet)), None
-
-    def check_readable_by(self, pinned: Detector) -> None:
-        super().check_readable_by(pinned)
-        counts = FieldCounts.of(record.fields for record in self.sample.records())
-        if pinned.context and not self._past.fleet:
-            check_context(pinned.context, counts.seen)
-
-    def _candidates(self, census: Census) -> Features:
-        history, options = self._past.history, self._settings.options
-        self._require_records(1 if history.groups else LEAST_RECORDS)
-        counts = FieldCounts.of(record.fields for record in self.sample.records())
-        counts.merge(census.fields)
-        # A few records that lack a field say nothing against the flags.
-        if not history.groups:
-            check_context(history.context, counts.seen)
-        if len(self.sample) >= LEAST_RECORDS:
-            check_flags(options, counts.seen.keys() | history.fields)
-        found = choose_candidates(self.sample, counts, options, history.context, history.fields)
-        require_features(found)
-        return found
 
     def _take_in(self, source: Source, candidates: Features, *, is_small: bool) -> None:
         history, observer = self._past.history, self._observer

@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -11,8 +11,11 @@ from sdcor_stream.core.scoring.shift import measure_shift
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.categories import CategoryCounter, category_keys
-from sdcor_stream.features.choosing.choice import Features
+from sdcor_stream.features.choosing.candidates import check_context, choose_candidates
+from sdcor_stream.features.choosing.choice import Features, check_flags
+from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.choosing.sample import Sample
+from sdcor_stream.features.choosing.series_census import SeriesCensus
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.decoder import feature_row, without_infinity
 from sdcor_stream.features.placing import FieldPicker, Placer
@@ -39,11 +42,17 @@ _MOST_MOVES = 3
 class Survey:
     """What the pass has found. With a pinned model, it takes the sample alone."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, of_series: bool) -> None:
         pinned, options, self.context = settings.pinned, settings.options, settings.context
         missing = pinned.features.missing if pinned else options.missing
         self.sample = Sample(settings.parameters, missing=missing)
-        self.census = Census(self.context) if self.context and not pinned else None
+        self.census: Census | None = None
+        self.series: SeriesCensus | None = None
+        if self.context and not pinned:
+            if of_series:
+                self.series = SeriesCensus(self.context)
+            else:
+                self.census = Census(self.context)
         self.categories = CategoryCounter(() if pinned else options.categories)
 
     def merge(self, other: "Survey") -> None:
@@ -52,12 +61,14 @@ class Survey:
         self.categories.add(other.categories.counts)
         if self.census and other.census:
             self.census.merge(other.census)
+        if self.series and other.series:
+            self.series.merge(other.series)
 
 
 def survey_shard(job: tuple[Source, Survey], observer: Observer) -> Survey:
     """Read a source once."""
     source, survey = job
-    format_, census, names = source.format, survey.census, survey.categories.names
+    format_, census, names = source.format, survey.census or survey.series, survey.categories.names
     placer, values = Placer(format_, survey.context or Context()), FieldPicker(format_, names)
     for messages in source.batches():
         survey.sample.add(messages, format_)
@@ -85,9 +96,11 @@ class Learner(ABC):
     One that can work ahead, while more records are awaited, does so in `start` and `follow`.
     """
 
+    follows_series = False
+
     def __init__(self, settings: Settings, workers: Workers, observer: Observer) -> None:
         self._settings, self._workers, self._observer = settings, workers, observer
-        self._survey = Survey(settings)
+        self._survey = Survey(settings, of_series=self.follows_series)
         self.sample = self._survey.sample
 
     @property
@@ -105,7 +118,7 @@ class Learner(ABC):
         if len(shards := self._shards(source)) == 1:
             survey_shard((source, self._survey), self._observer)
             return
-        jobs = [(shard, Survey(self._settings)) for shard in shards]
+        jobs = [(shard, Survey(self._settings, of_series=self.follows_series)) for shard in shards]
         for shard, done in zip(
             shards, self._workers.map(survey_shard, jobs, self._observer), strict=True
         ):
@@ -177,13 +190,31 @@ class Learner(ABC):
                 errors.append(error.with_traceback(None))
         return without_infinity(matrix[:rows]), errors
 
-    def check_readable_by(self, pinned: Detector) -> None:
+    def check_readable_by(self, pinned: Detector, *, is_first: bool) -> None:
         """Stop if a pinned model is for other data."""
         matrix, errors = self.matrix(pinned.features.names)
         max_invalid = self._settings.options.max_invalid
         refuse_diversion(errors, len(self.sample), max_invalid)
         if errors and not len(matrix) and max_invalid < 1 and errors[0].fault == Fault.NO_FEATURES:
             raise UsageError(f"{describe(errors, len(self.sample))}.")
+        if pinned.context and is_first:
+            counts = FieldCounts.of(record.fields for record in self.sample.records())
+            check_context(pinned.context, counts.seen)
+
+    def _candidates(self, context: Context, more: FieldCounts, known: Collection[str]) -> Features:
+        """In context, the fields that may be some group's measure. `known` are earlier epochs'."""
+        options = self._settings.options
+        self._require_records(1 if known else LEAST_RECORDS)
+        counts = FieldCounts.of(record.fields for record in self.sample.records())
+        counts.merge(more)
+        # A few records that lack a field say nothing against the flags.
+        if not known:
+            check_context(context, counts.seen)
+        if len(self.sample) >= LEAST_RECORDS:
+            check_flags(options, {*counts.seen, *known})
+        found = choose_candidates(self.sample, counts, options, context, known)
+        require_features(found)
+        return found
 
     def _require_records(self, least: int = LEAST_RECORDS) -> None:
         errors, readable = [], 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Ints
-from sdcor_stream.detectors.detector import Detector, Evidence, Verdict
+from sdcor_stream.detectors.detector import Detector, Evidence, Stream, Verdict
 from sdcor_stream.features.rows import RowReader, Rows
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Batch, Format
@@ -30,21 +30,23 @@ class Scored:
 class Scorer:
     """Scores one stream with one detector. It stops on a batch that is mostly unreadable."""
 
-    def __init__(self, detector: Detector, format_: Format, options: DataOptions) -> None:
-        self.detector, self.judge, self._options = detector, detector.judge(), options
+    def __init__(
+        self, detector: Detector, format_: Format, options: DataOptions, stream: Stream
+    ) -> None:
+        self.detector, self.judge, self._options = detector, detector.judge(stream), options
         self._excuses = Excuses.of(options)
         categories = list(detector.categories.counts) if detector.categories else []
-        self._reader = RowReader(
+        self.reader = RowReader(
             format_, detector.features, detector.context, categories, options.keep
         )
 
     def rehearse(self, batch: Batch) -> None:
         """Move the series past records that are already scored."""
-        self.judge.examine(self._reader.read(batch))
+        self.judge.examine(self.reader.read(batch))
 
     def score(self, batch: Batch, times: Ints | None) -> Scored:
         """`times` places each of the batch's messages on the timeline."""
-        rows, detector = self._reader.read(batch), self.detector
+        rows, detector = self.reader.read(batch), self.detector
         refuse_diversion(rows.errors.values(), len(batch.offsets), self._options.max_invalid)
         evidence = self.judge.examine(rows)
         scores = self._scores(rows, evidence)
@@ -86,6 +88,7 @@ class Scorer:
         times = rows.times if context and context.time else None
         return Scores(
             detector.id,
+            rows.partitions,
             rows.offsets,
             verdict.scores,
             verdict.thresholds,
@@ -94,7 +97,7 @@ class Scorer:
             verdict.clusters,
             reasons,
             rows.kept,
-            Placement(groups, times, verdict.kinds) if context else None,
+            Placement(groups, times, verdict.kinds, evidence.learning) if context else None,
         )
 
     def _tally(
@@ -114,7 +117,7 @@ class Scorer:
             BadRecord(batch.partition, int(batch.offsets[index]), errors[index].reason)
             for index in sorted(errors)[:MOST_BAD_RECORDS]
         ]
-        tally.new_fields = sorted(self._reader.new_fields)
+        tally.new_fields = sorted(self.reader.new_fields)
         return tally
 
 

@@ -1,103 +1,77 @@
 """A pass that gathers each top incident's series, with what came before and after it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Floats, Ints
-from sdcor_stream.detectors.detector import Detector
-from sdcor_stream.detectors.fleet import Fleet
-from sdcor_stream.features.rows import RowReader
-from sdcor_stream.formats.source import Source
+from sdcor_stream.detectors.detector import Evidence
+from sdcor_stream.features.rows import Rows
+from sdcor_stream.formats.source import Batch
 from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.legacy.band import SeriesView, band_of
-from sdcor_stream.legacy.panel import TimedPanel
-from sdcor_stream.legacy.readings import Aspect, Input, Readings
-from sdcor_stream.legacy.series_reader import Read, SeriesReader
 from sdcor_stream.observe.observer import Observer
-from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.results.scores import to_json
+from sdcor_stream.results.views import SeriesView
+from sdcor_stream.service.passes.scorer import Scorer
 
 _ROWS_BEFORE, _ROWS_AFTER, _MOST_ROWS_WITHIN = 300, 100, 400
 
 
-@dataclass
 class _Gathering:
-    """`rows` has each record's offset, time and local time, then the leading field's aspects."""
+    """Keeps the rows around one incident: time, reading, low, high, and whether it is a rate."""
 
-    incident: Incident
-    rows: Floats
+    def __init__(self, incident: Incident, fields: list[str]) -> None:
+        self.incident, self.name = incident, to_json(incident.group).decode()
+        self._field = next((r.feature for r in incident.reasons if r.feature in fields), None)
+        self._column = fields.index(self._field) if self._field else 0
+        self._rows = np.empty((0, 5))
 
-    @property
-    def name(self) -> str:
-        return to_json(self.incident.group).decode()
-
-    @property
-    def reason(self) -> Reason:
-        """The weightiest that has a series to draw."""
-        return next(each for each in self.incident.reasons if each.aspect != CATEGORY)
-
-    @property
-    def field(self) -> str:
-        return self.reason.feature
-
-    def add(self, read: Read, offsets: Ints) -> None:
-        has_series = any(reason.aspect != CATEGORY for reason in self.incident.reasons)
-        if not has_series or self.name not in read.groups.names:
+    def add(self, rows: Rows, evidence: Evidence) -> None:
+        first, last = self.incident.first, self.incident.last
+        if not self._field or first.time is None or self.name not in rows.groups.names:
             return
-        own = (read.groups.codes == read.groups.names.index(self.name)) & ~np.isnan(
-            read.believed_times
+        unknown = np.full(len(rows), np.nan)
+        band = evidence.band(self._column) or (
+            rows.matrix[:, self._column],
+            unknown,
+            unknown,
+            0 * rows.offsets,
         )
-        aspects = read.readings.columns[own, :, read.readings.fields.index(self.field)]
-        new = np.column_stack([offsets[own], read.times[own], read.readings.local[own], aspects])
-        rows, first, last = (
-            np.concatenate([self.rows, new]),
-            self.incident.first,
-            self.incident.last,
-        )
-        before = rows[:, 0] < ((first.row or 0) - 1 if first.offset is None else first.offset)
-        after = rows[:, 0] >= last.row if last.row else ~before & (rows[:, 1] > (last.time or 0))
-        within = rows[~before & ~after]
-        within = within[:: 1 + len(within) // _MOST_ROWS_WITHIN]
-        self.rows = np.concatenate(
-            [rows[before][-_ROWS_BEFORE:], within, rows[after][:_ROWS_AFTER]]
+        own = (rows.groups.codes == rows.groups.names.index(self.name)) & ~np.isnan(rows.times)
+        held = np.concatenate([self._rows, np.column_stack([rows.times, *band])[own]])
+        held = held[np.argsort(held[:, 0], kind="stable")]
+        start, end = np.searchsorted(held[:, 0], [first.time, max(first.time, last.time or 0) + 1])
+        within = held[start:end]
+        # The start is kept whole, and a long incident's middle is thinned.
+        if len(within) > 2 * _MOST_ROWS_WITHIN:
+            within = np.concatenate(
+                [within[:_ROWS_AFTER], within[_ROWS_AFTER :: len(within) // _MOST_ROWS_WITHIN]]
+            )
+        self._rows = np.concatenate(
+            [held[:start][-_ROWS_BEFORE:], within, held[end:][:_ROWS_AFTER]]
         )
 
-    def view(self, fleet: Fleet) -> SeriesView | None:
-        if not len(self.rows):
+    def view(self) -> SeriesView | None:
+        if not (self._field and len(self._rows)):
             return None
-        rows = self.rows[np.argsort(self.rows[:, 1], kind="stable")]
-        readings = Readings((self.field,), rows[:, 3:, None], rows[:, 2])
-        panels, members = fleet.panels
-        panel, member = panels[members[self.name][0]], members[self.name][1]
-        assert isinstance(panel, TimedPanel)
-        shown = Input(self.field, Aspect(self.reason.aspect or Aspect.VALUE))
-        if shown not in panel.inputs:
-            shown = next(each for each in panel.inputs if each.field == self.field)
-        low, high = band_of(
-            panel, member, readings.under(tuple(dict.fromkeys(panel.fields))), shown
-        )
-        values, plain = readings.of([shown, Input(self.field, Aspect.VALUE)]).T
-        beside = plain if shown.aspect is Aspect.RECENT else None
-        return SeriesView(shown, rows[:, 1], values, low, high, beside)
+        is_rate = self._rows[:, 4].mean() > 0.5
+        times, readings, low, high = self._rows[self._rows[:, 4] == is_rate, :4].T
+        return SeriesView(self._field, bool(is_rate), times, readings, low, high)
 
 
 def view_incidents(
-    source: Source, fleet: Detector, incidents: Sequence[Incident], observer: Observer
+    batches: Iterable[Batch], scorer: Scorer, incidents: Sequence[Incident], observer: Observer
 ) -> list[tuple[Incident, SeriesView | None]]:
-    """Each incident with its series, from the partition in which it began."""
-    if not (incidents and isinstance(fleet, Fleet) and fleet.context.time):
+    """Judge the incidents' groups again with a new scorer, and keep each one's leading field."""
+    if not (incidents and (context := scorer.detector.context) and context.time):
         return []
-    gatherings = [_Gathering(each, np.empty((0, 3 + len(Aspect)))) for each in incidents]
-    row_reader = RowReader(source.format, fleet.features, fleet.context)
+    gatherings = [_Gathering(each, scorer.detector.features.names) for each in incidents]
     names = {gathering.name for gathering in gatherings}
-    reader = SeriesReader(fleet.context, tuple(fleet.features.names), names)
-    observer.begin("scoring", source.extent)
-    for batch in source.batches():
-        read = reader.read(rows := row_reader.read(batch))
-        for gathering in gatherings if len(rows) else ():
-            if batch.partition == (gathering.incident.first.partition or 0):
-                gathering.add(read, rows.offsets)
+    for batch in batches:
+        rows = scorer.reader.read(batch)
+        is_wanted = np.array([name in names for name in rows.groups.names], bool)
+        if len(rows := rows.take(np.flatnonzero(is_wanted[rows.groups.codes]))):
+            evidence = scorer.judge.examine(rows)
+            for gathering in gatherings:
+                gathering.add(rows, evidence)
         observer.advance(batch.extent)
-    return [(gathering.incident, gathering.view(fleet)) for gathering in gatherings]
+    return [(gathering.incident, gathering.view()) for gathering in gatherings]

@@ -105,19 +105,20 @@ class EpochReader:
             return
         if len(self.learner.sample) >= SAMPLE_ROWS:
             try:
-                self.learner.start(self._everything)
+                self.learner.start(self.everything)
             except CannotFitError:
                 self._gave_up_early_start = True
 
-    def _everything(self) -> TopicRanges:
+    def everything(self) -> TopicRanges:
+        """All that the epoch holds so far."""
         return self._source(self.epoch.ranges)
 
     def _close(self, rule: str) -> ClosedEpoch | None:
         if pinned := self.settings.pinned:
-            self.learner.check_readable_by(pinned)
+            self.learner.check_readable_by(pinned, is_first=not self.previous)
             return ClosedEpoch(rule, pinned, "pinned", self.learner.view(pinned))
         try:
-            detector, picture = self.learner.learn(self._everything)
+            detector, picture = self.learner.learn(self.everything)
         except CannotFitError as error:
             if previous := self.previous:
                 return ClosedEpoch(rule, previous, "previous", self.learner.view(previous))

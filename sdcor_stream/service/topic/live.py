@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import is_same
 from sdcor_stream.formats.unreadable import UnreadableError, refuse_diversion
@@ -82,8 +82,7 @@ class ModelWatcher(Step):
             detector = state.model(epoch.number).clearing(self._settings.options.missing)
             detector = self._settings.alarming(detector)
             self._settings.check_excuses(detector, is_first=self.current is None)
-            detector.judge()  # Builds its tables here, off the scoring thread.
-            self.current = Current(detector, epoch.number, epoch.model_time)
+            self.current = Current(detector.prepared(), epoch.number, epoch.model_time)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,15 +195,10 @@ class LiveScoring(Step):
         metrics.epoch.set(current.epoch or 0)
         metrics.show_model(detector.threshold, detector.cluster_count, current.made_at)
         metrics.show_groups(detector.group_counts)
-        scorer = MessageScorer(detector, self._format, self._settings.options)
-        if (
-            before
-            and before.judge.series
-            and scorer.judge.series
-            and is_same(before.detector.context, detector.context)
-        ):
-            for partition, tails in before.judge.series.tails.items():
-                scorer.judge.series.resume(partition, tails)
+        stream = Stream(self._settings.budget, learns=not self._settings.pinned)
+        scorer = MessageScorer(detector, self._format, self._settings.options, stream)
+        if before and is_same(before.detector.context, detector.context):
+            scorer.judge.succeed(before.judge)
         return scorer
 
     def _check(self, scored: Scored, batch: MessageBatch) -> None:

@@ -1,7 +1,6 @@
 """From a batch of messages to the messages that hold their scores."""
 
 from dataclasses import dataclass
-from itertools import repeat
 
 import numpy as np
 
@@ -76,12 +75,7 @@ class MessageScorer(Scorer):
         if not np.array_equal(scored.origins, batch.origins):
             places = scored.origins.tolist()
             keys, times = [keys[place] for place in places], [times[place] for place in places]
-        sources = (
-            repeat(batch.partition)
-            if batch.partitions is None
-            else batch.partitions[scored.origins].tolist()
-        )
-        values = scored.scores.topic_values(to.input, sources, times, to.epoch)
+        values = scored.scores.topic_values(to.input, times, to.epoch)
         partition = batch.partition % to.output_partitions
         return ProducerBatch(to.output, partition, keys, values, self._headers(scored))
 

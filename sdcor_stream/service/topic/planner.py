@@ -1,13 +1,12 @@
 """An epoch's plan: its ends and its model, which are stored before any score is written."""
 
-import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.features.choosing.choice import ABSENT
-from sdcor_stream.features.context import Context, is_same
+from sdcor_stream.features.context import is_same
 from sdcor_stream.history.history import History
 from sdcor_stream.kafka.reading.ranges import InputTopic
 from sdcor_stream.kafka.writing.producing import ProducerBatch
@@ -15,17 +14,18 @@ from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, LEAST_SHARED_EXTENT, Learner
 from sdcor_stream.service.passes.plain_learner import PlainLearner
+from sdcor_stream.service.passes.series_learner import SeriesLearner
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.service.supervisor import Work
 from sdcor_stream.service.topic.epoch_reader import ClosedEpoch, EpochReader
 from sdcor_stream.service.topic.epochs import OpenEpoch, Rules
-from sdcor_stream.service.topic.state import State
+from sdcor_stream.service.topic.kept import KeptHistory, kept_series, warn_if_unused
+from sdcor_stream.service.topic.state import LEARNED, Entries, State
 from sdcor_stream.stored.entries import Epoch
-from sdcor_stream.stored.history_entries import PREFIX, LazyEntries, StoredHistory
+from sdcor_stream.stored.history_entries import PREFIX
 from sdcor_stream.stored.model_file import pack
-
-log = logging.getLogger(__name__)
+from sdcor_stream.stored.model_head import ModelHead, Parts
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Planner:
     last_ends: dict[int, int] | None
     workers: Workers
     observer: Observer
-    _kept: "KeptHistory | None" = None
+    _kept: KeptHistory | None = None
     _is_first: bool = True
 
     def plan(self, number: int, previous: Detector | None) -> Work[Plan | None]:
@@ -60,6 +60,8 @@ class Planner:
         settings, state, last = self.settings, self.state, self.state.newest
         if previous and not is_same(previous.context, settings.context):
             previous = None
+        if settings.context and settings.context.time and not settings.pinned:
+            previous = kept_series(state, settings.context, is_first=self._is_first)
         opened = OpenEpoch(
             self.rules.or_default(is_first=last is None),
             state.next_starts(),
@@ -79,10 +81,15 @@ class Planner:
             epoch.shift = learner.shift_since(reference)
         head, parts = pack(detector)
         epoch.format, epoch.parts = head.format, list(parts)
-        model = {**state.new_parts(parts), f"model/{number}": head}
+        kept: Entries = {LEARNED: None} if self._kept and state.learned else {}
+        if isinstance(learner, SeriesLearner):
+            more, kept = self._series_entries(learner, reader, epoch, head)
+            parts = {**parts, **more}
+        model = {**kept, **state.new_parts(parts), f"model/{number}": head}
         self.topic.check_identity()
         pictures = {f"picture/{number}": closed.picture} if closed.picture else {}
-        stale = {} if previous else dict.fromkeys(state.tails.entries)
+        has_tails = previous and detector.judge(Stream()).series
+        stale = {} if has_tails else dict.fromkeys(state.tails.entries)
         batch = state.producer_batch({**stale, **model, **pictures, f"epoch/{number}": epoch})
         return Plan(
             epoch,
@@ -92,6 +99,26 @@ class Planner:
             _lost_features(previous, detector),
             reader.idle_until,
         )
+
+    def _series_entries(
+        self, learner: SeriesLearner, reader: EpochReader, epoch: Epoch, head: ModelHead
+    ) -> tuple[Parts, Entries]:
+        """Note in the epoch where its series start and end. Returns what else is to be stored."""
+        state, last, pinned = self.state, self.state.newest, self.settings.pinned
+        parts: Parts = {}
+        kept: Entries = {}
+        if pinned:
+            epoch.series_before = last.series_after if last and last.model == pinned.id else []
+            if after := learner.carry(
+                pinned, state.pages(epoch.series_before), reader.everything()
+            ):
+                parts, epoch.series_after = after.parts(), list(after.digests)
+        else:
+            epoch.series_before = list(learner.before.digests) if learner.before else []
+            if epoch.model_origin == "fitted":
+                kept = {**dict.fromkeys(state.topic.keys(PREFIX)), LEARNED: head}
+        epoch.parts = list(dict.fromkeys(epoch.parts + epoch.series_before + epoch.series_after))
+        return parts, kept
 
     def _epoch(self, number: int, opened: OpenEpoch, closed: ClosedEpoch) -> Epoch:
         detector, last = closed.detector, self.state.newest
@@ -122,11 +149,13 @@ class Planner:
             if self._is_first and not settings.pinned:
                 warn_if_unused(self.state)
             return PlainLearner(settings, self.workers, self.observer)
+        if settings.context.time:
+            return SeriesLearner(
+                settings, self.workers, self.observer, None if settings.pinned else previous
+            )
         if not self._kept and not settings.pinned:
             self._kept = KeptHistory(self.state, settings.context)
-        past = Past(self._kept.history if self._kept else History(settings.context))
-        if previous:
-            past.detector = previous
+        past = Past(self._kept.history if self._kept else History(settings.context), previous)
         return FleetLearner(settings, self.workers, self.observer, past)
 
 
@@ -134,47 +163,3 @@ def _lost_features(previous: Detector | None, detector: Detector) -> list[str]:
     """The last model's features that no sampled record of this epoch has."""
     gone = set(previous.features.names if previous else ()) - set(detector.features.names)
     return sorted(name for name in gone if detector.features.left_out.get(name, ABSENT) == ABSENT)
-
-
-def warn_if_unused(state: State) -> None:
-    """Warn that a plain run has a stored history, as the flags may have been forgotten."""
-    if state.topic.keys(PREFIX):
-        log.warning(
-            "This output topic has a history, but this run has no --group-by, --time or --history, "
-            "so it scores without context. The history is kept: give the same flags to go on."
-        )
-
-
-class KeptHistory:
-    """The history in the state topic. One that was kept under other flags is given up."""
-
-    def __init__(self, state: State, context: Context) -> None:
-        self._state, self._stored = state, StoredHistory()
-        entries = state.topic.scan(set(state.topic.keys(PREFIX)))
-        history = self._stored.load(entries, state.tails.origin)
-        if state.topic.keys(PREFIX) and not (history and is_same(history.context, context)):
-            log.warning(
-                "The stored history has another --group-by, --time or --timezone. "
-                "It is deleted when the next epoch closes."
-            )
-            history, self._stored = None, StoredHistory()
-        self.history = history or History(context)
-
-    def with_changes(self, plan: ProducerBatch) -> "_Transaction":
-        """The messages that store an epoch's plan, and the history as it now is."""
-        changes = self._stored.changes(self.history, self._state.topic.keys(PREFIX))
-        return _Transaction(self._state, changes, plan)
-
-
-@dataclass(frozen=True)
-class _Transaction:
-    """A plan's messages. A history may fill the memory, so it is encoded while it is sent."""
-
-    state: State
-    changes: LazyEntries
-    plan: ProducerBatch
-
-    def __iter__(self) -> Iterator[ProducerBatch]:
-        for key, encode in self.changes.items():
-            yield self.state.producer_batch({key: encode() if encode else None})
-        yield self.plan

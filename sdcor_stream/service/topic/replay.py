@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.kafka.reading.messages import MessageBatch
 from sdcor_stream.kafka.reading.ranges import InputTopic, Ranges, TopicRanges
 from sdcor_stream.kafka.session import Session
@@ -50,7 +50,9 @@ class Replay:
             if partition % self.epoch.writers == self.writer
         }
         options = self.epoch.options
-        scorer = MessageScorer(self.detector, self.topic.session.format(options), options)
+        stream = Stream(self.topic.session.clients.budget, self.epoch.model_origin != "pinned")
+        scorer = MessageScorer(self.detector, self.topic.session.format(options), options, stream)
+        scorer.judge.resume(state.pages(self.epoch.series_before))
         to = ScoreTopic.of(topics, names.input, names.output, number)
         letter_partitions = len(topics.partitions(names.dead_letters))
         largest_letter = topics.largest_message(names.dead_letters)
@@ -95,9 +97,10 @@ class Replay:
     ) -> Iterator[MessageBatch]:
         """The batches to score. Each partition's series are first restored to that point."""
         for partition, (start, end) in sorted(ranges.items()):
-            if scorer.judge.series and self._is_series and start < end:
-                scorer.judge.series.tails.clear()
-                scorer.judge.series.resume(partition, state.tails.load(partition))
+            if self._is_series and start < end:
+                if scorer.judge.series:
+                    scorer.judge.series.tails.clear()
+                    scorer.judge.series.resume(partition, state.tails.load(partition))
                 if (first := self.epoch.ranges[partition][0]) < start:
                     oldest = self.topic.session.topics.starts(self.topic.name, [partition])
                     for batch in self._read(partition, max(first, oldest[partition]), start):
@@ -111,7 +114,7 @@ class Replay:
         ).batches()
 
     def _tails(self, batch: MessageBatch, scorer: MessageScorer) -> dict[str, bytes | None]:
-        """A partition's tails are stored with its last scores, for the next epoch."""
+        """For a model of format 2, a partition's tails, which go with its last scores."""
         if (
             scorer.judge.series
             and self._is_series

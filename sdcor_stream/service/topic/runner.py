@@ -23,6 +23,7 @@ from sdcor_stream.service.topic.planner import Planner
 from sdcor_stream.service.topic.replay import Replay, open_transactions, replay_share
 from sdcor_stream.service.topic.state import Entries, State, new_binding
 from sdcor_stream.stored.entries import Activity, Epoch, Phase
+from sdcor_stream.stored.versioned import SERIES_FORMAT
 
 log = logging.getLogger(__name__)
 
@@ -116,6 +117,10 @@ class Runner(Step):
             return None
         self._transactions.commit(plan.messages)
         self._detector, self._notes, self._lost = plan.detector, plan.notes, plan.lost_features
+        if plan.epoch.format >= SERIES_FORMAT:
+            # Series are large, so they are not held here but read back as the replay needs them.
+            self._state.refresh(is_writer=True)
+            self._detector = self._state.model(self._number)
         self._started = max(self._started, plan.idle_until)
         self._show(plan.epoch)
         return plan.epoch

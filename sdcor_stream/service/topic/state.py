@@ -1,7 +1,8 @@
 """The service's state, as the entries of its state topic."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import msgspec
@@ -18,12 +19,15 @@ from sdcor_stream.service.topic.names import Names
 from sdcor_stream.stored import history_entries
 from sdcor_stream.stored.entries import Activity, Binding, Epoch, Picture, Progress
 from sdcor_stream.stored.model_file import Unpacker
-from sdcor_stream.stored.model_head import Parts
+from sdcor_stream.stored.model_head import ModelHead, Parts
+from sdcor_stream.stored.series_file import StoredPages
 from sdcor_stream.stored.tails_entries import StoredTails
 from sdcor_stream.stored.versioned import Stored, Versioned, decode_versioned
 
 KEPT_EPOCHS = 10
 _PARTS = "baselines/"
+# The head of the last model that learned series. It outlives its epoch.
+LEARNED = "learned"
 
 # None deletes an entry.
 Entries: TypeAlias = Mapping[str, Versioned | bytes | None]
@@ -37,11 +41,13 @@ class State:
         self.topic = StateTopic(session, names.state)
         self.binding: Binding | None = None
         self.activity: Activity | None = None
+        self.learned: ModelHead | None = None
         self.epochs: dict[int, Epoch] = {}
         self.progress: dict[tuple[int, int], Progress] = {}
         self.tails = StoredTails(f"An entry of the state topic {names.state!r}")
         self._unpacker = Unpacker()
-        self._read_to = 0
+        self._read_to, self._learned = 0, b""
+        self._fetch_parts = partial(_fetch_parts, self.topic)
 
     @classmethod
     def for_reading(cls, session: Session, names: Names) -> "State":
@@ -129,14 +135,18 @@ class State:
         key = f"model/{number}"
         return self._unpacker.unpack(self._fetch(key), self._fetch_parts, self._origin(key))
 
+    def learned_model(self) -> Detector:
+        """The last model that learned series."""
+        return self._unpacker.unpack(self._learned, self._fetch_parts, self._origin(LEARNED))
+
+    def pages(self, digests: Sequence[str]) -> StoredPages:
+        """Stored series, which are read when they are needed."""
+        return StoredPages(tuple(digests), self._fetch_parts, self.tails.origin)
+
     def new_parts(self, parts: Parts) -> Entries:
         """The entries for those of a model's parts that are not stored already."""
         held = set(self.topic.keys(_PARTS))
         return {_PARTS + d: part for d, part in parts.items() if _PARTS + d not in held}
-
-    def _fetch_parts(self, digests: Collection[str]) -> Parts:
-        found = self.topic.scan({_PARTS + digest for digest in digests})
-        return {key.removeprefix(_PARTS): value for key, value in found if value}
 
     def picture(self, number: int) -> Picture | None:
         """An epoch's picture. In context there is none."""
@@ -161,6 +171,7 @@ class State:
         needed = {
             _PARTS + d for n, epoch in self.epochs.items() if n not in old for d in epoch.parts
         }
+        needed |= {_PARTS + d for d in (self.learned and self.learned.parts) or ()}
         return dict.fromkeys(keys + [key for key in self.topic.keys(_PARTS) if key not in needed])
 
     def _apply(self, key: str, value: bytes | None) -> None:
@@ -169,6 +180,9 @@ class State:
                 self.binding = self._decode(key, data, Binding)
             case ["activity"], bytes(data):
                 self.activity = self._decode(key, data, Activity)
+            case ["learned"], _:
+                self._learned = value or b""
+                self.learned = self._decode(key, value, ModelHead) if value else None
             case ["epoch", number], bytes(data):
                 self.epochs[int(number)] = self._decode(key, data, Epoch)
             case ["epoch", number], None:
@@ -195,6 +209,11 @@ class State:
 
     def _origin(self, key: str) -> str:
         return f"The entry {key[:80]!r} of the state topic {self.topic.name!r}"
+
+
+def _fetch_parts(topic: StateTopic, digests: Collection[str]) -> Parts:
+    found = topic.scan({_PARTS + digest for digest in digests})
+    return {key.removeprefix(_PARTS): value for key, value in found if value}
 
 
 def _is_small(key: str) -> bool:

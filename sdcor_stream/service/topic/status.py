@@ -8,18 +8,18 @@ from typing import Any
 import msgspec
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.features.context import group_of
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident, top_incidents
 from sdcor_stream.incidents.series import Ratios
-from sdcor_stream.kafka.reading.ranges import InputTopic, TopicRanges
-from sdcor_stream.legacy.band import SeriesView
+from sdcor_stream.kafka.reading.ranges import TopicRanges
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.summary import top_groups
 from sdcor_stream.observe.words import describe_groups, describe_shift
 from sdcor_stream.results.group_tally import ContextTally
 from sdcor_stream.results.tally import Tally
+from sdcor_stream.results.views import SeriesView
 from sdcor_stream.service.passes.scorer import Scorer
 from sdcor_stream.service.passes.views import view_incidents
 from sdcor_stream.service.topic.names import Names
@@ -32,22 +32,29 @@ _SHOWN_GROUPS = 10
 
 
 def view_epoch(
-    topic: InputTopic, epoch: Epoch, fleet: Detector, observer: Observer
+    state: State, epoch: Epoch, detector: Detector, observer: Observer
 ) -> list[tuple[Incident, SeriesView | None]]:
     """Score again what retention has left of an epoch, to chart its top incidents."""
-    if not (fleet.context and fleet.context.time):
+    if not (detector.context and detector.context.time):
         return []
+    topic, options = state.input_topic(), replace(epoch.options, keep=(), max_invalid=1)
     topic.check_identity()
-    options = replace(epoch.options, keep=(), max_invalid=1)
-    rows = batch_rows(len(fleet.features.names))
+    rows, finder = batch_rows(len(detector.features.names)), IncidentFinder()
     source = TopicRanges(topic, topic.surviving(epoch.ranges), options, rows)
-    scorer, finder = Scorer(fleet, source.format, options), IncidentFinder()
-    observer.begin("scoring", source.extent)
+    stream = Stream(topic.session.clients.budget, epoch.model_origin != "pinned")
+
+    def new_scorer() -> Scorer:
+        scorer = Scorer(detector, source.format, options, stream)
+        scorer.judge.resume(state.pages(epoch.series_before))
+        return scorer
+
+    scorer = new_scorer()
     for batch in source.batches():
         finder.feed(Ratios.of(scorer.score(batch, None).scores, batch.partition))
-        observer.advance(batch.extent)
+    del scorer
     closed = [incident for incident in finder.settle() if incident.status == "closed"]
-    return view_incidents(source, fleet, top_incidents(closed + finder.open_incidents()), observer)
+    top = top_incidents(closed + finder.open_incidents())
+    return view_incidents(source.batches(), new_scorer(), top, observer)
 
 
 def read_status(state: State, names: Names) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Judging each row on arrival, from its past alone: `backtest` and `monitor`."""

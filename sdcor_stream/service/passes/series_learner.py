@@ -1,0 +1,171 @@
+"""Learning under --time: each series' trackers take in its rows, in their order."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sdcor_stream.detectors.detector import Detector, Stream
+from sdcor_stream.detectors.fleet import Fleet
+from sdcor_stream.detectors.series import Pages, SeriesDetector, SeriesJudge
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.choosing.choice import Features
+from sdcor_stream.features.choosing.field_rules import COUNTER, TIME
+from sdcor_stream.features.choosing.series_census import SeriesCensus, without_clocks
+from sdcor_stream.features.rows import RowReader
+from sdcor_stream.formats.source import Source
+from sdcor_stream.formats.times.style import TimeStyle
+from sdcor_stream.observe.observer import Observer
+from sdcor_stream.series.table import SeriesTable
+from sdcor_stream.service.passes.learner import LEAST_RECORDS, Learner, require_features
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.stored.series_file import StoredPages
+from sdcor_stream.tracking.track import HISTORY_SECONDS
+
+log = logging.getLogger(__name__)
+
+# A --history shorter than this is a way to say that all is to be learned afresh.
+_LEAST_HISTORY_SECONDS = 60
+
+
+class SeriesLearner(Learner):
+    """Goes on from the `previous` detector's series, which may be those of a model of format 2."""
+
+    follows_series = True
+
+    def __init__(
+        self,
+        settings: Settings,
+        workers: Workers,
+        observer: Observer,
+        previous: Detector | None = None,
+    ) -> None:
+        super().__init__(settings, workers, observer)
+        self._history_seconds = settings.history_seconds or math.inf
+        if self._history_seconds < _LEAST_HISTORY_SECONDS:
+            self._history_seconds, previous = HISTORY_SECONDS, None
+        self._previous, self._width = previous, 0
+        self.before = previous.pages if isinstance(previous, SeriesDetector) else None
+        """The series as they stood before these records."""
+
+    @property
+    def width(self) -> int:
+        return self._width
+
+    def blank(self) -> SeriesDetector:
+        """A detector with the features and the context that the survey found, and no series."""
+        settings, census, previous = self._settings, self._survey.series, self._previous
+        assert census
+        assert settings.context
+        options, known = settings.options, previous.features.names if previous else []
+        features = self._candidates(settings.context, census.fields, known)
+        context = replace(settings.context, style=self._style(census))
+        if not options.features and len(self.sample) >= LEAST_RECORDS:
+            new = Features([name for name in features.names if name not in known])
+            features = features.without(without_clocks(new, self.sample, context).left_out)
+        if previous:
+            # A field that was left out for its values stays out, though a few records hide why.
+            earlier = previous.features.left_out
+            out = {name: earlier.get(name) for name in features.names}
+            features = features.without(
+                {
+                    n: why
+                    for n, why in out.items()
+                    if why in (TIME, COUNTER) and not options.features
+                }
+            )
+        require_features(features)
+        self._width = len(features.names)
+        parameters = replace(settings.parameters, threshold=None)
+        return SeriesDetector(
+            features, context, parameters=parameters, history_seconds=self._history_seconds
+        )
+
+    def learn(self, everything: Callable[[], Source]) -> tuple[SeriesDetector, None]:
+        self._observer.begin("fitting")
+        detector, previous = self.blank(), self._previous
+        judge = detector.judge(Stream(self._settings.budget, learns=True))
+        judge.resume(self.before or ())
+        table, former = judge.table, self._former(judge.table, detector)
+        started = _usual_time(table)
+        self._follow(judge, everything())
+        if not previous:
+            _warn_of_split_series(table)
+        self._observer.begin("fitting")
+        weight = math.exp(
+            -np.nan_to_num(max(_usual_time(table) - started, 0)) / self._history_seconds
+        )
+        with self._observer.metrics.fit_time.time():
+            detector = replace(
+                detector,
+                pages=StoredPages.of(table, table.rows()),
+                counts=table.counts(),
+                clusters=len(table) + sum(len(j.model.clusters) - 1 for j in table.joints.values()),
+                former=former,
+                categories=self._survey.categories.categories(
+                    previous.categories if previous else None, weight
+                ),
+            )
+        return self._settings.alarming(detector), None
+
+    def carry(self, pinned: Detector, before: Pages, source: Source) -> Pages | None:
+        """Where the series stand after the records, under a model that learns nothing."""
+        if not isinstance(judge := pinned.judge(Stream(self._settings.budget)), SeriesJudge):
+            return None
+        judge.resume(before)
+        self._follow(judge, source)
+        table = judge.table
+        return StoredPages.of(table, (row for row in table.rows() if not table.is_resting[row]))
+
+    def _follow(self, judge: SeriesJudge, source: Source) -> None:
+        reader = RowReader(source.format, judge.detector.features, judge.detector.context)
+        self._observer.begin("clustering", source.extent)
+        for batch in source.batches():
+            with self._observer.metrics.chunk_time.time():
+                judge.judging.judge(reader.read(batch))
+            self._observer.advance(batch.extent)
+
+    def _style(self, census: SeriesCensus) -> TimeStyle:
+        """Once times have been read, an epoch that has none is no reason to stop."""
+        known = self._previous.context.style if self._previous and self._previous.context else None
+        try:
+            return census.style(known)
+        except UsageError as error:
+            if not known:
+                raise
+            log.warning("%s", error)
+            return known
+
+    def _former(self, table: SeriesTable, detector: SeriesDetector) -> Fleet | None:
+        """The model of format 2, for as long as it knows a series that is not yet warm."""
+        previous = self._previous
+        former = previous.former if isinstance(previous, SeriesDetector) else previous
+        if not isinstance(former, Fleet) or set(former.features.names) - set(
+            detector.features.names
+        ):
+            return None
+        is_warm = table.is_warm()
+        judged = (name for name, baseline in former.baselines.items() if baseline)
+        warm = [is_warm[list(table.shares_of(name))].any() for name in judged]
+        # A group that never sends again must not keep the model for good.
+        ages = (table.series["last_time"] - table.series["first_time"])[is_warm] / 1000
+        is_outlived = len(ages) and np.median(ages) > self._history_seconds
+        return None if all(warm) or is_outlived else former
+
+
+def _usual_time(table: SeriesTable) -> float:
+    """The median of the series' last times, in seconds, or NaN."""
+    times = table.series["last_time"]
+    return float(np.median(known)) / 1000 if len(known := times[~np.isnan(times)]) else math.nan
+
+
+def _warn_of_split_series(table: SeriesTable) -> None:
+    if 2 * sum(len(table.shares_of(name)) > 1 for name in table.names if name) > len(table):
+        log.warning(
+            "A series lies in several partitions, and each partition's part is followed by "
+            "itself. That sees less, and may raise false alarms. Key the records by their "
+            "group, as 'load --key' does."
+        )
