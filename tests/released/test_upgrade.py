@@ -40,8 +40,10 @@ def assert_holds(now, frozen, path=""):
         assert len(now) == len(frozen), path
         for index, value in enumerate(frozen):
             assert_holds(now[index], value, f"{path}/{index}")
-    else:
+    elif isinstance(frozen, float):
         assert now == frozen or now == pytest.approx(frozen), path
+    else:
+        assert now == frozen, path
 
 
 def without(keys, records):

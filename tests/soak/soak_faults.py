@@ -60,7 +60,7 @@ def test_kills_change_no_score_in_context(topic, services):
         frame = fleet(range(epoch, epoch + 12), 400, first=400 * epoch)
         frame.loc[(frame.device == "d9") & (epoch >= 6), "load"] += 60
         send(topic, frame)
-        sdcor(*command, "--history", "1d", "--output-topic", f"{topic.name}.calm")
+        sdcor(*command, "--history", "1d", "--output-topic", f"{topic.name}.calm", fresh=True)
         for _ in range(6):
             service = services.start_slowly(*command, "--history", "1d")
             step = rng.choice(["sampling", "remembering", "committing", "committing"])
