@@ -1,10 +1,14 @@
-"""Accuracy on labelled streams, on whole files and from the past alone, beside Random Cut Forest.
+"""Accuracy on labelled streams: by `backtest`, on whole files, and by Random Cut Forest.
 
-SDCOR_STREAMS names their folder. SEED picks the seed, and REFRESH=1 runs the forest again.
+SDCOR_STREAMS names their folder. MODES=past,whole,forest picks among the three, and REFRESH=1 runs
+the forest again.
 """
 
+import io
 import logging
 import os
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -12,74 +16,83 @@ import pandas as pd
 
 from benchmarks import forest
 from benchmarks.labelled import print_head, print_row
-from sdcor_stream import score_frame
-from sdcor_stream.evaluation.events import Judged, event_measures, mean_auprc, nab_score, runs_of
-from sdcor_stream.incidents.rule import spans_of
+from sdcor_stream.cli.main import app
+from sdcor_stream.evaluation.events import (
+    Judged,
+    event_measures,
+    mean_auprc,
+    nab_score,
+    page_f1,
+    runs_of,
+)
 
-STREAMS = "nab", "ms_cloud", "wsd", "smd", "batadal"
-SEED = int(os.environ.get("SEED", "0"))
+MEASURES = (
+    "AUPRC within a series",
+    "event F1",
+    "page F1",
+    "normal records in incidents",
+    "NAB's score",
+)
+_FLAGS = ["--group-by", "entity", "--time", "timestamp", "--label", "label", "--log-level", "error"]
 
 
-def _labels(series):
-    return series["label"].to_numpy() > 0
+def streams():
+    if not (folder := os.environ.get("SDCOR_STREAMS")):
+        sys.exit("Set SDCOR_STREAMS to the folder that docs/accuracy.md describes.")
+    return sorted(Path(folder).glob("*.parquet"))
 
 
-def _judged(series, ratios):
-    return Judged(_labels(series), ratios, spans_of(ratios))
-
-
-def whole_file(frame, fleet):
-    scored = score_frame(
-        frame.drop(columns="label"), group_by="entity", time="timestamp", seed=SEED
+def measured_by(command, path):
+    """The measures that a command prints, when it is run as a user would."""
+    with redirect_stdout(io.StringIO()) as printed:
+        app([command, str(path), *_FLAGS])
+    lines = dict(
+        line.rsplit(None, 1)
+        for line in printed.getvalue().splitlines()
+        if line.startswith(MEASURES)
     )
-    ratios = (scored["score"] / scored["threshold"]).fillna(0)
-    return [_judged(series, ratios[series.index].to_numpy()) for series in fleet]
+    return [float(lines[name]) for name in MEASURES]
 
 
-def past_only(frame, fleet):
-    return [_judged(series, ratios_from_the_past(series, SEED)) for series in fleet]
-
-
-def random_cut_forest(frame, fleet):
+def random_cut_forest(path):
     """It has alarms and no incidents, so each run of alarms stands for one."""
+    fleet = [series for _, series in pd.read_parquet(path).groupby("entity")]
     verdicts = forest.scores_and_alarms(fleet, refresh=os.environ.get("REFRESH") == "1")
-    return [
-        Judged(_labels(series), scores, [(first, last, first) for first, last in runs_of(alarms)])
+    judged = [
+        Judged(series["label"].to_numpy() > 0, scores, [(a, b, a) for a, b in runs_of(alarms)])
         for series, (scores, alarms) in zip(fleet, verdicts, strict=True)
     ]
-
-
-MODES = {"Whole file": whole_file, "Past only": past_only, "Random Cut Forest": random_cut_forest}
-
-
-def figures_of(judged):
     events = event_measures(judged)
-    return mean_auprc(judged), events["event F1"], events["normal records in incidents"]
+    inside = events["normal records in incidents"]
+    return [mean_auprc(judged), events["event F1"], page_f1(judged), inside, nab_score(judged)]
 
 
-def _cell(figures):
-    return "{:.3f} / {:.3f} / {:.1%}".format(*figures)
+MODES = {
+    "past": ("Past only", lambda path: measured_by("backtest", path)),
+    "whole": ("Whole file", lambda path: measured_by("evaluate", path)),
+    "forest": ("Random Cut Forest", random_cut_forest),
+}
+
+
+def cell(figures):
+    return "{:.3f} / {:.3f} / {:.3f} / {:.1%}".format(*figures)
 
 
 def main():
-    if not (folder := os.environ.get("SDCOR_STREAMS")):
+    if not os.environ.get("SDCOR_STREAMS"):
         print("Skipped: set SDCOR_STREAMS to the folder that docs/accuracy.md describes.")
         return
-    # Rows with no value are expected here, and count as quiet.
     logging.disable(logging.WARNING)
-    print("Cells are AUPRC / event F1 / normal records inside incidents.")
-    print_head("Stream", *MODES)
-    table, nab = [], []
-    for name in STREAMS:
-        frame = pd.read_parquet(Path(folder, f"{name}.parquet"))
-        fleet = [series for _, series in frame.groupby("entity")]
-        judged = [mode(frame, fleet) for mode in MODES.values()]
-        table.append(list(map(figures_of, judged)))
-        print_row(name, *map(_cell, table[-1]))
-        if name == "nab":
-            nab = [f"{nab_score(each):.1f}" for each in judged[1:]]
-    print_row("mean", *map(_cell, np.mean(table, axis=0)))
-    print_row("NAB's score", "", *nab)
+    modes = [MODES[name] for name in os.environ.get("MODES", ",".join(MODES)).split(",")]
+    print("Cells are AUPRC / event F1 / page F1 / normal records inside incidents.")
+    print_head("Stream", *(title for title, _ in modes))
+    table = {}
+    for path in streams():
+        table[path.stem] = [measure(path) for _, measure in modes]
+        print_row(path.stem, *map(cell, table[path.stem]))
+    print_row("mean", *map(cell, np.mean(list(table.values()), axis=0)))
+    if "nab" in table:
+        print_row("NAB's score", *(f"{figures[-1]:.1f}" for figures in table["nab"]))
 
 
 if __name__ == "__main__":

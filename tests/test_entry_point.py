@@ -14,6 +14,7 @@ def test_every_command_does_its_own_imports(topic, services, tmp_path):
     fleet(2, 100).assign(fault=lambda frame: frame.index == 7).to_csv(source, index=False)
     commands = {
         "inspect": [source],
+        "backtest": [source, *IN_CONTEXT, "--label", "fault", "--report", tmp_path / "pages.html"],
         "score": [source, *IN_CONTEXT],
         "evaluate": [source, "--label", "fault"],
         "load": [source, *topic.flags[:2], "--topic", topic.name, "--key", "device"],

@@ -4,7 +4,6 @@ import time
 from dataclasses import replace
 
 from sdcor_stream.cli import flags
-from sdcor_stream.errors import UsageError
 
 
 def evaluate(
@@ -50,12 +49,8 @@ def evaluate(
     )
     labelled = LabelledScores(label)
     with open_file(file, settings.options, settings.budget) as source, observer.progress_bar():
-        try:
+        with setup.naming_label(label):
             detector, _, notes = model_file(source, settings, Workers(), observer)
-        except UsageError as error:
-            raise UsageError(
-                str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
-            ) from None
         tally = FileScoring(source, detector, settings).run(labelled.add, observer)
     measures = labelled.measures()
     log_summary("Done", detector, tally, time.monotonic() - started, "bad row", notes)

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from cyclopts import App, CycloptsError, MissingArgumentError, Parameter, config
 
 from sdcor_stream.cli import (
+    backtest,
     demo,
     evaluate,
     export,
@@ -43,6 +44,7 @@ app = App(
 _COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
     inspect.inspect,
+    backtest.backtest,
     run.run,
     live.live,
     watch.watch,

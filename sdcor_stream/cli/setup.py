@@ -1,6 +1,7 @@
 """From flags to the objects that do the work."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -47,3 +48,13 @@ def workers_of(pool: WorkerFlags, process: ProcessFlags) -> AbstractContextManag
     """Local workers log as this process does."""
     set_up_logs = partial(configure_logs, process.log_format, process.log_level)
     return open_workers(pool.workers, pool.dask, set_up_logs)
+
+
+@contextmanager
+def naming_label(label: str | None) -> Iterator[None]:
+    """A label is ignored for the user, so an error about that must name their own flag."""
+    try:
+        yield
+    except UsageError as error:
+        text = str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
+        raise UsageError(text) from None

@@ -49,8 +49,8 @@ class Stream:
     budget: Budget = field(default_factory=Budget)
     learns: bool = False
     """Whether series go on learning. Under --model they do not."""
-    by_partition: bool = True
-    """Whether a group's share in each partition is a series of its own."""
+    is_merged: bool = False
+    """Whether all partitions come as one, from nothing. A group is then one series."""
 
 
 class Evidence(ABC):
@@ -59,6 +59,8 @@ class Evidence(ABC):
     untimed = late = 0
     """Under --time, the rows whose time is missing or absurd, and those that came late."""
 
+    rarity: Rarity | None = None
+    """How rare the rows' categories are, if the judge counts them itself."""
     learning: Bools | None = None
     """Under --time, the rows whose series is young, and so is judged with caution."""
 

@@ -172,7 +172,7 @@ class GroupEvidence(Evidence):
         self, panel: Panel, found: PanelScores, rarity: Rarity, members: Ints
     ) -> PanelScores:
         """A baseline knows nothing of categories, so its threshold allows for their usual part."""
-        usual, scores = rarity.usual(), rarity.raised(found.scores)
+        usual, scores = rarity.usual, rarity.raised(found.scores)
         thresholds = np.sqrt(found.thresholds**2 + usual)
         percentiles = panel.percentile(np.sqrt(np.maximum(scores**2 - usual, 0)), members)
         return PanelScores(

@@ -17,6 +17,7 @@ from sdcor_stream.detectors.series_evidence import THRESHOLD, SeriesEvidence, Un
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.rows import Rows
 from sdcor_stream.results.group_tally import GroupCounts
+from sdcor_stream.series.categories import running_rarity
 from sdcor_stream.series.judging import SeriesJudging
 from sdcor_stream.series.table import SeriesPage, SeriesTable
 from sdcor_stream.tracking.track import HISTORY_SECONDS
@@ -111,11 +112,19 @@ class SeriesJudge(Judge):
         self._read_pages()
         return self.judging.table
 
+    def counted(self) -> SeriesDetector:
+        """The detector, with the counts of groups and clusters as they stand now."""
+        table = self.table
+        clusters = len(table) + sum(len(each.model.clusters) - 1 for each in table.joints.values())
+        return replace(self.detector, counts=table.counts(), clusters=clusters)
+
     def examine(self, rows: Rows) -> Evidence:
         self._read_pages()
-        evidence = SeriesEvidence(
-            self.judging.judge(rows), self.detector.fixed_threshold, self.detector.alarm_share
-        )
+        detector, (judged, which) = self.detector, self.judging.judge(rows)
+        evidence = SeriesEvidence(judged, detector.fixed_threshold, detector.alarm_share)
+        if self._stream.is_merged and detector.categories:
+            counts, names = self.judging.table.categories, list(detector.categories.counts)
+            evidence.rarity = running_rarity(counts, names, which, rows.categories)
         if not (self._former and (former := self.detector.former)):
             return evidence
         columns = [self.detector.features.names.index(name) for name in former.features.names]
@@ -169,7 +178,7 @@ class SeriesJudge(Judge):
             detector.context,
             detector.parameters,
             detector.history_seconds,
-            by_partition=stream.by_partition,
+            by_partition=not stream.is_merged,
             is_pinned=not stream.learns,
         )
 

@@ -34,7 +34,7 @@ class SeriesEvidence(Evidence):
             passed = ratios_passed_by(earlier, self._share)
             thresholds *= np.where(passed > 0, np.minimum(passed, 1), 1)
         if rarity:
-            usual, scores = rarity.usual(), rarity.raised(scores) * is_judged
+            usual, scores = rarity.usual, rarity.raised(scores) * is_judged
             ratios = np.maximum(ratios, np.sqrt(np.maximum(scores**2 - usual, 0)) / THRESHOLD)
             thresholds = thresholds if self._threshold else np.sqrt(thresholds**2 + usual)
         return Verdict(
@@ -93,7 +93,9 @@ class UntilWarm(Evidence):
 
     def expected(self) -> Bools:
         expected = self._new.expected()
-        expected[np.flatnonzero(self._is_old)[:, None], self._columns] = self._old.expected()[self._is_old]
+        expected[np.flatnonzero(self._is_old)[:, None], self._columns] = self._old.expected()[
+            self._is_old
+        ]
         return expected
 
     def band(self, column: int) -> Band | None:

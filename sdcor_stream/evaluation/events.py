@@ -64,6 +64,17 @@ def event_measures(fleet: Sequence[Judged]) -> dict[str, float]:
     }
 
 
+def page_f1(fleet: Sequence[Judged]) -> float:
+    """An event is caught if a page falls in it or near it. One long incident cannot win this."""
+    events = caught = false = 0
+    for labels, _, incidents in fleet:
+        pages, runs = np.array([opened for _, _, opened in incidents], np.int64), runs_of(labels)
+        is_near = (pages[:, None] >= runs[:, 0] - _GRACE) & (pages[:, None] <= runs[:, 1] + _GRACE)
+        events, caught = events + len(runs), caught + int(is_near.any(axis=0).sum())
+        false += int((~is_near.any(axis=1)).sum())
+    return 2 * caught / max(events + caught + false, 1)
+
+
 def nab_score(fleet: Sequence[Judged]) -> float:
     """NAB's score (Ahmad, Lavin, Purdy and Agha, 2017), where each run of labels is a window.
 

@@ -2,12 +2,14 @@
 
 import logging
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.errors import UsageError
-from sdcor_stream.evaluation.events import Judged, event_measures, mean_auprc
+from sdcor_stream.evaluation.events import Judged, event_measures, mean_auprc, nab_score, page_f1
 from sdcor_stream.evaluation.measures import measure
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.numbers import to_number
@@ -24,15 +26,18 @@ class LabelledScores:
     """Holds a score, an alarm and a class for each row. Rows with no label are left out."""
 
     def __init__(self, label: str) -> None:
-        self._label = label
+        self.label = label
         self._classes: dict[float | str, int] = {}
         self._batches: list[tuple[Ints, Floats, Bools]] = []
         self._groups: dict[str, int] = {}
         self._series: list[Ints] = []
 
-    def add(self, scores: Scores) -> None:
-        """Take a batch that was scored with the label kept."""
-        classes = [self._class_of(fields.get(self._label)) for fields in scores.fields or ()]
+    def add(self, scores: Scores, labels: Sequence[Any] | None = None) -> None:
+        """Take a batch's scores with their labels, which by default are a field that was kept."""
+        if labels is None:
+            labels = [fields.get(self.label) for fields in scores.fields or ()]
+        known = {label: self._class_of(label) for label in dict.fromkeys(labels)}
+        classes = list(map(known.__getitem__, labels))
         self._batches.append((np.array(classes, np.int64), scores.heights, scores.outliers))
         if (placed := scores.placement) and placed.times is not None:
             groups = placed.groups or Groups.whole(len(classes))
@@ -43,7 +48,7 @@ class LabelledScores:
         """The paper's measures, with the alarms' precision and recall."""
         if len(self._classes) < 2:
             found = f"only the value {quoted(*self._classes)}" if self._classes else "no values"
-            raise UsageError(f"--label {quoted(self._label)} has {found}. It needs two.")
+            raise UsageError(f"--label {quoted(self.label)} has {found}. It needs two.")
         classes, scores, alarms = map(np.concatenate, zip(*self._batches, strict=True))
         known = classes != _UNLABELLED
         if self._classes.keys() == {0.0, 1.0}:
@@ -69,7 +74,12 @@ class LabelledScores:
             Judged(labels[rows], ratios[rows], spans_of(raised[rows]))
             for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
         ]
-        return {"AUPRC within a series": mean_auprc(fleet), **event_measures(fleet)}
+        return {
+            "AUPRC within a series": mean_auprc(fleet),
+            **event_measures(fleet),
+            "page F1": page_f1(fleet),
+            "NAB's score": nab_score(fleet),
+        }
 
     def _class_of(self, value: object) -> int:
         number = to_number(value)
@@ -81,7 +91,7 @@ class LabelledScores:
         if index > 1:
             values = ", ".join(map(quoted, self._classes))
             raise UsageError(
-                f"--label {quoted(self._label)} has more than two values ({values}). "
+                f"--label {quoted(self.label)} has more than two values ({values}). "
                 "Use 1 for an outlier and 0 for the rest."
             )
         return index

@@ -20,7 +20,7 @@ from sdcor_stream.features.placing import Groups
 # For each field, over all groups. The rarest are dropped, and then count as new.
 MOST_VALUES = 20_000
 # Where no value was seen just once, a new one is this many times rarer than such a value.
-_NEW_RARITY = 1_000
+NEW_RARITY = 1_000
 
 Key = tuple[str, str]
 
@@ -82,8 +82,8 @@ def _spreads(counts: dict[Key, float]) -> dict[str, Spread]:
         surprises = 2 * np.log(weights.max() / weights)
         mean = np.average(surprises, weights=weights)
         usual = mean + np.average((surprises - mean) ** 2, weights=weights) ** 0.5
-        singles = int(np.clip((weights < 2).sum(), 1, _NEW_RARITY))
-        new_count = min(weights.min(), 1) * singles / _NEW_RARITY
+        singles = int(np.clip((weights < 2).sum(), 1, NEW_RARITY))
+        new_count = min(weights.min(), 1) * singles / NEW_RARITY
         commonest = list(values)[weights.argmax()]
         spreads[group] = Spread(commonest, float(weights.max()), float(new_count), float(usual))
     return spreads
@@ -124,5 +124,5 @@ class CategoryCounter:
             total = {key: float(f"{count * weight:.6g}") for key, count in held.items()}
             total |= {key: total.get(key, 0.0) + count for key, count in counts.items()}
             ranked = sorted(total.items(), key=lambda item: (-item[1], item[0]))[:MOST_VALUES]
-            fields[name] = {key: count for key, count in ranked if count >= 1 / _NEW_RARITY}
+            fields[name] = {key: count for key, count in ranked if count >= 1 / NEW_RARITY}
         return Categories(fields) if fields else None

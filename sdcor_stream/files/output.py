@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,7 +24,7 @@ from sdcor_stream.results.scores import Scores, to_json
 
 # Some spreadsheets take the full-width signs too.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
-_COLUMNS = ("row", "model", "score", "percentile", "outlier", "cluster", "reasons")
+_COLUMNS = ("model", "score", "percentile", "outlier", "cluster", "reasons")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,13 @@ class OutputOptions:
     context: Context | None = None
     only_outliers: bool = False
     has_categories: bool = False
+    topic: str | None = None
+    """The scores of a topic have a partition and an offset in place of a row."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those that every file of scores begins with."""
+        return (*(("partition", "offset") if self.topic else ("row",)), *_COLUMNS)
 
 
 class ScoreWriter(ABC):
@@ -68,6 +76,10 @@ class ScoreWriter(ABC):
 
     def _skip_header(self, written: IO[bytes]) -> None:  # noqa: B027 - most formats have none
         pass
+
+    def _places(self, scores: Scores) -> list[list[int]]:
+        places = (scores.partitions, scores.offsets) if self.options.topic else [scores.offsets + 1]
+        return [column.tolist() for column in places]
 
     def _more_names(self) -> dict[str, str]:
         """The columns after the fixed ones, each with its type in Parquet."""
@@ -112,7 +124,10 @@ class JsonLinesWriter(ScoreWriter):
     """One JSON object on each line."""
 
     def _write(self, scores: Scores) -> None:
-        self._stream.write(scores.json_lines())
+        if topic := self.options.topic:
+            self._stream.write(b"\n".join([*scores.topic_values(topic, repeat(None), None), b""]))
+        else:
+            self._stream.write(scores.json_lines())
 
 
 class CsvWriter(ScoreWriter):
@@ -120,7 +135,7 @@ class CsvWriter(ScoreWriter):
 
     def __init__(self, stream: IO[bytes], options: OutputOptions) -> None:
         super().__init__(stream, options)
-        self._header = _csv([[*_COLUMNS, *self._more_names()]])
+        self._header = _csv([[*options.columns, *self._more_names()]])
         stream.write(self._header)
 
     def _write(self, scores: Scores) -> None:
@@ -128,7 +143,7 @@ class CsvWriter(ScoreWriter):
         for index, found in scores.reasons.items():
             reasons[index] = to_json(found).decode()
         columns = [
-            (scores.offsets + 1).tolist(),
+            *self._places(scores),
             [scores.model] * len(reasons),
             scores.scores.tolist(),
             scores.percentiles.tolist(),
@@ -174,9 +189,10 @@ class ParquetWriter(ScoreWriter):
         texts += ["category", "usual_category"] * options.has_categories
         aspect = [(name, "string") for name in texts]
         reasons = arrow.list_(arrow.struct([("feature", "string"), *numbers, *aspect]))
-        kinds = ("int64", "string", "double", "double", "bool", "int64", reasons)
+        places = ["int64"] * (1 + bool(options.topic))
+        kinds = (*places, "string", "double", "double", "bool", "int64", reasons)
         self._schema = arrow.schema(
-            [*zip(_COLUMNS, kinds, strict=True), *self._more_names().items()]
+            [*zip(options.columns, kinds, strict=True), *self._more_names().items()]
         )
         self._writer = self._parquet.ParquetWriter(stream, self._schema)
 
@@ -185,7 +201,7 @@ class ParquetWriter(ScoreWriter):
         for index, found in scores.reasons.items():
             reasons[index] = list(map(_typed_reason, found))
         columns = [
-            scores.offsets + 1,
+            *self._places(scores),
             [scores.model] * len(reasons),
             scores.scores,
             scores.percentiles,

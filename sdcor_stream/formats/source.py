@@ -74,6 +74,18 @@ class Batch:
         """A number for each payload that no other in its partition has."""
         return self.offsets + (self.items << _OFFSET_BITS)
 
+    def partition_of(self, place: int) -> int:
+        """One message's partition."""
+        return self.partition if self.partitions is None else int(self.partitions[place])
+
+    def timeline(self) -> Ints | None:
+        """Where each message lies on a report's timeline: a file's at its row."""
+        return self.offsets
+
+    def where(self, place: int) -> str:
+        """How a person would find one message."""
+        return f"partition {self.partition_of(place)}, offset {self.offsets[place]}"
+
     def split_by(self, format_: Format) -> "Batch":
         """The batch with one payload for each item of its messages."""
         if (split := format_.split(self.payloads)) is None:

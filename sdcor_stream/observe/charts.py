@@ -206,3 +206,13 @@ def draw_series(axes: Axes, view: SeriesView, span: tuple[int | None, int | None
     axes.set_ylabel(label_of(view.field))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0)
     time_axis(axes, float(times[0]), width)
+
+
+def draw_pages(axes: Axes, days: dict[int, int]) -> None:
+    """The pages of each day that had records. Days are counted from 1970."""
+    axes.bar(range(len(days)), list(days.values()), 0.85, color=OUTLIER)
+    ticks = np.unique(np.linspace(0, len(days) - 1, 10).round().astype(int))
+    axes.set_xticks(ticks, np.array(list(days), "datetime64[D]")[ticks].astype(str))
+    axes.set(ylabel="pages", xlim=(-0.6, len(days) - 0.4), ylim=(0, max(*days.values(), 1) * 1.1))
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.grid(visible=False, axis="x")

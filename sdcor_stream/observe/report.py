@@ -11,6 +11,7 @@ from jinja2 import Environment, StrictUndefined
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.formats.unreadable import FAULT_WORDS
 from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.page_tally import PageTally
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.charts import draw_series
 from sdcor_stream.observe.logs import printable
@@ -20,7 +21,7 @@ from sdcor_stream.results.tally import Tally
 from sdcor_stream.results.views import SeriesView
 from sdcor_stream.stored.entries import Epoch, Picture
 
-_LARGE, _SMALL, _WIDE = (6.6, 5.7), (4.9, 2.7), (5.7, 2.6)
+_LARGE, _SMALL, _WIDE, _STRIP = (6.6, 5.7), (4.9, 2.7), (5.7, 2.6), (11.6, 2.2)
 
 
 def render_report(
@@ -30,8 +31,12 @@ def render_report(
     tally: Tally,
     epoch: Epoch | None,
     views: Sequence[tuple[Incident, SeriesView | None]] = (),
+    *,
+    pages: PageTally | None = None,
+    of_topic: bool = False,
 ) -> str:
-    """The page's HTML. `epoch` is None for a file, whose timeline is in rows."""
+    """The page's HTML. `epoch` is given for one of `run`, and `pages` for a backtest."""
+    of_topic |= epoch is not None
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -56,7 +61,9 @@ def render_report(
         epoch=epoch,
         features=sorted(_features(detector, tally), key=lambda feature: -feature[-1]),
         groups=detector.group_counts,
-        charts=_charts(detector, picture, tally, in_rows=epoch is None),
+        of_topic=of_topic,
+        pages=pages,
+        charts=_charts(detector, picture, tally, pages, in_rows=not of_topic),
         incidents=[(each, view and _series_chart(each, view)) for each, view in views],
         kept=list(dict.fromkeys(name for alarm in tally.alarms for name in alarm.fields or ())),
         colours={"normal": charts.NORMAL, "outlier": charts.OUTLIER, "ink": charts.INK},
@@ -82,7 +89,12 @@ def _features(detector: Detector, tally: Tally) -> list[tuple[str, list[float], 
 
 
 def _charts(
-    detector: Detector, picture: Picture | None, tally: Tally, *, in_rows: bool
+    detector: Detector,
+    picture: Picture | None,
+    tally: Tally,
+    pages: PageTally | None,
+    *,
+    in_rows: bool,
 ) -> dict[str, str]:
     """The charts that there is data for."""
     threshold, width, drawn = detector.threshold, len(detector.features.names), {}
@@ -100,4 +112,6 @@ def _charts(
     if picture and picture.k_distances and picture.eps is not None:
         knee = partial(charts.draw_k_distances, distances=picture.k_distances, eps=picture.eps)
         drawn["k_distances"] = charts.chart(knee, *_WIDE)
+    if pages and (days := pages.days()):
+        drawn["pages"] = charts.chart(partial(charts.draw_pages, days=days), *_STRIP)
     return drawn

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.core.scoring.reasons import MOST_REASONS
@@ -53,31 +54,35 @@ class Reason(msgspec.Struct, gc=False, omit_defaults=True):
 
 @dataclass(frozen=True)
 class Rarity:
-    """How rare a batch's categories are. `surprises` has shape (rows, fields)."""
+    """How rare a batch's categories are. The arrays have shape (rows, fields)."""
 
-    categories: Categories
-    keys: list[list[Key]]
+    fields: list[str]
+    values: NDArray[np.object_]
+    commonest: NDArray[np.object_]
+    """The commonest value in each row's group."""
     surprises: Floats
+    """What each value adds to its row's squared score."""
+    usual: Floats
+    """For each row, what the categories usually add in its group."""
 
     @classmethod
     def of(cls, categories: Categories, keys: list[list[Key]]) -> "Rarity":
-        """Look up a batch's values."""
-        columns = []
-        for name, column in zip(categories.counts, keys, strict=True):
-            found = {key: categories.surprise(name, key) for key in set(column)}
-            columns.append(list(map(found.__getitem__, column)))
-        return cls(categories, keys, np.array(columns).T)
+        """Look up a batch's values. `keys` has a list for each field."""
+        cells = np.empty((len(keys), len(keys[0]), 3), object)
+        for field, (name, column) in enumerate(zip(categories.counts, keys, strict=True)):
+            common = {group: each.commonest for group, each in categories.spreads[name].items()}
+            found = {k: (k[1], common.get(k[0]), categories.surprise(name, k)) for k in set(column)}
+            cells[field] = list(map(found.__getitem__, column))
+        groups = [group for group, _ in keys[0]]
+        usual = {group: categories.usual(group) for group in set(groups)}
+        values, commonest, surprises = cells.T
+        usuals = np.array(list(map(usual.__getitem__, groups)))
+        return cls(list(categories.counts), values, commonest, surprises.astype(float), usuals)
 
     def take(self, rows: Ints) -> "Rarity":
         """That of some rows."""
-        keys = [[column[row] for row in rows.tolist()] for column in self.keys]
-        return Rarity(self.categories, keys, self.surprises[rows])
-
-    def usual(self) -> Floats:
-        """For each row, what categories usually add to a squared score in its group."""
-        groups = [group for group, _ in self.keys[0]]
-        by_group = {group: self.categories.usual(group) for group in set(groups)}
-        return np.array(list(map(by_group.__getitem__, groups)))
+        names = self.values[rows], self.commonest[rows]
+        return Rarity(self.fields, *names, self.surprises[rows], self.usual[rows])
 
     def raised(self, scores: Floats) -> Floats:
         """The scores with the surprises added to their squares."""
@@ -88,10 +93,7 @@ class Rarity:
         """The weightiest of a row's numeric reasons and its categories. `score` is `raised`."""
         shares = (self.surprises[row] / float(score) ** 2).tolist()
         found = [reason.weighted(max(1 - sum(shares), 0)) for reason in numeric]
-        for name, column, share in zip(self.categories.counts, self.keys, shares, strict=True):
-            if share:
-                group, value = column[row]
-                usual = self.categories.spreads[name][group].commonest
-                found.append(Reason(name, value, usual, round(share, 3), CATEGORY))
+        cells = zip(self.fields, self.values[row], self.commonest[row], shares, strict=True)
+        found += [Reason(n, v, c, round(share, 3), CATEGORY) for n, v, c, share in cells if share]
         first, *rest = sorted(found, key=lambda reason: -reason.share)[:MOST_REASONS]
         return [first, *(reason for reason in rest if reason.share >= _LEAST_SHARE)]

@@ -33,10 +33,10 @@ class Alarm(msgspec.Struct, omit_defaults=True):
     """The first that --keep names, as short text."""
 
     @classmethod
-    def of(cls, scores: Scores, row: int, partition: int) -> "Alarm":
+    def of(cls, scores: Scores, row: int) -> "Alarm":
         """One of a batch's outliers."""
         offset, score = int(scores.offsets[row]), float(scores.scores[row])
-        alarm = cls(partition, offset, score, scores.reasons[row])
+        alarm = cls(int(scores.partitions[row]), offset, score, scores.reasons[row])
         if scores.fields:
             kept = islice(scores.fields[row].items(), _MOST_KEPT_FIELDS)
             alarm.fields = {
@@ -114,7 +114,7 @@ class Tally(msgspec.Struct, kw_only=True):
     context: ContextTally | None = None
 
     @classmethod
-    def of(cls, scores: Scores, partition: int, times: Ints | None) -> "Tally":
+    def of(cls, scores: Scores, times: Ints | None) -> "Tally":
         """The part of a tally that a batch's scores give."""
         flagged, placed = np.flatnonzero(scores.outliers), scores.placement
         highest = flagged[np.argsort(-scores.heights[flagged])[:_MOST_ALARMS]].tolist()
@@ -125,7 +125,7 @@ class Tally(msgspec.Struct, kw_only=True):
             leading_features=Counter(found[0].feature for found in scores.reasons.values()),
             score_counts=dict(zip(SCORE_BOUNDS, np.diff(below, prepend=0).tolist(), strict=True)),
             score_sum=float(scores.scores.sum()),
-            alarms=[Alarm.of(scores, row, partition) for row in highest],
+            alarms=[Alarm.of(scores, row) for row in highest],
             context=ContextTally.of(scores, placed) if placed else None,
             timeline=Timeline() if times is None or not len(times) else Timeline.of(times, flagged),
         )

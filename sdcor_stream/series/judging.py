@@ -50,8 +50,8 @@ class SeriesJudging:
         self.known_until: dict[int, float] = {}
         """For series that are read again, the time up to which they have learned already."""
 
-    def judge(self, rows: Rows) -> JudgedRows:
-        """Take the next rows."""
+    def judge(self, rows: Rows) -> tuple[JudgedRows, Ints]:
+        """Take the next rows. Also returns each one's series."""
         table = self.table
         which = find_series(table, rows, by_partition=self.by_partition, may_add=not self.is_pinned)
         known = np.flatnonzero(which >= 0)
@@ -86,7 +86,7 @@ class SeriesJudging:
         table.series["last_time"][which[timed]] = times[timed]
         new = timed[np.isnan(table.series["first_time"][which[timed]])][::-1]
         table.series["first_time"][which[new]] = times[new]
-        return JudgedRows(measured, slots >= 0, earlier)
+        return JudgedRows(measured, slots >= 0, earlier), which
 
     def _track(self, rows: Rows, slots: Ints, is_frozen: Bools) -> Tracked:
         local, marks = local_times(rows.times, self.context.timezone), Mark.FROZEN * is_frozen

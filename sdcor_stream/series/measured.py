@@ -67,8 +67,8 @@ class Measured:
         rows, expected = np.arange(len(values))[:, None], found.expected
         cells = rows, found.features
         if tracked := self.tracked:
-            unit = (tracked.high - tracked.low)[cells] / _BAND_IN_RESIDUALS
-            expected = tracked.readings[cells] + unit * (expected - values[cells])
+            low, high = tracked.low[cells], tracked.high[cells]
+            expected = (low + high) / 2 + (high - low) / _BAND_IN_RESIDUALS * expected
             values = tracked.readings
         aspects = np.where(self.is_rate[cells], "rate", "value")
         return _listed(self.fields, found.features, values[cells], expected, found.shares, aspects)

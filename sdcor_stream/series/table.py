@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from sdcor_stream.core.arithmetic.arrays import Bools, Ints
 from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.results.group_tally import GroupCounts
+from sdcor_stream.series.categories import RunningCounts
 from sdcor_stream.series.ranking import BINS
 from sdcor_stream.tracking.kernel.step import TRACKER
 from sdcor_stream.tracking.upkeep import is_warm, usual_gap
@@ -65,6 +66,7 @@ class SeriesPage:
     samples: NDArray[np.uint8]
     """Only for the series that have a sample."""
     joints: list[JointModel | None]
+    categories: list[dict[str, RunningCounts] | None]
 
 
 class SeriesTable:
@@ -82,6 +84,7 @@ class SeriesTable:
         self.trackers: Records = _mapped(TRACKER, most * is_timed)
         self.samples = _mapped(SAMPLES[is_timed], most)
         self.joints: dict[int, JointModel] = {}
+        self.categories: dict[int, dict[str, RunningCounts]] = {}
         self.refitted: set[int] = set()
         """The series whose joint model has changed, for whoever keeps tables of those."""
         self.is_over_limit = False
@@ -147,6 +150,7 @@ class SeriesTable:
         self._free_slots += slots.tolist()
         self._free_rows.append(row)
         self.names[row], self.slots[row], self.series["last_time"][row] = None, -1, np.nan
+        self.categories.pop(row, None)
         if self.joints.pop(row, None):
             self.refitted.add(row)
 
@@ -191,6 +195,7 @@ class SeriesTable:
             _as_bytes(self.trackers)[slots[has & self.is_timed]],
             _as_bytes(self.samples)[slots[sampled]],
             [self.joints.get(row) for row in rows],
+            [self.categories.get(row) for row in rows],
         )
 
     def load(self, page: SeriesPage, wanted: Bools | None = None) -> Ints:
@@ -204,6 +209,8 @@ class SeriesTable:
             fields[columns[kept]] = True
             if kept.any() and (row := self.add(page.names[place], 0, fields)) != NO_SERIES:
                 rows[place], slots[place, kept] = row, self.slots[row, columns[kept]]
+                if counts := page.categories[place]:
+                    self.categories[row] = counts
                 if (joint := page.joints[place]) and known.keys() >= set(joint.fields):
                     self.joints[row] = joint
                     self.refitted.add(row)

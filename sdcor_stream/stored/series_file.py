@@ -5,7 +5,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -14,6 +14,7 @@ from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.detectors.series import SeriesDetector
 from sdcor_stream.features.context import Context
 from sdcor_stream.results.group_tally import GroupCounts
+from sdcor_stream.series.categories import RunningCounts
 from sdcor_stream.series.table import SAMPLES, SERIES, JointModel, SeriesPage, SeriesTable
 from sdcor_stream.stored.fleet_file import FleetHead, FleetUnpacker, StoredModel, pack_fleet
 from sdcor_stream.stored.model_head import (
@@ -80,6 +81,7 @@ class _Page(Versioned, kw_only=True):
     trackers: bytes
     samples: bytes
     joints: list[tuple[tuple[str, ...], StoredModel] | None]
+    categories: list[dict[str, RunningCounts] | None]
 
 
 def pack_series(detector: SeriesDetector) -> tuple[SeriesHead, Parts]:
@@ -139,12 +141,19 @@ def rows_by_page(table: SeriesTable, rows: Iterable[int]) -> dict[int, list[int]
 def encode_page(table: SeriesTable, rows: Sequence[int]) -> bytes:
     """Some of a table's series, as JSON."""
     page = table.page(rows)
-    arrays: dict[str, Any] = {name: zlib.compress(getattr(page, name).tobytes(), 1) for name in _ARRAYS}
+    arrays: dict[str, Any] = {
+        name: zlib.compress(getattr(page, name).tobytes(), 1) for name in _ARRAYS
+    }
     joints = [
         (joint.fields, StoredModel.of(joint.model)) if joint else None for joint in page.joints
     ]
     stored = _Page(
-        groups=page.names, fields=page.fields, is_timed=table.is_timed, joints=joints, **arrays
+        groups=page.names,
+        fields=page.fields,
+        is_timed=table.is_timed,
+        joints=joints,
+        categories=page.categories,
+        **arrays,
     )
     return msgspec.json.encode(stored)
 
@@ -161,4 +170,5 @@ def decode_page(data: bytes, origin: str) -> SeriesPage:
         np.frombuffer(trackers, np.uint8).reshape(-1, TRACKER.itemsize),
         np.frombuffer(samples, np.uint8).reshape(-1, SAMPLES[page.is_timed].itemsize),
         [JointModel(joint[0], joint[1].load()) if joint else None for joint in page.joints],
+        page.categories,
     )

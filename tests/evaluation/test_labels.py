@@ -11,7 +11,9 @@ def measured(labels):
     scores, labelled = np.arange(len(labels), dtype=float), LabelledScores("y")
     fields = [{"y": label} for label in labels]
     rows = np.arange(len(labels))
-    labelled.add(Scores("", rows, scores, scores, scores == scores[-1], rows, {}, fields))
+    labelled.add(
+        Scores("", 0 * rows, rows, scores, scores, scores, scores == scores[-1], rows, {}, fields)
+    )
     return labelled.measures()
 
 

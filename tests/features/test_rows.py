@@ -50,7 +50,7 @@ def test_a_message_gives_no_row_one_or_many():
 def test_dead_letters_and_progress_count_messages_and_scores_count_rows():
     model = fit_chunks(lambda: [np.linspace(0, 5, 100)[:, None]], Parameters()).model
     scorer = Scorer(PlainDetector(Features(["x"]), model), Lists(), DataOptions(), Stream())
-    tally = scorer.score(batch(), None).tally
+    tally = scorer.score(batch()).tally
     assert (tally.read, tally.skipped, tally.dead_letters, tally.scored) == (4, 1, 2, 3)
     sample = Sample(Parameters())
     sample.add(batch(), Lists())

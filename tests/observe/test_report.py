@@ -56,7 +56,11 @@ def render(names, tally, title="readings", left_out=None):
     named = PlainDetector(Features(names, left_out or {}), model)
     sample = np.random.default_rng(0).normal(size=(50, width))
     sample[0] = 1e300
-    return Page(render_report(title, named, draw_picture(named, sample, None), tally, None))
+    return Page(
+        render_report(
+            title, named, draw_picture(named.model, named.features.names, sample, None), tally, None
+        )
+    )
 
 
 def test_a_file(tmp_path):

@@ -68,4 +68,4 @@ class Epochs:
         """Each record's score / threshold."""
         source = self.learn(frame)
         scorer = Scorer(self.fleet, source.format, self._settings.options, Stream())
-        return np.concatenate([scorer.score(b, None).scores.heights for b in source.batches()])
+        return np.concatenate([scorer.score(b).scores.heights for b in source.batches()])

@@ -27,6 +27,7 @@ PRELOAD = [
     "sdcor_stream.files.*",
     "sdcor_stream.service.*",
     "rich.progress",
+    "llvmlite.binding",
 ]
 
 _LONGEST_REQUEST = 2**20

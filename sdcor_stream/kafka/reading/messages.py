@@ -1,6 +1,6 @@
 """Consumed messages as batches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from operator import itemgetter
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from confluent_kafka import Message
 
+from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.formats.source import Batch
 from sdcor_stream.kafka.reading.headers import have_headers, headers_of
 from sdcor_stream.kafka.reading.reader import offset_of
@@ -83,6 +84,9 @@ class MessageBatch(Batch):
     def key_and_timestamp(self, place: int) -> tuple[bytes | None, int | None]:
         message = self.messages[place]
         return message.key(), _if_known(message.timestamp()[1])
+
+    def timeline(self) -> Ints | None:
+        return None if None in self._timestamps else np.fromiter(self._timestamps, np.int64)
 
     def keys(self) -> list[Any]:
         return list(map(Message.key, self.messages))

@@ -1,11 +1,18 @@
 """Reading all of a topic's partitions at once, from given offsets and with no group."""
 
 import time
-
+from collections import defaultdict
+from contextlib import suppress
 from itertools import groupby
+
 from confluent_kafka import OFFSET_INVALID, KafkaError, KafkaException, Message, TopicPartition
 
-from sdcor_stream.kafka.reading.ranges import InputTopic
+from sdcor_stream.kafka.access.clients import CALL_SECONDS
+from sdcor_stream.kafka.reading.messages import MessageBatch
+from sdcor_stream.kafka.reading.ranges import InputTopic, cut_back
+from sdcor_stream.kafka.reading.reader import make_consumer, offset_of, raise_if_fatal, take
+from sdcor_stream.kafka.reading.stall import Stall
+from sdcor_stream.kafka.topics import Offsets
 
 _POLL_SECONDS = 0.05
 
@@ -35,7 +42,9 @@ class PartitionsReader:
         self._stalls |= {p: Stall(self._clients, self._topic.name, p) for p in starts}
         done = {p for p, start in starts.items() if self._ends and start >= self._ends[p]}
         self.caught_up |= done
-        self._consumer.incremental_assign([self._place(p, at) for p, at in starts.items() if p not in done])
+        self._consumer.incremental_assign(
+            [self._place(p, at) for p, at in starts.items() if p not in done]
+        )
 
     def hold(self, partitions: set[int]) -> None:
         """Fetch no more of these for now, and go on with any others that were held."""
@@ -47,13 +56,16 @@ class PartitionsReader:
 
     def poll(self, most: int) -> list[MessageBatch]:
         """What has arrived, as one batch for each partition that has moved."""
-        messages, reached = take(self._consumer, most, _POLL_SECONDS), {}
+        messages, reached = take(self._consumer, most, _POLL_SECONDS), dict[int, int]()
         if any(map(Message.error, messages)):
             messages, reached = self._without_events(messages)
         found: dict[int, list[Message]] = defaultdict(list)
         for partition, own in groupby(messages, Message.partition):
             found[partition or 0] += own
-        batches = [self._batch(p, found.get(p, []), reached.get(p, -1)) for p in found.keys() | reached.keys()]
+        batches = [
+            self._batch(p, found.get(p, []), reached.get(p, -1))
+            for p in found.keys() | reached.keys()
+        ]
         if messages:
             self._clients.resume()
         self._check_stalls(is_busy=len(messages) == most)
@@ -106,7 +118,9 @@ class PartitionsReader:
             raise cut_back(topic.name, cut[0], self.positions[cut[0]])
         left = topic.surviving({p: (at, ends[p]) for p, at in self.positions.items()})
         for partition, (start, _) in left.items():
-            if start > self.positions[partition] and not (self._ends and partition in self.caught_up):
+            if start > self.positions[partition] and not (
+                self._ends and partition in self.caught_up
+            ):
                 self._consumer.incremental_unassign([self._place(partition)])
                 self._consumer.incremental_assign([self._place(partition, start)])
 

@@ -26,7 +26,7 @@ def dead_letters(
     for place, error in sorted(errors.items()):
         ours: Headers = [
             ("sdcor-error", error.reason.encode(errors="replace")),
-            ("sdcor-partition", b"%d" % batch.partition),
+            ("sdcor-partition", b"%d" % batch.partition_of(place)),
             ("sdcor-offset", b"%d" % batch.offsets[place]),
         ]
         key, value, headers = _letter(batch.messages[place], ours, largest)

@@ -8,6 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import KEY, TIMESTAMP, Context
@@ -16,6 +18,7 @@ from sdcor_stream.files.source import MOST_REPORTED, BadRows, FileSource
 from sdcor_stream.files.whole import whole_file
 from sdcor_stream.formats.fields import Fields
 from sdcor_stream.formats.options import EVERY_FIELD
+from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.history import History
 from sdcor_stream.incidents.finder import IncidentFinder
@@ -40,14 +43,22 @@ _PARTS_PER_WORKER = 10
 class FileIncidents:
     """Finds a file's incidents, and hands each to `tell` when it closes or the file ends."""
 
-    def __init__(self, tell: Callable[[Incident], object] = lambda _: None) -> None:
+    def __init__(
+        self, tell: Callable[[Incident], object] = lambda _: None, *, of_topic: bool = False
+    ) -> None:
+        self._of_topic = of_topic
         self._tell, self._finder = tell, IncidentFinder()
         self.count = 0
         self.top: list[Incident] = []
 
     def add(self, scores: Scores) -> None:
         """Take the next rows' scores."""
-        self._finder.feed(Ratios.of(scores))
+        if self._of_topic:
+            for partition in np.unique(scores.partitions).tolist():
+                own = scores.take(np.flatnonzero(scores.partitions == partition))
+                self._finder.feed(Ratios.of(own, partition))
+        else:
+            self._finder.feed(Ratios.of(scores))
         self._take([each for each in self._finder.settle() if each.status == "closed"])
 
     def finish(self) -> None:
@@ -98,13 +109,13 @@ def check_file_context(context: Context) -> None:
         raise UsageError(f"Only a topic's records have {min(named)}. A file needs a field.")
 
 
-def kept_columns(source: FileSource, detector: Detector, keep: Sequence[str]) -> list[str]:
+def kept_columns(source: Source, detector: Detector, keep: Sequence[str]) -> list[str]:
     """The paths that --keep names, with `*` as every known field, in the file's order."""
     if EVERY_FIELD not in keep:
         return list(keep)
     first: Fields = {}
     for batch in islice(source.batches(), 1):
-        with suppress(UnreadableError):
+        with suppress(UnreadableError, IndexError):
             first = source.format.fields(batch.payloads[0]) or {}
     return list(dict.fromkeys([*first, *detector.features.names, *detector.features.left_out]))
 
@@ -167,7 +178,7 @@ class FileScoring:
         stream, tally = Stream(self.settings.budget), Tally()
         scorer = Scorer(self.detector, self.source.format, self.settings.options, stream)
         for batch in self.source.batches():
-            scored = scorer.score(batch, batch.offsets)
+            scored = scorer.score(batch)
             for place, error in scored.errors.items():
                 report(batch.where(place), error.reason)
             write(scored.scores)

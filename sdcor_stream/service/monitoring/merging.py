@@ -3,10 +3,31 @@
 A series that is not keyed lies in every partition, and a fleet's faults are compared in time.
 """
 
+import math
 import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+
+from sdcor_stream.budget import batch_rows
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.detectors.series import SeriesDetector
+from sdcor_stream.features.context import Context
+from sdcor_stream.features.placing import Placer, times_of
+from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.heartbeat import Heartbeat
+from sdcor_stream.kafka.reading.messages import MessageBatch
+from sdcor_stream.kafka.reading.partitions import PartitionsReader
+from sdcor_stream.kafka.reading.ranges import InputTopic, TopicRanges
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.topics import Offsets
+from sdcor_stream.service.monitoring.backtest import Recording
 
 # A partition that gives nothing for this long, while the others wait, holds them up no longer.
 _PATIENCE_SECONDS = 3.0
@@ -61,7 +82,13 @@ class MergedTopic:
     """Hands on batches in which each partition keeps its order. `offsets` is where they end."""
 
     def __init__(
-        self, topic: InputTopic, starts: Offsets, ends: Offsets | None, format_: Format, context: Context, batch_rows: int
+        self,
+        topic: InputTopic,
+        starts: Offsets,
+        ends: Offsets | None,
+        format_: Format,
+        context: Context,
+        batch_rows: int,
     ) -> None:
         self.offsets, self._ends = dict(starts), ends
         self._reader = PartitionsReader(topic, starts, ends)
@@ -122,7 +149,10 @@ class MergedTopic:
             # Partitions that run ahead in time wait, once they fill the memory of several batches.
             is_full = sum(map(self._fill, self._held.values())) > _MOST_HELD_BATCHES
             share = _MOST_HELD_BATCHES / len(self.offsets) / 2
-            reader.hold({p for p, h in self._held.items() if is_full and self._fill(h) > share} - reader.caught_up)
+            reader.hold(
+                {p for p, h in self._held.items() if is_full and self._fill(h) > share}
+                - reader.caught_up
+            )
             if not arrived or self._is_blocked() or reader.caught_up == self.offsets.keys():
                 return self._horizon()
         return horizon
@@ -157,3 +187,20 @@ class MergedTopic:
     def _fill(self, held: _Held) -> float:
         """How many batches a partition's messages would fill."""
         return max(len(held.clock) / self._most_rows, held.size / self._most_bytes)
+
+
+def retained(session: Session, name: str, options: DataOptions) -> Recording:
+    """It only reads, and passes over what retention deletes meanwhile."""
+    topics = session.topics
+    topic, ends = InputTopic(session, name, topics.identity(name), True), topics.ends(name)
+    starts = topics.starts(name, ends)
+    source = TopicRanges(topic, {p: (starts[p], end) for p, end in ends.items()}, options)
+
+    def in_order(detector: SeriesDetector) -> Iterator[Batch]:
+        rows = batch_rows(len(detector.features.names))
+        merged = MergedTopic(
+            topic, topics.starts(name, ends), ends, source.format, detector.context, rows
+        )
+        return merged.batches(session.clients.heartbeat)
+
+    return Recording(source, in_order, name)

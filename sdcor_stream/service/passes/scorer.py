@@ -44,13 +44,13 @@ class Scorer:
         """Move the series past records that are already scored."""
         self.judge.examine(self.reader.read(batch))
 
-    def score(self, batch: Batch, times: Ints | None) -> Scored:
-        """`times` places each of the batch's messages on the timeline."""
+    def score(self, batch: Batch) -> Scored:
+        """Score the stream's next batch."""
         rows, detector = self.reader.read(batch), self.detector
         refuse_diversion(rows.errors.values(), len(batch.offsets), self._options.max_invalid)
         evidence = self.judge.examine(rows)
         scores = self._scores(rows, evidence)
-        tally = self._tally(batch, times, scores, rows.origins, rows.errors)
+        tally = self._tally(batch, scores, rows.origins, rows.errors)
         expected = evidence.expected()
         found = (expected & ~np.isnan(rows.matrix)).sum(axis=0).tolist()
         counts = zip(found, expected.sum(axis=0).tolist(), strict=True)
@@ -59,21 +59,19 @@ class Scorer:
             tally.context.untimed, tally.context.late = evidence.untimed, evidence.late
         return Scored(scores, rows.origins, rows.errors, tally)
 
-    def refusing(
-        self, batch: Batch, times: Ints | None, scored: Scored, rows: Bools, error: UnreadableError
-    ) -> Scored:
+    def refusing(self, batch: Batch, scored: Scored, rows: Bools, error: UnreadableError) -> Scored:
         """The outcome with some of its scores turned into bad records."""
         errors = scored.errors | dict.fromkeys(scored.origins[rows].tolist(), error)
         refuse_diversion(errors.values(), len(batch.offsets), self._options.max_invalid)
         scores, origins = scored.scores.take(np.flatnonzero(~rows)), scored.origins[~rows]
-        tally = self._tally(batch, times, scores, origins, errors)
+        tally = self._tally(batch, scores, origins, errors)
         tally.presence = scored.tally.presence
         return Scored(scores, origins, errors, tally)
 
     def _scores(self, rows: Rows, evidence: Evidence) -> Scores:
         detector, context = self.detector, self.detector.context
         categories = detector.categories if len(rows) else None
-        rarity = Rarity.of(categories, rows.categories) if categories else None
+        rarity = evidence.rarity or (Rarity.of(categories, rows.categories) if categories else None)
         verdict = evidence.verdict(rarity)
 
         def reasons_without(some: Ints, features: Bools) -> dict[int, list[Reason]]:
@@ -103,18 +101,18 @@ class Scorer:
     def _tally(
         self,
         batch: Batch,
-        times: Ints | None,
         scores: Scores,
         origins: Ints,
         errors: dict[int, UnreadableError],
     ) -> Tally:
-        tally = Tally.of(scores, batch.partition, None if times is None else times[origins])
+        times = batch.timeline()
+        tally = Tally.of(scores, None if times is None else times[origins])
         is_skipped = np.ones(len(batch.offsets), bool)
         is_skipped[origins] = is_skipped[list(errors)] = False
         tally.read, tally.skipped = len(is_skipped), int(is_skipped.sum())
         tally.unreadable = Counter(error.fault.value for error in errors.values())
         tally.bad_records = [
-            BadRecord(batch.partition, int(batch.offsets[index]), errors[index].reason)
+            BadRecord(batch.partition_of(index), int(batch.offsets[index]), errors[index].reason)
             for index in sorted(errors)[:MOST_BAD_RECORDS]
         ]
         tally.new_fields = sorted(self.reader.new_fields)

@@ -11,6 +11,7 @@ from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.detectors.fleet import Fleet
 from sdcor_stream.detectors.series import Pages, SeriesDetector, SeriesJudge
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.categories import Categories
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.choosing.field_rules import COUNTER, TIME
 from sdcor_stream.features.choosing.series_census import SeriesCensus, without_clocks
@@ -81,7 +82,13 @@ class SeriesLearner(Learner):
         self._width = len(features.names)
         parameters = replace(settings.parameters, threshold=None)
         return SeriesDetector(
-            features, context, parameters=parameters, history_seconds=self._history_seconds
+            features,
+            context,
+            parameters=parameters,
+            history_seconds=self._history_seconds,
+            categories=Categories({name: {} for name in options.categories})
+            if options.categories
+            else None,
         )
 
     def learn(self, everything: Callable[[], Source]) -> tuple[SeriesDetector, None]:
@@ -100,10 +107,8 @@ class SeriesLearner(Learner):
         )
         with self._observer.metrics.fit_time.time():
             detector = replace(
-                detector,
+                judge.counted(),
                 pages=StoredPages.of(table, table.rows()),
-                counts=table.counts(),
-                clusters=len(table) + sum(len(j.model.clusters) - 1 for j in table.joints.values()),
                 former=former,
                 categories=self._survey.categories.categories(
                     previous.categories if previous else None, weight

@@ -1,12 +1,12 @@
 """What `run` keeps from epoch to epoch in context: the groups' history, or the series."""
 
 import logging
-from sdcor_stream.history.history import History
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.features.context import Context, is_same
+from sdcor_stream.history.history import History
 from sdcor_stream.kafka.writing.producing import ProducerBatch
 from sdcor_stream.service.topic.state import State
 from sdcor_stream.stored.history_entries import PREFIX, LazyEntries, StoredHistory

@@ -211,5 +211,4 @@ class LiveScoring(Step):
         if time.monotonic() - self._warned_at > _WARNING_SECONDS:
             self._warned_at = time.monotonic()
             place, error = next(iter(scored.errors.items()))
-            where = batch.messages[place].partition(), batch.offsets[place]
-            log.warning("Skipped partition %d, offset %d: %s.", *where, error.reason)
+            log.warning("Skipped %s: %s.", batch.where(place), error.reason)

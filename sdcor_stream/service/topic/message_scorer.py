@@ -36,15 +36,13 @@ class MessageScorer(Scorer):
 
     def score_messages(self, batch: MessageBatch, to: ScoreTopic) -> tuple[ProducerBatch, Scored]:
         """Score a batch. Each score keeps its record's key, partition and order."""
-        stamps = batch.timestamps()
-        times = None if None in stamps else np.fromiter(stamps, np.int64)
-        scored = self.score(batch, times)
+        scored = self.score(batch)
         outgoing = self._messages(batch, scored, to)
         if (too_large := _too_large(outgoing, to.largest_message)) is not None:
             error = UnreadableError(
                 Fault.LIMIT, f"its score and key pass the max.message.bytes of {to.output!r}"
             )
-            scored = self.refusing(batch, times, scored, too_large, error)
+            scored = self.refusing(batch, scored, too_large, error)
             outgoing = self._messages(batch, scored, to)
         scored.tally.skipped += batch.skipped
         return outgoing, scored

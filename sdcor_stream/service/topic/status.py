@@ -50,7 +50,7 @@ def view_epoch(
 
     scorer = new_scorer()
     for batch in source.batches():
-        finder.feed(Ratios.of(scorer.score(batch, None).scores, batch.partition))
+        finder.feed(Ratios.of(scorer.score(batch).scores, batch.partition))
     del scorer
     closed = [incident for incident in finder.settle() if incident.status == "closed"]
     top = top_incidents(closed + finder.open_incidents())

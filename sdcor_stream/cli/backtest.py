@@ -1,0 +1,158 @@
+"""`sdcor-stream backtest`."""
+
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from sdcor_stream.cli import flags
+from sdcor_stream.errors import UsageError, import_extra
+
+if TYPE_CHECKING:
+    from sdcor_stream.heartbeat import Heartbeat
+    from sdcor_stream.service.monitoring.backtest import Recording
+    from sdcor_stream.service.passes.settings import Settings
+
+
+def backtest(
+    file: Annotated[Path | None, flags.FILE] = None,
+    /,
+    *,
+    incidents: Path | None = None,
+    output: Path | None = None,
+    report: Path | None = None,
+    label: str | None = None,
+    kafka: flags.KafkaFlags = flags.NO_KAFKA,
+    input_topic: Annotated[str | None, Parameter(group=flags.KAFKA)] = None,
+    context: flags.ContextFlags = flags.NO_CONTEXT,
+    history: flags.History = None,
+    data: flags.DataFlags = flags.NO_DATA,
+    method: flags.MethodFlags = flags.NO_METHOD,
+    process: flags.ProcessFlags = flags.NO_PROCESS,
+) -> None:
+    """Show what would have paged, in a file or in what a topic retains.
+
+    Each record is judged by those before it alone. With no --group-by or --time, it takes those
+    that `inspect` suggests. It writes nothing to Kafka.
+
+    Example: `sdcor-stream backtest last-month.csv --group-by device --time ts --report pages.html`
+
+    Parameters
+    ----------
+    incidents
+        Also write one JSON line for each incident to this file.
+    output
+        Also write the scores to a .jsonl, .csv or .parquet file.
+    report
+        Also write an HTML page with charts.
+    label
+        A field that marks the true faults, to measure the pages against. It is never scored.
+    input_topic
+        The topic to read, in place of a file.
+    """
+    from sdcor_stream.cli import setup
+    from sdcor_stream.files.output import OutputOptions, writer_for
+    from sdcor_stream.files.whole import whole_file
+    from sdcor_stream.observe.backtest_words import describe_backtest
+    from sdcor_stream.observe.observer import Observer
+    from sdcor_stream.observe.summary import log_summary
+    from sdcor_stream.observe.tables import print_table
+    from sdcor_stream.results.scores import to_json
+    from sdcor_stream.service.file.scoring import kept_columns
+    from sdcor_stream.service.monitoring.backtest import Backtest
+
+    started, observer = time.monotonic(), Observer()
+    data = replace(data, ignore=(*data.ignore, label)) if label else data
+    settings = setup.settings_of(data, context, method, None, setup.start(process))
+    settings = replace(settings, history_seconds=history)
+    setup.refuse_overwriting([file], [output, incidents, report])
+    if "-" in map(str, (output, incidents, report)):
+        raise UsageError("Standard output has the summary. Give a file's name in place of -.")
+    kind = writer_for(output)
+    pages = import_extra("sdcor_stream.observe.report", "report") if report else None
+    labelled = (
+        import_module("sdcor_stream.evaluation.labels").LabelledScores(label) if label else None
+    )
+    with ExitStack() as stack, setup.naming_label(label):
+        scores, told, page = (
+            path and stack.enter_context(whole_file(path)) for path in (output, incidents, report)
+        )
+        recording, settings = _recording(
+            stack, file, kafka, input_topic, settings, observer.heartbeat
+        )
+        stack.enter_context(observer.progress_bar())
+        test, writer = Backtest(recording, settings, observer), None
+        if scores:
+            keep = kept_columns(recording.source, test.detector, settings.options.keep)
+            options = OutputOptions(
+                keep, settings.context, False, bool(data.categories), recording.topic
+            )
+            stack.callback((writer := kind(scores, options)).close)
+        test.run(
+            writer.write if writer else lambda _: None,
+            lambda incident: told and told.write(to_json(incident) + b"\n"),
+            labelled,
+        )
+        measures = labelled.measures() if labelled else {}
+        if page and pages:
+            html = pages.render_report(
+                recording.topic or str(file and file.name),
+                test.detector,
+                None,
+                test.tally,
+                None,
+                test.views(),
+                pages=test.pages,
+                of_topic=bool(recording.topic),
+            )
+            page.write(html.encode(errors="replace"))
+    log_summary("Done", test.detector, test.tally, time.monotonic() - started, "bad row", {})
+    print(describe_backtest(test.pages, test.top, test.tally.scored))
+    if measures:
+        print()
+        print_table(("measure", "value"), [(n, f"{value:.4f}") for n, value in measures.items()])
+
+
+def _recording(
+    stack: ExitStack,
+    file: Path | None,
+    kafka: flags.KafkaFlags,
+    topic: str | None,
+    settings: "Settings",
+    heartbeat: "Heartbeat",
+) -> tuple["Recording", "Settings"]:
+    """Open the records, and choose their context if the user has not."""
+    from sdcor_stream.service.monitoring.arrival import with_suggestion
+
+    options, budget = settings.options, settings.budget
+    if file:
+        from sdcor_stream.files.opening import open_file
+        from sdcor_stream.service.file.scoring import check_file_context
+        from sdcor_stream.service.monitoring.backtest import Recording
+        from sdcor_stream.service.passes.inspecting import inspect_batches
+
+        source = stack.enter_context(open_file(file, options, budget))
+        if settings.context:
+            check_file_context(settings.context)
+        else:
+            found = inspect_batches(source.batches(), source.format, options, budget)
+            settings = with_suggestion(settings, found)
+        return Recording.of_file(source), settings
+    if not topic:
+        raise UsageError("Give a FILE, or --bootstrap-servers and --input-topic.")
+    from sdcor_stream.cli import topic_setup
+    from sdcor_stream.kafka.session import Session
+    from sdcor_stream.service.monitoring.merging import retained
+    from sdcor_stream.service.topic.inspecting import inspect_topic
+
+    group = topic_setup.names_of(flags.TopicFlags(input_topic=topic)).group
+    session = stack.enter_context(
+        Session(topic_setup.connection_of(kafka), group, heartbeat, budget)
+    )
+    if not settings.context:
+        settings = with_suggestion(settings, inspect_topic(session, topic, options))
+    return retained(session, topic, settings.options), settings

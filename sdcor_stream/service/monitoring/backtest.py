@@ -1,0 +1,86 @@
+"""`backtest`: what `monitor` would have told of some records, from the past alone."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sdcor_stream.detectors.series import SeriesDetector
+from sdcor_stream.features.placing import FieldPicker
+from sdcor_stream.files.source import BadRows, FileSource
+from sdcor_stream.formats.source import Batch, Source
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.page_tally import PageTally
+from sdcor_stream.observe.observer import Observer
+from sdcor_stream.results.scores import Scores
+from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.file.scoring import FileIncidents
+from sdcor_stream.service.monitoring.arrival import ArrivalScorer, first_detector
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.passes.views import view_incidents
+
+if TYPE_CHECKING:  # It imports scikit-learn.
+    from sdcor_stream.evaluation.labels import LabelledScores
+from sdcor_stream.results.views import SeriesView
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Records that can be read in any order for a sample, and in the order of time to be judged."""
+
+    source: Source
+    in_order: Callable[[SeriesDetector], Iterable[Batch]]
+    topic: str | None = None
+
+    @classmethod
+    def of_file(cls, source: FileSource) -> "Recording":
+        """A file is judged in the order of its rows."""
+        return cls(source, lambda _: source.batches())
+
+
+class Backtest:
+    """Making one samples the records for their fields. `run` then judges them."""
+
+    def __init__(self, recording: Recording, settings: Settings, observer: Observer) -> None:
+        self._recording, self._settings, self._observer = recording, settings, observer
+        self.detector = first_detector(recording.source, settings, observer)
+        self.tally, self.pages, self.top = Tally(), PageTally(), list[Incident]()
+
+    def run(
+        self,
+        write: Callable[[Scores], object] = lambda _: None,
+        tell: Callable[[Incident], object] = lambda _: None,
+        labelled: "LabelledScores | None" = None,
+    ) -> None:
+        """Hand each batch's scores to `write`, and each incident to `tell` when it ends."""
+        source, observer, bad_rows = self._recording.source, self._observer, BadRows()
+        scorer = ArrivalScorer(self.detector, source.format, self._settings)
+        labels = FieldPicker(source.format, [labelled.label] if labelled else [])
+
+        def count_and_tell(incident: Incident) -> None:
+            self.pages.add(incident)
+            tell(incident)
+
+        incidents = FileIncidents(count_and_tell, of_topic=self._recording.topic is not None)
+        observer.begin("scoring", source.extent)
+        for batch in self._recording.in_order(self.detector):
+            scored = scorer.score(batch)
+            for place, error in scored.errors.items():
+                bad_rows.report(batch.where(place), error.reason)
+            write(scored.scores)
+            incidents.add(scored.scores)
+            self.pages.add_days(scored.scores)
+            if labelled:
+                [column] = labels.pick(batch.payloads)
+                labelled.add(scored.scores, list(map(column.__getitem__, scored.origins.tolist())))
+            self.tally += scored.tally
+            observer.advance(batch.extent)
+        incidents.finish()
+        self.top = incidents.top
+        self.detector = scorer.judge.counted()
+
+    def views(self) -> list[tuple[Incident, SeriesView | None]]:
+        """Judge the top incidents' groups again, for their charts."""
+        recording, detector = self._recording, self.detector
+        scorer = ArrivalScorer(detector, recording.source.format, self._settings)
+        self._observer.begin("scoring", recording.source.extent)
+        return view_incidents(recording.in_order(detector), scorer, self.top, self._observer)
