@@ -1,146 +1,332 @@
-"""From scores to incidents, with no I/O.
+"""From scores to incidents: a state machine with no I/O and no clock of its own.
 
-The rule runs on each group in each partition, so no order among partitions is needed. Where a group
-lies in several, as a plain topic's one group does, the parts open at once are one incident.
-It takes its id from the part that opened first, which no later score can change.
+Arrays count every record and learn each group's gaps. Python then visits, in order, only the
+records that can change something: outliers, those of groups with a fault, and those at which a
+group comes, leaves or returns. So any batching of the same records gives the same incidents.
 """
 
 import math
-from collections import defaultdict, deque
-from typing import TypeAlias
+import sys
+from collections import defaultdict
+from collections.abc import Collection
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
+from msgspec.structs import astuple, replace
 
-from sdcor_stream.core.arithmetic.arrays import order_of
-from sdcor_stream.incidents.incident import Burst, Incident, Place
-from sdcor_stream.incidents.series import Ended, Ratios, Series
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.features.context import WHOLE, group_of
+from sdcor_stream.incidents.clock import DAY, SECOND, YEAR, Clock
+from sdcor_stream.incidents.groups import GroupTable, Runs
+from sdcor_stream.incidents.incident import Incident, Place, id_of
+from sdcor_stream.incidents.outliers import Burst, Count, Outliers, Told, severity_of
+from sdcor_stream.incidents.pager import Moment, Pager, Policy
+from sdcor_stream.incidents.series import Merged, Ratios
+from sdcor_stream.incidents.silence import (
+    RETIREMENT,
+    TOPIC,
+    Arrivals,
+    Left,
+    Returned,
+    SilenceWatch,
+    last_place,
+)
+from sdcor_stream.incidents.turnover import Turnover
 
-_FILE = -1
-
-# For each partition, its parts in order, each with the times at which it opened and closed. The
-# last may still be open, which an `until` of infinity shows.
-_Parts: TypeAlias = dict[int, deque[tuple[Burst, int, float]]]
-
-
-class Joined(msgspec.Struct, array_like=True):
-    """A group's open incident: the parts that have ended, and the partitions of the others."""
-
-    first: Place
-    ended: Burst | None = None
-    untils: dict[int, int] = {}
-    open: set[int] = set()
-
-    def reaches(self, partition: int, time: int) -> bool:
-        """Whether a part in another partition lasts until this time."""
-        later = (until >= time for other, until in self.untils.items() if other != partition)
-        return bool(self.open - {partition}) or any(later)
+# A muted silence brings no record at which to ask again, so it is asked about this often.
+_MUTE_CHECK = 10 * SECOND
 
 
-class GroupState(msgspec.Struct, array_like=True):
-    """All that is known of one group. It can be stored after `settle`."""
+class _Came(NamedTuple):
+    """The record at `row` is a group's first."""
 
-    series: dict[int, Series] = {}
-    joined: Joined | None = None
+    row: int
+    slot: int
+
+
+_Change: TypeAlias = _Came | Left | Returned
+# The topic's clock at a record, and the gap before it in its group.
+_ClockAndGap: TypeAlias = tuple[float, float]
 
 
 class IncidentFinder:
-    """Finds incidents: `feed` it the next scores of every partition, then call `settle`."""
+    """Finds incidents: `feed` it the next scores of every partition, then call `settle`.
 
-    def __init__(self) -> None:
-        self.groups: dict[str, GroupState] = {}
-        self.changed: set[str] = set()
-        """The groups that were fed or forgotten since the caller last emptied this."""
-        self._ended: dict[str, dict[int, list[Ended]]] = defaultdict(dict)
+    Its public attributes are its state, which `stored.finder_pages` stores after a `settle`.
+    """
+
+    def __init__(self, policy: Policy | None = None) -> None:
+        self._policy = policy = policy or Policy()
+        self._follows_time = policy.pages or policy.silence != "off"
+        self._fed: list[Ratios] = []
+        self._fed_at, self._mutes_asked_at = 0.0, -math.inf
+        self.table, self.pager, self.turnover = GroupTable(), Pager(policy), Turnover()
+        self.watch = SilenceWatch(self.table, policy.silence)
+        self.clock, self.partition_clocks = Clock(), defaultdict[int, Clock](Clock)
+        # All by slot:
+        self.outliers: dict[int, Outliers] = {}
+        self.busy: set[int] = set()
+        """The groups whose rule is open, or may yet open."""
+        self.silences: dict[int, str] = {}
+        """The id of a silent group's incident."""
+        self.kept: dict[int, str] = {}
+        """As JSON, the kept fields of a group's first record, or of its latest page."""
 
     def feed(self, batch: Ratios, now: float = 0.0) -> None:
-        """Take a batch of scores."""
-        judged = np.flatnonzero(~np.isnan(batch.ratios))
-        order = judged[order_of(batch.groups.codes[judged])]
-        codes, starts = np.unique(batch.groups.codes[order], return_index=True)
-        partition = _FILE if batch.partition is None else batch.partition
-        for code, rows in zip(codes.tolist(), np.split(order, starts[1:]), strict=False):
-            name = batch.groups.names[code]
-            group = self.groups.get(name) or self.groups.setdefault(name, GroupState())
-            series = group.series.get(partition) or group.series.setdefault(partition, Series())
-            ended, series.heard = series.advance(batch, rows), now
-            self.changed.add(name)
-            if ended or series.rule.is_open:
-                self._ended[name].setdefault(partition, []).extend(ended)
+        """Take a batch of scores. `now` is by any clock that `forget` will be given."""
+        self._fed.append(batch)
+        self._fed_at = now
 
-    def forget(self, before: float) -> None:
-        """Give up the series last heard before then. `settle` closes what they held open."""
-        for name, group in list(self.groups.items()):
-            for partition, series in list(group.series.items()):
-                if series.heard < before:
-                    del group.series[partition]
-                    self.changed.add(name)
-                    if series.rule.is_open and series.held:
-                        ended = Ended(series.held, series.since, series.held.last.time or 0)
-                        self._ended[name].setdefault(partition, []).append(ended)
-            if not group.series and name not in self._ended:
-                del self.groups[name]
-                self.changed.add(name)
+    def settle(self, *, behind: Collection[int] = (), idle: float = 0.0) -> list[Incident]:
+        """Work through what was fed. Returns each opening, further page and closing, in order.
 
-    def settle(self) -> list[Incident]:
-        """Each opening and each closing since the last call. A group's are in order."""
-        told = []
-        for name, ended in self._ended.items():
-            told += self._join(name, self._parts(self.groups[name], ended))
-        self._ended.clear()
-        return told
+        `behind` are the partitions that hold more than was fed, through lag or a stall. Their
+        groups are judged silent only as far as each was read. `idle` is the seconds for which
+        the caller has been at the end of every partition, and nothing has come.
+        """
+        merged, self._fed = Merged(self._fed), []
+        if self._follows_time:
+            self._take_in_time(merged, behind)
+            self._wait(idle * SECOND)
+        else:
+            merged.rows = merged.rows[~np.isnan(merged.rows["ratio"])]
+            no_time = np.full(len(merged.rows), -math.inf)
+            self._take(merged, no_time, no_time)
+        if self._policy.silence == "off":
+            for slot in list(self.silences):
+                self._end_silence(slot, None)
+        if not self._policy.pages:
+            self.pager.page_fleets(math.inf, Place())
+        return self.pager.take_told()
+
+    def finish(self) -> list[Incident]:
+        """As `settle`, when no more will come: a fleet incident stops waiting for its members."""
+        told = self.settle()
+        self.pager.page_fleets(math.inf, self._last_place())
+        return told + self.pager.take_told()
 
     def open_incidents(self) -> list[Incident]:
-        """Those that were open at the last `settle`, with their totals up to now."""
-        return [self._told(name, is_open=True) for name, g in self.groups.items() if g.joined]
+        """Those that were open at the last `settle`, with their totals up to then."""
+        return self.pager.open_incidents()
 
-    def _parts(self, group: GroupState, ended: dict[int, list[Ended]]) -> _Parts:
-        parts: _Parts = {}
-        for partition, finished in ended.items():
-            parts[partition] = deque((each.burst, each.since, each.until) for each in finished)
-            if (series := group.series.get(partition)) and series.rule.is_open and series.held:
-                parts[partition].append((series.held, series.since, math.inf))
-        return {partition: queue for partition, queue in parts.items() if queue}
+    def excuse(self, until: float) -> None:
+        """Records up to this time, in milliseconds, were lost. No gap before it is a silence."""
+        self.watch.excuses.lost_until = until
 
-    def _join(self, name: str, parts: _Parts) -> list[Incident]:
-        group, told = self.groups[name], []
-        while parts:
-            joined = group.joined
-            # What the open incident already holds comes first, and then the earliest.
-            partition = min(
-                parts, key=lambda p: (not (joined and p in joined.open), parts[p][0][1], p)
-            )
-            burst, since, until = parts[partition].popleft()
-            if not parts[partition]:
-                del parts[partition]
-            is_held = joined and partition in joined.open
-            if joined and not (is_held or joined.reaches(partition, since)):
-                told.append(self._close(name))
-            if not group.joined:
-                group.joined = Joined(burst.first)
-                told.append(Incident.of(name, burst, is_open=True))
-            joined = group.joined
-            if until == math.inf:
-                joined.open.add(partition)
-            else:
-                joined.open.discard(partition)
-                joined.untils[partition] = int(until)
-                joined.ended = joined.ended.then(burst) if joined.ended else burst
-        if group.joined and not group.joined.open:
-            told.append(self._close(name))
-        return told
+    def forget(self, before: float) -> None:
+        """Retire the groups that were last fed before then. The next `settle` tells what closed."""
+        fed_at = self.table.rows["fed_at"]
+        self._retire([slot for slot in self.table.slots.values() if fed_at[slot] < before])
 
-    def _close(self, name: str) -> Incident:
-        closed = self._told(name, is_open=False)
-        self.groups[name].joined = None
-        return closed
+    def _take_in_time(self, merged: Merged, behind: Collection[int]) -> None:
+        """Move the clocks, and take the rows. Groups retire when the clock passes a midnight."""
+        rows, before = merged.rows, self.clock.now
+        times, clock = rows["time"], self.clock.follow(rows["time"])
+        # A time that is missing or absurd gives way to the clock.
+        sent = np.where(times < clock + YEAR, times, clock)
+        for partition in np.unique(rows["partition"]).tolist():
+            is_own = rows["partition"] == partition
+            own = self.partition_clocks[partition].follow(times[is_own])
+            sent[is_own] = np.maximum(sent[is_own], own)
+        self.watch.hold_back(behind, self.partition_clocks)
+        clocks = np.append(before, clock)
+        days = np.floor(clocks / DAY)
+        midnights = np.flatnonzero(days[1:] > days[:-1]).tolist()
+        if midnights and not self._has_absentee(merged, clock):
+            midnights = []
+        first_time = int(np.searchsorted(clock, -math.inf, side="right"))
+        for start, end in pairwise(sorted({0, first_time, *midnights, len(rows)})):
+            if start in midnights:
+                self._retire(self.watch.retired(float(clocks[start])))
+            merged.rows = rows[start:end]
+            self._take(merged, sent[start:end], clock[start:end])
 
-    def _told(self, name: str, *, is_open: bool) -> Incident:
-        group = self.groups[name]
-        assert group.joined
-        held = (series.held for p, series in group.series.items() if p in group.joined.open)
-        total, *more = filter(None, [group.joined.ended, *held])
-        for burst in more:
-            total = total.then(burst)
-        total = msgspec.structs.replace(total, first=group.joined.first)
-        return Incident.of(name, total, is_open=is_open)
+    def _has_absentee(self, merged: Merged, clock: Floats) -> bool:
+        """Whether any group might retire in this batch. If none can, it is taken in one piece."""
+        slots, runs = self.table.slots, Runs(merged.rows["code"])
+        # The last entry stands for the groups that are new.
+        heard = np.append(self.table.rows["heard"], math.nan)
+        own = [slots.get(merged.names[code], -1) for code in runs.keys.tolist()]
+        since = runs.previous(clock, heard[own])
+        heard[own] = heard[slots.get(TOPIC, -1)] = math.nan
+        lasts = np.append(heard, clock[runs.lasts])
+        return bool((since < clock - RETIREMENT).any() or (lasts < clock[-1] - RETIREMENT).any())
+
+    def _take(self, merged: Merged, sent: Floats, clock: Floats) -> None:
+        """Count the rows in arrays, and then visit those that can change something."""
+        rows, table = merged.rows, self.table
+        if not len(rows):
+            return
+        codes, which = np.unique(rows["code"], return_inverse=True)
+        slots = table.slots_of([merged.names[code] for code in codes.tolist()])[which]
+        table.rows["fed_at"][slots], table.is_changed[slots] = self._fed_at, True
+        changes, gaps = self._hear(Arrivals(rows, slots, sent, clock))
+        numbers, group_numbers = self._count(rows["partition"], slots, ~np.isnan(rows["ratio"]))
+
+        is_busy = np.zeros(len(table.rows), bool)
+        is_busy[slots[rows["ratio"] > 1]] = is_busy[list(self.busy)] = True
+        is_visited = is_busy[slots]
+        is_visited[list(changes)] = True
+        visited = np.flatnonzero(is_visited)
+        columns = slots, rows["partition"], rows["ratio"], numbers, group_numbers, clock
+        busy, fleets = self.busy, self.pager.fleets
+        for row, slot, partition, ratio, number, group_number, now in zip(
+            visited.tolist(), *(column[visited].tolist() for column in columns), strict=True
+        ):
+            if fleets.open and fleets.next_page <= now:
+                self._page_fleets(merged, clock, now)
+            for change in changes.get(row, ()):
+                self._take_change(merged, change, now)
+            if ratio > 1:
+                count = Count(partition, number, group_number)
+                self._take_outlier(merged, row, slot, ratio, count, (now, gaps.item(row)))
+            elif slot in busy and ratio <= 1:
+                self._take_quiet(slot, Count(partition, number, group_number))
+        self._page_fleets(merged, clock, float(clock[-1]))
+
+    def _hear(self, arrivals: Arrivals) -> tuple[dict[int, list[_Change]], Floats]:
+        """Who came, left and returned at each row, and the gap before each."""
+        rows, slots, _, clock = arrivals
+        changes: dict[int, list[_Change]] = defaultdict(list)
+        if clock[0] == -math.inf:
+            return changes, np.zeros(len(rows))
+        unknown = np.flatnonzero(np.isnan(self.table.rows["born"][slots]))
+        firsts = unknown[np.unique(slots[unknown], return_index=True)[1]]
+        came = map(_Came, firsts.tolist(), slots[firsts].tolist())
+        of_topic = self.watch.hear_topic(rows, clock)
+        self.table.rows["fed_at"][self.table.slots[TOPIC]] = self._fed_at
+        of_groups, gaps = self.watch.hear(arrivals)
+        found: list[_Change] = [*came, *of_topic, *of_groups, *self.watch.overdue(clock)]
+
+        def order(change: _Change) -> tuple[bool, str]:
+            return not isinstance(change, Left), self.table.names[change.slot]
+
+        for change in sorted(found, key=order):
+            changes[change.row].append(change)
+        return changes, gaps
+
+    def _count(self, partitions: Ints, slots: Ints, is_judged: Bools) -> tuple[Ints, Ints]:
+        """Each judged record's number in its series, and in its group."""
+        numbers, runs = np.zeros(len(slots), np.int64), Runs(slots)
+        numbers[is_judged] = self.table.count(slots[is_judged], partitions[is_judged])
+        group_numbers = runs.count(self.table.rows["judged"][runs.keys], is_judged)
+        self.table.rows["judged"][runs.keys] = group_numbers[runs.lasts]
+        return numbers, group_numbers
+
+    def _take_outlier(
+        self, merged: Merged, row: int, slot: int, ratio: float, count: Count, at: _ClockAndGap
+    ) -> None:
+        group = self.outliers.get(slot) or self.outliers.setdefault(slot, Outliers())
+        place, reasons = merged.place(row), merged.reasons(row)
+        self.busy.add(slot)
+        if not (burst := group.take_outlier(count, Burst(1, ratio, place, place, reasons))):
+            return
+        if group.incident and group.told:
+            burst.add_to(incident := self.pager.open[group.incident])
+            news = group.told.news(incident, ratio, reasons, count.in_group)
+            if news is None and not self.pager.has_outlasted_mute(incident, reasons, place):
+                return
+            reasons = news or reasons
+        else:
+            name = self.table.names[slot]
+            group.incident, group.told = id_of(name, burst.first), Told()
+            incident = Incident(group.incident, "open", group_of(name), *astuple(burst))
+            incident.fields = merged.fields(row)
+        incident.severity = severity_of(incident.peak)
+        group.told.note_page(ratio, reasons, count.in_group)
+        (now, gap), steady = at, self._steady_fields(slot, merged.fields(row))
+        self.pager.page(incident, Moment(place, reasons, steady, now, now, gap))
+
+    def _take_quiet(self, slot: int, count: Count) -> None:
+        if not (group := self.outliers[slot]).take_quiet(count):
+            return
+        if group.incident and not group.is_open:
+            self.pager.close(group.incident)
+            group.incident = group.told = None
+        if not group.is_busy:
+            self.busy.discard(slot)
+
+    def _take_change(self, merged: Merged, change: _Change, now: float) -> None:
+        if isinstance(change, _Came):
+            self.turnover.come(now)
+            self._steady_fields(change.slot, merged.fields(change.row))
+        elif isinstance(change, Left):
+            self._begin_silence(change, merged.place(change.row), now)
+        else:
+            self.turnover.come_back(self.table.names[change.slot])
+            self._end_silence(change.slot, merged.place(change.row))
+
+    def _begin_silence(self, left: Left, witness: Place, now: float) -> None:
+        name, born = self.table.names[left.slot], float(self.table.rows["born"][left.slot])
+        if self._policy.silence == "off":
+            return
+        if name != TOPIC and self.turnover.explains(name, born, left):
+            return
+        id_, group = id_of("silence", name, left.last), group_of(name or WHOLE)
+        incident = Incident(id_, "open", group, 0, 0.0, left.last, left.last, [], "silence")
+        incident.severity = "critical" if name == TOPIC else "warning"
+        incident.fields = self._kept_fields(left.slot)
+        self.silences[left.slot] = id_
+        place = replace(witness, time=int(left.due))
+        self.pager.page(
+            incident, Moment(place, [], incident.fields, now, left.since, left.patience)
+        )
+
+    def _end_silence(self, slot: int, record: Place | None) -> None:
+        if id_ := self.silences.pop(slot, None):
+            self.pager.open[id_].last = record or self.pager.open[id_].last
+            self.table.is_changed[slot] = True
+            self.pager.close(id_)
+
+    def _page_fleets(self, merged: Merged, clock: Floats, now: float) -> None:
+        """End each gathering that is over by now, at the record at which it was."""
+        while (end := self.pager.fleets.next_page) <= now:
+            self.pager.page_fleets(end, merged.place(int(np.searchsorted(clock, end))))
+
+    def _wait(self, idle: float) -> None:
+        """Tell what follows from the present time alone, when nothing has come for `idle`."""
+        if not math.isfinite(now := self.clock.now + idle):
+            return
+        place = replace(self._last_place(), time=int(now))
+        if idle:
+            self.pager.page_fleets(now, place)
+            if left := self.watch.idle(idle):
+                # The next record is the topic's return, so older ones must not outvote it.
+                self.clock.recent = []
+                self._begin_silence(left, place, now)
+        if abs(now - self._mutes_asked_at) >= _MUTE_CHECK:
+            self._mutes_asked_at = now
+            for slot, id_ in self.silences.items():
+                if self.pager.has_outlasted_mute(incident := self.pager.open[id_], [], place):
+                    self.table.is_changed[slot] = True
+                    self.pager.page(incident, Moment(place, [], incident.fields, now, now, 0))
+
+    def _retire(self, slots: list[int]) -> None:
+        """Close these groups' incidents and forget them. The topic itself is never retired."""
+        names = self.table.names
+        slots = sorted((slot for slot in slots if names[slot] != TOPIC), key=names.__getitem__)
+        for slot in slots:
+            self._end_silence(slot, None)
+            if (group := self.outliers.pop(slot, None)) and group.incident:
+                self.pager.close(group.incident)
+            self.busy.discard(slot)
+            self.kept.pop(slot, None)
+            self.watch.breaks.pop(slot, None)
+        self.table.remove(slots)
+
+    def _kept_fields(self, slot: int) -> dict[str, str]:
+        return group_of(self.kept.get(slot, WHOLE))
+
+    def _steady_fields(self, slot: int, fields: dict[str, str]) -> dict[str, str]:
+        """Remember a record's kept fields. Returns those that are as they were the last time."""
+        before = self._kept_fields(slot)
+        if fields and self._follows_time:
+            # Many groups have the same, such as a site.
+            self.kept[slot] = sys.intern(msgspec.json.encode(fields).decode())
+        return {field: value for field, value in fields.items() if before.get(field) == value}
+
+    def _last_place(self) -> Place:
+        slot = self.table.slots.get(TOPIC)
+        return Place() if slot is None else last_place(self.table.rows[slot])

@@ -2,15 +2,16 @@
 
 import hashlib
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import msgspec
 
-from sdcor_stream.features.context import group_of
 from sdcor_stream.results.reason import Reason
 
-_ID_DIGITS = 12
+Kind: TypeAlias = Literal["outlier", "silence", "fleet"]
+Severity: TypeAlias = Literal["warning", "critical"]
 
+_ID_DIGITS = 12
 _SHOWN = 8
 
 
@@ -23,26 +24,23 @@ class Place(msgspec.Struct, omit_defaults=True, frozen=True, gc=False):
     time: int | None = None
 
 
-class Burst(msgspec.Struct, array_like=True):
-    """Some of a group's outliers. `peak` is the highest score / threshold, and has the reasons."""
+class Page(Place, frozen=True):
+    """A place at which an incident opened or was told again, and what it was then."""
 
-    records: int
-    peak: float
-    first: Place
-    last: Place
-    reasons: list[Reason]
+    severity: Severity | None = None
+    """None in a page from before there were severities."""
+    reason: Reason | None = None
+    """What led to this page."""
+    held: bool = False
+    """Whether nobody was paged: it was muted, a fleet incident spoke, or --pages was not given."""
 
-    def then(self, later: "Burst") -> "Burst":
-        """This burst joined with one that began later."""
-        top = later if later.peak > self.peak else self
-        is_elsewhere = later.last.partition != self.last.partition
-        ends_sooner = is_elsewhere and (later.last.time or 0) < (self.last.time or 0)
-        last = self.last if ends_sooner else later.last
-        return Burst(self.records + later.records, top.peak, self.first, last, top.reasons)
+    def is_sent(self, least: Severity = "warning") -> bool:
+        """Whether it reaches someone who is paged from this severity up."""
+        return not self.held and least in ("warning", self.severity)
 
 
 class Incident(msgspec.Struct):
-    """What a person is told. `records` counts its outliers."""
+    """What a person is told. `records` counts its outliers, and `reasons` are its peak's."""
 
     id: str
     status: Literal["open", "closed"]
@@ -52,21 +50,36 @@ class Incident(msgspec.Struct):
     first: Place
     last: Place
     reasons: list[Reason]
+    kind: Kind = "outlier"
+    severity: Severity = "warning"
+    first_reasons: list[Reason] = []
+    pages: list[Page] = msgspec.field(default_factory=lambda: [Page()])
+    part_of: str | None = None
+    muted: str | None = None
+    members: int | None = None
+    fields: dict[str, str] = {}
+    """What --keep copied from the record at which it opened."""
+    url: str | None = None
 
-    @classmethod
-    def of(cls, name: str, burst: Burst, *, is_open: bool) -> "Incident":
-        """A burst's incident, whose id follows from the group's name and the first record."""
-        digest = hashlib.sha256(msgspec.json.encode((name, burst.first))).hexdigest()
-        return cls(
-            digest[:_ID_DIGITS],
-            "open" if is_open else "closed",
-            group_of(name),
-            burst.records,
-            float(f"{burst.peak:.4g}"),
-            burst.first,
-            burst.last,
-            burst.reasons,
-        )
+    @property
+    def is_opening(self) -> bool:
+        """Whether this is the first that is told of it."""
+        return self.status == "open" and len(self.pages) == 1
+
+    def sent_pages(self, least: Severity = "warning") -> list[Page]:
+        """The pages that reach someone who is paged from this severity up."""
+        return [page for page in self.pages if page.is_sent(least)]
+
+    def is_news(self, least: Severity = "warning") -> bool:
+        """Whether such a person gets this message: a page, or the end of what paged them."""
+        if self.status == "open":
+            return self.pages[-1].is_sent(least)
+        return bool(self.sent_pages(least))
+
+
+def id_of(*identity: object) -> str:
+    """An incident's id. That of outliers follows from the group's name and the first record."""
+    return hashlib.sha256(msgspec.json.encode(identity)).hexdigest()[:_ID_DIGITS]
 
 
 def top_incidents(incidents: Iterable[Incident]) -> list[Incident]:

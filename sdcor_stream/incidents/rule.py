@@ -77,7 +77,7 @@ class Rule(msgspec.Struct, array_like=True, gc=False):
         start, places = self.seen, np.flatnonzero(ratios > 1)
         for place, ratio in zip(places.tolist(), ratios[places].tolist(), strict=True):
             changes += self.skip(start + place - self.seen)
-            changes += self._take_outlier(math.log(min(ratio, _HIGHEST_RATIO)))
+            changes += self.take_outlier(ratio)
         return changes + self.skip(start + len(ratios) - self.seen)
 
     def skip(self, count: int) -> list[Opened | Closed]:
@@ -88,7 +88,13 @@ class Rule(msgspec.Struct, array_like=True, gc=False):
         was_open, self.is_open, self.first = self.is_open, False, -1
         return [Closed(self.last, spent)] if was_open else []
 
-    def _take_outlier(self, height: float) -> list[Opened]:
+    def give_up(self) -> None:
+        """Drop the evidence, as no more records will come to drain it."""
+        self.is_open, self.first, self.evidence = False, -1, 0.0
+
+    def take_outlier(self, ratio: float) -> list[Opened]:
+        """Take the next record, which is an outlier with this score / threshold."""
+        height = math.log(min(ratio, _HIGHEST_RATIO))
         index, quiet = self.seen, self.seen - self.last - 1
         self._remember(quiet, height)
         self.last, self.seen = index, index + 1

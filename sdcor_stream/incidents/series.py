@@ -1,18 +1,22 @@
-"""The incident rule on one group's scores in one partition, and the outliers that it gathers."""
+"""The finder's input: batches of score / threshold, and several of them merged in time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-import msgspec
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.features.context import as_text
 from sdcor_stream.features.placing import Groups
-from sdcor_stream.incidents.incident import Burst, Place
-from sdcor_stream.incidents.rule import Opened, Rule
+from sdcor_stream.incidents.incident import Place
 from sdcor_stream.results.reason import Reason
 from sdcor_stream.results.scores import Scores
+
+# Stands for the partition of a file's rows.
+FILE = -1
+_MOST_FIELDS = 16
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Ratios:
     times: Floats
     reasons: Mapping[int, list[Reason]]
     """The outliers', by their index."""
+    fields: Sequence[Mapping[str, Any]] | None = None
+    """What --keep copied from each record."""
 
     @classmethod
     def of(cls, scores: Scores, partition: int | None = None) -> "Ratios":
@@ -40,64 +46,82 @@ class Ratios:
             (placed and placed.groups) or Groups.whole(count),
             placed.times if placed and placed.times is not None else np.full(count, np.nan),
             scores.reasons,
+            scores.fields,
         )
 
+
+def place_of(partition: int, offset: int, time: float) -> Place:
+    """Where a record is. A time of NaN is missing."""
+    when = None if math.isnan(time) else int(time)
+    if partition == FILE:
+        return Place(row=offset + 1, time=when)
+    return Place(partition, offset, time=when)
+
+
+_ROW = np.dtype(
+    [
+        *((name, "i8") for name in ("batch", "index", "partition", "offset", "code")),
+        *((name, "f8") for name in ("ratio", "time")),
+    ]
+)
+
+
+class Merged:
+    """The rows of several batches, in the order of time. Each partition's keep their own order."""
+
+    def __init__(self, batches: Sequence[Ratios]) -> None:
+        self._batches = batches
+        self.names: list[str] = []
+        """The groups that `code` stands for. A name may come more than once."""
+        rows = np.empty(sum(len(batch.ratios) for batch in batches), _ROW)
+        start = 0
+        for number, batch in enumerate(batches):
+            own = rows[start : (start := start + len(batch.ratios))]
+            own["batch"], own["index"], own["offset"] = number, np.arange(len(own)), batch.offsets
+            own["partition"] = FILE if batch.partition is None else batch.partition
+            own["code"] = batch.groups.codes + len(self.names)
+            own["ratio"], own["time"] = batch.ratios, batch.times
+            self.names += batch.groups.names
+        if len(partitions := {batch.partition for batch in batches}) > 1:
+            times, turns = np.empty(len(rows)), np.empty(len(rows), np.int64)
+            for partition in partitions:
+                is_own = rows["partition"] == partition
+                times[is_own] = rising(rows["time"][is_own])
+                turns[is_own] = _turns(times[is_own], rows["ratio"][is_own] > 1)
+            rows = rows[np.lexsort((rows["partition"], turns, times))]
+        self.rows = rows
+
     def place(self, row: int) -> Place:
-        """Where one of the records is."""
-        offset, time = int(self.offsets[row]), float(self.times[row])
-        when = None if math.isnan(time) else int(time)
-        if self.partition is None:
-            return Place(row=offset + 1, time=when)
-        return Place(self.partition, offset, time=when)
+        """Where a row's record is."""
+        _, _, partition, offset, _, _, time = self.rows.item(row)
+        return place_of(partition, offset, time)
 
-    def burst(self, rows: Ints) -> Burst | None:
-        """The outliers among some rows."""
-        if not len(rows := rows[self.ratios[rows] > 1]):
-            return None
-        top = int(rows[self.ratios[rows].argmax()])
-        first, last = self.place(rows[0]), self.place(rows[-1])
-        return Burst(len(rows), float(self.ratios[top]), first, last, self.reasons.get(top, []))
+    def reasons(self, row: int) -> list[Reason]:
+        """An outlier's reasons."""
+        batch, index, *_ = self.rows.item(row)
+        return self._batches[batch].reasons.get(index, [])
 
-
-class Ended(msgspec.Struct):
-    """One partition's part of an incident, and the times at which the rule opened and closed it."""
-
-    burst: Burst
-    since: int
-    until: int
+    def fields(self, row: int) -> dict[str, str]:
+        """The first few of a row's kept fields that can name something, as text."""
+        batch, index, *_ = self.rows.item(row)
+        if not (fields := self._batches[batch].fields):
+            return {}
+        named = [(n, v) for n, v in (fields[index] or {}).items() if isinstance(v, str | int)]
+        return {as_text(name): as_text(value) for name, value in named[:_MOST_FIELDS]}
 
 
-class Series(msgspec.Struct, array_like=True):
-    """A group's rule in one partition. `held` has the outliers from the rule's `first` on."""
+def rising(times: Floats) -> Floats:
+    """One partition's times, made to rise. One from the future holds up nothing behind it."""
+    return np.minimum.accumulate(np.nan_to_num(times)[::-1])[::-1]
 
-    rule: Rule = msgspec.field(default_factory=Rule)
-    held: Burst | None = None
-    heard: float = 0.0
-    """When its last record was taken, by the caller's clock."""
-    since: int = 0
-    """The time of the record at which the rule last opened."""
 
-    def advance(self, batch: Ratios, rows: Ints) -> list[Ended]:
-        """Take the group's rows of a batch."""
-        rule, ended = self.rule, []
-        start, first = rule.seen, rule.first
+def _turns(times: Floats, is_outlier: Bools) -> Ints:
+    """Each row's place among those of its time, counted from the last outlier of that time.
 
-        def gather(since: int, last: int) -> None:
-            new = batch.burst(rows[max(since - start, 0) : max(last + 1 - start, 0)])
-            held = self.held if since < start else None
-            self.held = held.then(new) if held and new else held or new
-
-        for change in rule.advance(batch.ratios[rows]):
-            time = batch.place(rows[max(change.at - start, 0)]).time or 0
-            if isinstance(change, Opened):
-                first, self.since = change.first, time
-                continue
-            gather(first, change.last)
-            if self.held:
-                ended.append(Ended(self.held, self.since, max(time, self.held.last.time or 0)))
-            self.held = None
-        if rule.first < 0:
-            self.held = None
-        else:
-            gather(rule.first, rule.seen)
-        return ended
+    Partitions take turns by this, so a fault that is in several at one time is one incident.
+    """
+    places = np.arange(len(times))
+    starts, ends = np.searchsorted(times, times), np.searchsorted(times, times, side="right")
+    last_outliers = np.maximum.accumulate(np.where(is_outlier, places, -1))[ends - 1]
+    turns: Ints = places - np.maximum(last_outliers, starts - 1)
+    return turns

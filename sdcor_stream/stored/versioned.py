@@ -10,8 +10,8 @@ from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.errors import UsageError
 
 # A plain run writes the first format, which every release can read.
-PLAIN_FORMAT, CONTEXT_FORMAT = 1, 2
-NEWEST_FORMAT = CONTEXT_FORMAT
+PLAIN_FORMAT, CONTEXT_FORMAT, SERIES_FORMAT = 1, 2, 3
+NEWEST_FORMAT = SERIES_FORMAT
 
 PAGES = 256
 

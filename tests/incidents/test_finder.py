@@ -1,13 +1,14 @@
 """Incidents from scores, across batches and partitions."""
 
-import msgspec
 import numpy as np
 import pytest
 
 from sdcor_stream.features.placing import Groups
-from sdcor_stream.incidents.finder import GroupState, IncidentFinder
+from sdcor_stream.incidents.pager import Policy
 from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.results.reason import Reason
+from tests.incidents.made import Restarting, Stream, devices, minutes_of
+from tests.incidents.made import told as told_of
 
 NAMES = ['{"device":"a"}', '{"device":"b"}']
 
@@ -19,19 +20,15 @@ def batch(ratios, rows, partition, codes):
 
 def told(ratios, step, partitions=1, codes=None):
     """Reads partition after partition in each round, and is stored and restored between rounds."""
-    codes, found, finder = (
-        np.zeros(len(ratios), int) if codes is None else codes,
-        [],
-        IncidentFinder(),
-    )
+    codes = np.zeros(len(ratios), int) if codes is None else codes
+    found, state = [], Restarting(Policy())
     for start in range(0, len(ratios), step):
         rows = np.arange(start, min(start + step, len(ratios)))
         for partition in range(partitions):
-            finder.feed(batch(ratios, rows[rows % partitions == partition], partition, codes))
-        found += finder.settle()
-        stored, finder = msgspec.json.encode(finder.groups), IncidentFinder()
-        finder.groups = msgspec.json.decode(stored, type=dict[str, GroupState])
-    return found, finder
+            state.finder.feed(batch(ratios, rows[rows % partitions == partition], partition, codes))
+        found += state.finder.settle()
+        state.restart()
+    return found, state.finder
 
 
 def two_faults():
@@ -65,9 +62,47 @@ def test_an_open_incident_keeps_count_and_closes_when_its_group_is_forgotten():
     finder.forget(before=1)
     [closed] = finder.settle()
     assert (closed.id, closed.status, closed.records) == (opened.id, "closed", 149)
-    finder.forget(before=1)
-    assert not finder.groups
+    assert not finder.table.slots
+    assert not finder.outliers
 
 
 def test_groups_with_no_baseline_take_no_memory():
-    assert not told(np.full(100, np.nan), 50)[1].groups
+    assert not told(np.full(100, np.nan), 50)[1].table.slots
+
+
+def test_an_incident_ends_though_its_group_has_moved_to_a_new_partition():
+    [device] = devices(1, 1000)
+    device.fault(200, 300).fault(600, 650).partitions = np.where(device.minutes < 250, 1, 3)
+    found = told_of([device])
+    assert [each.status for each in found] == ["open", "closed"] * 2
+    assert minutes_of(each.last for each in found[1::2]) == [299, 649]
+
+
+def test_a_fault_in_a_partition_that_gets_few_records_is_one_incident():
+    [device] = devices(1, 9000)
+    device.partitions = (device.minutes % 100 == 0).astype(int)
+    for start in range(1000, 3000, 100):
+        device.fault(start, start + 1)
+    assert [(each.status, each.records) for each in told_of([device])][1:] == [("closed", 20)]
+
+
+def test_only_the_pages_that_changed_are_stored_and_forgotten_ones_are_deleted():
+    stream, state = Stream(devices(300, 2)), Restarting(Policy())
+    stream.feed(state.finder, np.arange(300))
+    state.finder.settle()
+    assert len(state.store()) > 100
+    assert not state.store()
+    state.restart()
+    stream.feed(state.finder, np.array([300]))
+    state.finder.settle()
+    assert len(state.store()) == 1
+    state.finder.forget(before=1)
+    state.store()
+    assert not [key for key, value in state.entries.items() if value and "groups" in key]
+
+
+def test_a_fault_in_several_partitions_within_one_millisecond_is_one_incident():
+    [device] = devices(1, 3000)
+    device.fault(1000, 1060).partitions = device.minutes.astype(int) // 20 % 4
+    device.clock_error = -60_000 * device.minutes
+    assert [(each.status, each.records) for each in told_of([device])][1:] == [("closed", 60)]

@@ -75,7 +75,7 @@ def test_the_frozen_model_scores_by_its_own_numbers():
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"threshold":', '"threshold":1'), "edited"),
         (lambda text: text.replace('"covariance":[', '"covariance":[1,'), "edited"),
-        (lambda text: text.replace('"format":1', '"format":3'), "newer format 3"),
+        (lambda text: text.replace('"format":1', '"format":4'), "newer format 4"),
         (lambda text: '{"a": 1}', "not written by sdcor-stream"),
     ],
 )

@@ -1,6 +1,5 @@
 """What `notify` keeps in Kafka: the incidents, and the state that they came from."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 
 import msgspec
@@ -13,12 +12,14 @@ from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.writing.producing import ProducerBatch
 from sdcor_stream.kafka.writing.transactions import Transactions
 from sdcor_stream.service.topic.names import Names
-from sdcor_stream.stored.notify_entries import Cursor, Page, Position, page_key
-from sdcor_stream.stored.versioned import Versioned, decode_versioned
+from sdcor_stream.stored import format_2_finder
+from sdcor_stream.stored.finder_pages import FinderPages
+from sdcor_stream.stored.notify_entries import Cursor, Position
+from sdcor_stream.stored.versioned import decode_versioned
 
 # Names the topic of scores, as a `notify --live` may write beside this one.
 SCORES_HEADER = "sdcor-scores"
-_POSITION, _DELIVERED, _PAGES = "position", "delivered/", "groups/"
+_POSITION, _DELIVERED = "position", "delivered/"
 # Pages are rewritten often, and a restart reads all that compaction has not reached.
 _SETTINGS = state_topic.SETTINGS | {"segment.ms": "600000"}
 
@@ -37,7 +38,7 @@ class Ledger:
         self._transactions = Transactions(session, names.notifier(is_live=is_live), largest)
         self.position, self.finder = Position(), IncidentFinder()
         self.cursors: dict[str, Cursor] = {}
-        self._pages: dict[str, set[str]] = defaultdict(set)
+        self._pages, self._outdated = FinderPages(self.finder), list[str]()
         self._restore()
         self.end = self._find_end()
         """The place after the last incident written."""
@@ -49,13 +50,15 @@ class Ledger:
         headers = {place: [(SCORES_HEADER, self.scores.encode())] for place in range(len(told))}
         # One partition keeps all in order.
         batch = ProducerBatch(self.incidents, 0, keys, [*map(msgspec.json.encode, told)], headers)
-        self._store({**self._changed_pages(), _POSITION: self.position}, batch)
+        entries = self._pages.changes() | dict.fromkeys(self._outdated)
+        self._store(entries | {_POSITION: msgspec.json.encode(self.position)}, batch)
+        self._outdated.clear()
         if told:
             self.end = self._find_end()
 
     def commit_cursors(self, cursors: Mapping[str, Cursor]) -> None:
         """Store how far each destination has come. An instance that is fenced learns it here."""
-        entries = {_DELIVERED + kind: cursor for kind, cursor in cursors.items()}
+        entries = {_DELIVERED + kind: msgspec.json.encode(at) for kind, at in cursors.items()}
         # An empty transaction would never reach the broker.
         self._store(entries or {_DELIVERED: None})
         self.cursors |= cursors
@@ -75,29 +78,20 @@ class Ledger:
 
     def _restore(self) -> None:
         latest = dict(self._state.read(0, self._state.end(committed=False), lambda _: True))
+        self._pages.restore(latest, self._state.name)
         for key, value in latest.items():
             origin = f"The entry {key[:80]!r} of the topic {self._state.name!r}"
             if value and key == _POSITION:
-                self.position = decode_versioned(value, Position, origin)
+                stored = decode_versioned(value, Position, origin)
+                self.position = replace(stored, format=Position().format)
             elif value and key.startswith(_DELIVERED):
                 self.cursors[key.removeprefix(_DELIVERED)] = decode_versioned(value, Cursor, origin)
-            elif value and key.startswith(_PAGES):
-                groups = decode_versioned(value, Page, origin).groups
-                self.finder.groups |= groups
-                self._pages[key] = set(groups)
+            elif value and key.startswith(format_2_finder.PREFIX):
+                format_2_finder.restore_page(self.finder, value, origin)
+                self._outdated.append(key)
 
-    def _changed_pages(self) -> dict[str, Page | None]:
-        groups, keys = self.finder.groups, set()
-        for name in self.finder.changed:
-            keys.add(key := page_key(name))
-            (self._pages[key].add if name in groups else self._pages[key].discard)(name)
-        self.finder.changed.clear()
-        pages = {key: {name: groups[name] for name in self._pages[key]} for key in keys}
-        return {key: Page(groups=held) if held else None for key, held in pages.items()}
-
-    def _store(self, entries: Mapping[str, Versioned | None], *more: ProducerBatch) -> None:
-        encoded = {key: msgspec.json.encode(e) if e else None for key, e in entries.items()}
-        self._transactions.commit([*more, self._state.producer_batch(encoded)])
+    def _store(self, entries: Mapping[str, bytes | None], *more: ProducerBatch) -> None:
+        self._transactions.commit([*more, self._state.producer_batch(entries)])
 
     def _find_end(self) -> Cursor:
         # The last stable offset may not have passed a commit that has just returned.

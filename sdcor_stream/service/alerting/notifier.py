@@ -130,8 +130,7 @@ class Notifier(Step):
 
     def _is_checkpoint_due(self) -> bool:
         has_moved = self._ledger.position.offsets != self._stored_offsets
-        has_changed = has_moved or bool(self._ledger.finder.changed)
-        return has_changed and time.monotonic() - self._committed_at > _CHECKPOINT_SECONDS
+        return has_moved and time.monotonic() - self._committed_at > _CHECKPOINT_SECONDS
 
     def _commit(self, told: list[Incident]) -> None:
         metrics, ledger = self._observer.metrics, self._ledger

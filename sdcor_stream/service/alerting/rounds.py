@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.incidents.series import rising
 from sdcor_stream.kafka.topics import Offsets
 from sdcor_stream.service.alerting.score_rows import NO_SCORES, ScoreTable
 
@@ -44,17 +44,12 @@ def rounds(
 
 def _counts_in_step(held: dict[int, ScoreTable], unfinished: list[int]) -> dict[int, int]:
     """How many of each partition's rows come before all that is yet to be read."""
-    clocks = {partition: _clock(rows) for partition, rows in held.items()}
+    clocks = {partition: rising(rows["timestamp"]) for partition, rows in held.items()}
     lasts = (clocks[p][-1] if len(clocks[p]) else -math.inf for p in unfinished)
     horizon = min(lasts, default=math.inf)
     before = {p: int((clock < horizon).sum()) for p, clock in clocks.items()}
     # Scores of one timestamp stay together, unless there are no others.
     return before if any(before.values()) else {p: (c <= horizon).sum() for p, c in clocks.items()}
-
-
-def _clock(rows: ScoreTable) -> Floats:
-    """The input's timestamps, made to rise. One from the future holds up nothing behind it."""
-    return np.minimum.accumulate(np.nan_to_num(rows["timestamp"])[::-1])[::-1]
 
 
 class QuietPeriod:

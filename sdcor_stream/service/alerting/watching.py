@@ -50,7 +50,6 @@ class Watcher(Step):
         log.info("%s --once lists them all. Watching for more.", found)
         for told in chain([still_open], rounds):
             self._tell_all(told)
-            finder.changed.clear()
             yield follower.pause
 
     def _tell_all(self, incidents: list[Incident]) -> None:

@@ -1,6 +1,7 @@
 """Reading back what `run` has done: the facts for `status`, and the charts for `report`."""
 
 import time
+from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -41,13 +42,17 @@ def view_epoch(
     options = replace(epoch.options, keep=(), max_invalid=1)
     rows = batch_rows(len(fleet.features.names))
     source = TopicRanges(topic, topic.surviving(epoch.ranges), options, rows)
-    scorer, finder = Scorer(fleet, source.format, options), IncidentFinder()
+    scorer, closed = Scorer(fleet, source.format, options), list[Incident]()
+    # The partitions are read one after another, so each has its own finder.
+    finders = defaultdict[int | None, IncidentFinder](IncidentFinder)
     observer.begin("scoring", source.extent)
     for batch in source.batches():
+        finder = finders[batch.partition]
         finder.feed(Ratios.of(scorer.score(batch, None).scores, batch.partition))
+        closed = top_incidents(closed + [i for i in finder.settle() if i.status == "closed"])
         observer.advance(batch.extent)
-    closed = [incident for incident in finder.settle() if incident.status == "closed"]
-    return view_incidents(source, fleet, top_incidents(closed + finder.open_incidents()), observer)
+    still_open = [incident for each in finders.values() for incident in each.open_incidents()]
+    return view_incidents(source, fleet, top_incidents(closed + still_open), observer)
 
 
 def read_status(state: State, names: Names) -> dict[str, Any]:

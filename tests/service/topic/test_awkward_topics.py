@@ -111,7 +111,7 @@ def test_a_recreated_or_other_input_is_refused(topic):
     ("policy", "entry", "message"),
     [
         ("delete", [], "cleanup.policy=compact"),
-        ("compact", [b'{"format": 3}'], "newer format 3"),
+        ("compact", [b'{"format": 4}'], "newer format 4"),
         ("compact", [b"hello"], "not written by sdcor-stream"),
     ],
 )

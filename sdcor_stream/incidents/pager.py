@@ -1,0 +1,144 @@
+"""The open incidents, and whether each of their pages reaches a person."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from msgspec.structs import astuple, replace
+
+from sdcor_stream.incidents.fleets import Fleet, Fleets, Sighting
+from sdcor_stream.incidents.incident import Incident, Page, Place
+from sdcor_stream.incidents.silence import Silence
+from sdcor_stream.results.reason import Reason
+
+# Given an open incident, the reasons for a page (silence has none) and its time in milliseconds,
+# returns the id of the control that mutes that page, or None.
+Mute: TypeAlias = Callable[[Incident, list[Reason], int | None], str | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """What is told. The default is one opening and one closing for each group's outliers."""
+
+    pages: bool = False
+    """Whether incidents are told again, and gathered under fleet incidents."""
+    silence: Silence = "off"
+    mute: Mute | None = None
+    url: Callable[[str], str] | None = None
+    """Gives the address of the incident with an id."""
+
+
+class Moment(NamedTuple):
+    """Where and when a page is due."""
+
+    place: Place
+    reasons: list[Reason]
+    steady: dict[str, str]
+    """The group's kept fields that stay the same."""
+    now: float
+    """The topic's clock."""
+    onset: float
+    gap: float
+    """The time between the group's records."""
+
+
+class Pager:
+    """Opens, pages and closes incidents, and keeps the messages that tell of it."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self.open: dict[str, Incident] = {}
+        """By id, without the fleet incidents."""
+        self.fleets = Fleets(self.open)
+        self._told: list[tuple[Incident, Incident]] = []
+
+    def page(self, incident: Incident, moment: Moment) -> None:
+        """Open an incident, or tell of an open one again."""
+        is_opening = incident.id not in self.open
+        if is_opening:
+            self.open[incident.id], incident.first_reasons = incident, moment.reasons
+            incident.pages = []
+        incident.muted = self._mute_of(incident, moment.reasons, moment.place)
+        if incident.muted:
+            is_held = True
+        elif not self._policy.pages:
+            is_held = bool(incident.sent_pages())
+        elif incident.group and math.isfinite(moment.now):
+            seen = Sighting.of(incident, moment.reasons, moment.steady, moment.onset, moment.gap)
+            is_held = self.fleets.speak_for(incident, seen, moment.now)
+        else:
+            is_held = False
+        _add_page(incident, moment.place, moment.reasons, is_held=is_held)
+        if is_opening or not is_held:
+            self._tell(incident)
+        self._close_empty_fleets()
+
+    def has_outlasted_mute(self, incident: Incident, reasons: list[Reason], place: Place) -> bool:
+        """Whether an incident was muted, and would not be at this place."""
+        return bool(incident.muted) and not self._mute_of(incident, reasons, place)
+
+    def close(self, id_: str) -> None:
+        """Close an incident, and its fleet incident if it was the last of that."""
+        incident = self.open.pop(id_)
+        incident.status = "closed"
+        self.fleets.note_closed(incident)
+        self._tell(incident)
+        self._close_empty_fleets()
+
+    def page_fleets(self, now: float, place: Place) -> None:
+        """Tell of the fleet incidents that have gathered their members by now."""
+        for fleet in self.fleets.open.values():
+            if fleet.gathering_until is not None and fleet.gathering_until <= now:
+                others = self.fleets.end_gathering(fleet)
+                _add_page(fleet.incident, place, fleet.incident.first_reasons, is_held=False)
+                self._tell(self.fleets.total(fleet))
+                for seen in others:
+                    if (incident := self.open[seen.incident]).pages[-1].held and not incident.muted:
+                        _add_page(incident, place, seen.reasons, is_held=False)
+                        self._tell(incident)
+        self._close_empty_fleets()
+
+    def take_told(self) -> list[Incident]:
+        """The messages since the last call. Without further pages, each has the latest totals."""
+        told, self._told = self._told, []
+        if not self._policy.pages:
+            for message, latest in told:
+                message.records, message.last = latest.records, latest.last
+                message.peak, message.reasons = _rounded(latest.peak), latest.reasons
+        return [message for message, _ in told]
+
+    def open_incidents(self) -> list[Incident]:
+        """Those that have been told of, with their present totals."""
+        fleets = [self.fleets.total(f) for f in self.fleets.open.values() if _has_paged(f)]
+        return list(map(self._message, [*self.open.values(), *fleets]))
+
+    def _close_empty_fleets(self) -> None:
+        for fleet in [f for f in self.fleets.open.values() if _has_paged(f) and not f.members]:
+            del self.fleets.open[fleet.incident.id]
+            self._tell(replace(fleet.incident, status="closed"))
+
+    def _mute_of(self, incident: Incident, reasons: list[Reason], place: Place) -> str | None:
+        return self._policy.mute(incident, reasons, place.time) if self._policy.mute else None
+
+    def _tell(self, incident: Incident) -> None:
+        self._told.append((self._message(incident), incident))
+
+    def _message(self, incident: Incident) -> Incident:
+        url = self._policy.url(incident.id) if self._policy.url else None
+        return replace(incident, peak=_rounded(incident.peak), url=url)
+
+
+def _add_page(incident: Incident, place: Place, reasons: list[Reason], *, is_held: bool) -> None:
+    page = Page(*astuple(place))
+    page = replace(page, severity=incident.severity, reason=next(iter(reasons), None), held=is_held)
+    # A new list, as the messages so far share the old one.
+    incident.pages = [*incident.pages, page]
+
+
+def _has_paged(fleet: Fleet) -> bool:
+    return fleet.gathering_until is None
+
+
+def _rounded(peak: float) -> float:
+    return float(f"{peak:.4g}")
