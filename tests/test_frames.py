@@ -191,4 +191,4 @@ def test_a_far_fault_that_comes_in_every_stretch_is_found_beside_a_sentinel():
     frame = fleet(1, 4000)
     faults = frame.index % 150 == 75
     frame.loc[frame.index % 8 == 0, "load"], frame.loc[faults, "load"] = -9999, 900
-    assert_found(score_frame(frame, time="ts"), faults)
+    assert_found(score_frame(frame, group_by="device"), faults)

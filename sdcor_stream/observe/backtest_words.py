@@ -16,9 +16,8 @@ _DAY_MS = 86_400_000
 def describe_backtest(pages: PageTally, top: Sequence[Incident], records: int) -> str:
     """The pages in all and on each day, the noisiest groups and fields, and the top incidents."""
     days = pages.days()
-    rate = (
-        f" on {counted(len(days), 'day')}, or {pages.total / len(days):,.1f} a day" if days else ""
-    )
+    daily = float(f"{pages.total / max(len(days), 1):.2g}")
+    rate = f" on {counted(len(days), 'day')}, or {daily:g} a day" if days else ""
     parts = [f"{counted(pages.total, 'page')} for {counted(records, 'record')}{rate}."]
     if pages.by_day:
         parts.append(_day_table(days))

@@ -14,6 +14,7 @@ from sdcor_stream.core.fitting import Fitting
 from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.history.intake import Intake
 from sdcor_stream.kafka.writing import producing, transactions
+from sdcor_stream.series.judging import SeriesJudging
 from sdcor_stream.service.passes import learner, plain_learner
 from sdcor_stream.service.topic import planner
 
@@ -53,6 +54,7 @@ Sample.add = announcing(Sample.add, "sampling")
 plain_learner.bootstrap = announcing(plain_learner.bootstrap, "bootstrapping")
 Fitting.add = announcing(Fitting.add, "clustering")
 Intake.add = announcing(Intake.add, "remembering")
+SeriesJudging.judge = announcing(SeriesJudging.judge, "tracking")
 Fitting.finish = announcing(Fitting.finish, "finalising")
 transactions.enqueue = enqueue_and_linger
 if os.environ.get("WITHOUT_TRANSACTIONS"):

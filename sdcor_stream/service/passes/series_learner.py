@@ -19,7 +19,7 @@ from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.times.style import TimeStyle
 from sdcor_stream.observe.observer import Observer
-from sdcor_stream.series.table import SeriesTable
+from sdcor_stream.series.table import Records, SeriesTable
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, Learner, require_features
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
@@ -97,14 +97,12 @@ class SeriesLearner(Learner):
         judge = detector.judge(Stream(self._settings.budget, learns=True))
         judge.resume(self.before or ())
         table, former = judge.table, self._former(judge.table, detector)
-        started = _usual_time(table)
+        before = table.series[["last_time", "rows"]].copy()
         self._follow(judge, everything())
         if not previous:
             _warn_of_split_series(table)
         self._observer.begin("fitting")
-        weight = math.exp(
-            -np.nan_to_num(max(_usual_time(table) - started, 0)) / self._history_seconds
-        )
+        weight = math.exp(-_seconds_passed(before, table) / self._history_seconds)
         with self._observer.metrics.fit_time.time():
             detector = replace(
                 judge.counted(),
@@ -161,10 +159,16 @@ class SeriesLearner(Learner):
         return None if all(warm) or is_outlived else former
 
 
-def _usual_time(table: SeriesTable) -> float:
-    """The median of the series' last times, in seconds, or NaN."""
-    times = table.series["last_time"]
-    return float(np.median(known)) / 1000 if len(known := times[~np.isnan(times)]) else math.nan
+def _seconds_passed(before: Records, table: SeriesTable) -> float:
+    """How far the times of the series that sent have moved, by their median."""
+    now = table.series
+    rows, moves = now["rows"], now["last_time"] - now["first_time"]
+    # A new series is taken to have sent last one of its gaps before its first row.
+    moves = moves * rows / np.maximum(rows - 1, 1)
+    known = np.flatnonzero(before["rows"] > 0)
+    moves[known] = now["last_time"][known] - before["last_time"][known]
+    moves = moves[moves > 0]
+    return float(np.median(moves)) / 1000 if len(moves) else 0.0
 
 
 def _warn_of_split_series(table: SeriesTable) -> None:

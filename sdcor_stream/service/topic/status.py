@@ -1,6 +1,7 @@
 """Reading back what `run` has done: the facts for `status`, and the charts for `report`."""
 
 import time
+from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -39,7 +40,7 @@ def view_epoch(
         return []
     topic, options = state.input_topic(), replace(epoch.options, keep=(), max_invalid=1)
     topic.check_identity()
-    rows, finder = batch_rows(len(detector.features.names)), IncidentFinder()
+    rows = batch_rows(len(detector.features.names))
     source = TopicRanges(topic, topic.surviving(epoch.ranges), options, rows)
     stream = Stream(topic.session.clients.budget, epoch.model_origin != "pinned")
 
@@ -48,13 +49,18 @@ def view_epoch(
         scorer.judge.resume(state.pages(epoch.series_before))
         return scorer
 
-    scorer = new_scorer()
+    scorer, closed = new_scorer(), list[Incident]()
+    # The partitions are read one after another, so each has its own finder.
+    finders = defaultdict[int | None, IncidentFinder](IncidentFinder)
     for batch in source.batches():
+        finder = finders[batch.partition]
         finder.feed(Ratios.of(scorer.score(batch).scores, batch.partition))
+        closed = top_incidents(closed + [i for i in finder.settle() if i.status == "closed"])
     del scorer
-    closed = [incident for incident in finder.settle() if incident.status == "closed"]
-    top = top_incidents(closed + finder.open_incidents())
-    return view_incidents(source.batches(), new_scorer(), top, observer)
+    still_open = [incident for each in finders.values() for incident in each.open_incidents()]
+    return view_incidents(
+        source.batches(), new_scorer(), top_incidents(closed + still_open), observer
+    )
 
 
 def read_status(state: State, names: Names) -> dict[str, Any]:

@@ -30,7 +30,8 @@ def test_a_fault_outlasts_epochs_restarts_and_retention_until_the_user_accepts_i
         assert flagged.count("d1") == 150 >= len(flagged) - 3
     assert ":key=d1 (150 outliers)" in summary
     facts = json.loads(sdcor("status", *topic.flags, "--json").stdout)
-    assert facts["model"]["groups"] == {"own": 4, "shared": 0, "none": 0, "over_limit": False}
+    counts = {"own": 4, "shared": 0, "none": 0, "learning": 0}
+    assert facts["model"]["groups"] == counts | {"over_limit": False}
     assert facts["epochs"][-1]["worst_outliers"][0]["group"] == {":key": "d1"}
     assert len(epoch(4, "--history", "1ms")[1]) <= 3
 
@@ -44,7 +45,7 @@ def test_kills_batches_memory_and_workers_change_no_score(topic, services):
     frame = fleet(6, 1500, first=300)
     frame.loc[(frame.device == "d2") & (frame.index > 7000), "load"] = 51.5
     send(topic, frame)
-    for step, times in [("sampling", 1), ("remembering", 2), ("committing", 2), ("committing", 3)]:
+    for step, times in [("sampling", 1), ("tracking", 2), ("committing", 2), ("committing", 3)]:
         service = services.start_slowly("run", *topic.flags, "--once", *IN_CONTEXT)
         service.wait_for_step(step, times)
         service.kill()
@@ -108,17 +109,17 @@ def test_the_flags_can_be_added_to_a_running_topic_and_taken_off(topic):
     assert formats() == {1}
     send(topic, fleet(4, 100, first=100))
     run(topic, *IN_CONTEXT)
-    assert formats() == {1, 2}
-    learned = entries("history/")
+    assert formats() == {1, 3}
+    learned = entries("learned")
     send(topic, fleet(4, 100, first=200))
     assert "The history is kept" in run(topic)
-    assert entries("history/") == learned != {}
-    assert not entries("tails/")
+    assert entries("learned") == learned != {}
     # Too few for a baseline, but for the history.
     send(topic, fleet(4, 15, first=300))
     assert "history" not in run(topic, *IN_CONTEXT)
     send(topic, fleet(4, 15, first=315))
     assert "history has another" in run(topic, "--group-by", "device")
+    assert not entries("learned")
     scores, _ = check_exactly_once(topic)
     kinds = {(s["epoch"], s.get("baseline")) for s in scores}
     assert kinds == {(1, None), (2, "own"), (3, None), (4, "own"), (5, "none")}
