@@ -15,7 +15,7 @@ from sdcor_stream.history.group_history import GroupHistory, Mark
 
 DEFAULT_SPAN_SECONDS = 28 * 86_400
 # Over the whole span, a row's weight falls by this many factors of e.
-_DECAYS_IN_SPAN = 2
+DECAYS_IN_SPAN = 2
 # A group loses its place, or its own model, only to one that is this much busier.
 _INCUMBENT_WEIGHT = 1.5
 
@@ -36,7 +36,7 @@ class History:
     @property
     def decay(self) -> float:
         """How fast a row's weight falls, for each second."""
-        return _DECAYS_IN_SPAN / self.span
+        return DECAYS_IN_SPAN / self.span
 
     @property
     def fields(self) -> set[str]:

@@ -63,7 +63,7 @@ def test_kills_change_no_score_in_context(topic, services):
         sdcor(*command, "--history", "1d", "--output-topic", f"{topic.name}.calm", fresh=True)
         for _ in range(6):
             service = services.start_slowly(*command, "--history", "1d")
-            step = rng.choice(["sampling", "remembering", "committing", "committing"])
+            step = rng.choice(["sampling", "tracking", "committing", "committing"])
             while f"<{step}" not in service.log and service.process.poll() is None:
                 time.sleep(0.002)
             time.sleep(rng.uniform(0, 0.3))
@@ -82,7 +82,7 @@ def test_dask_changes_no_score_in_context(topic, services):
         command = ["run", *topic.flags, "--once", *IN_CONTEXT]
         coordinator = services.start_slowly(*command, "--dask", cluster.address)
         if epoch:
-            cluster.kill_worker_in("remembering")
+            cluster.kill_worker_in("committing")
         coordinator.wait()
         sdcor(*command, "--output-topic", f"{topic.name}.alone")
     assert by_place(check_exactly_once(topic)[0]) == by_place(topic.scores("alone"))

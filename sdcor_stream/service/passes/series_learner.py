@@ -18,6 +18,7 @@ from sdcor_stream.features.choosing.series_census import SeriesCensus, without_c
 from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.times.style import TimeStyle
+from sdcor_stream.history.history import DECAYS_IN_SPAN
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.series.table import Records, SeriesTable
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, Learner, require_features
@@ -102,7 +103,7 @@ class SeriesLearner(Learner):
         if not previous:
             _warn_of_split_series(table)
         self._observer.begin("fitting")
-        weight = math.exp(-_seconds_passed(before, table) / self._history_seconds)
+        weight = math.exp(-DECAYS_IN_SPAN * _seconds_passed(before, table) / self._history_seconds)
         with self._observer.metrics.fit_time.time():
             detector = replace(
                 judge.counted(),
