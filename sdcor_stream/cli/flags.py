@@ -34,8 +34,13 @@ def _size(_: Any, tokens: Sequence[Token]) -> int:
     return int(_quantity(tokens[0].value, _BYTES | {"": 1}, "512MiB or 2GiB"))
 
 
+def seconds_of(text: str, example: str = "30s, 10m or 1h") -> float:
+    """A duration with its unit."""
+    return _quantity(text, _SECONDS, example)
+
+
 def _duration(_: Any, tokens: Sequence[Token]) -> float:
-    return _quantity(tokens[0].value, _SECONDS, "30s, 10m or 1h")
+    return seconds_of(tokens[0].value)
 
 
 def _share(_: Any, tokens: Sequence[Token]) -> float:

@@ -1,12 +1,8 @@
 """`sdcor-stream notify`."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from cyclopts import Parameter
-
-from sdcor_stream.cli import flags
-
-_Url = Annotated[str | None, Parameter(metavar="URL")]
+from sdcor_stream.cli import flags, paging
 
 
 def notify(
@@ -14,8 +10,9 @@ def notify(
     kafka: flags.KafkaFlags = flags.NO_KAFKA,
     topic: flags.TopicFlags,
     create_topics: flags.CreateTopics = True,
-    alertmanager: _Url = None,
-    webhook: _Url = None,
+    delivery: paging.DeliveryFlags = paging.NO_DELIVERY,
+    pages: paging.Pages = False,
+    silence: paging.Silence = "off",
     live: bool = False,
     once: bool = False,
     start: Literal["earliest", "latest"] | None = None,
@@ -32,10 +29,6 @@ def notify(
 
     Parameters
     ----------
-    alertmanager
-        Alertmanager's address. Each incident is an alert.
-    webhook
-        Where to POST each opening and closing. Give a URL with a secret as SDCOR_WEBHOOK.
     live
         Read the scores of `live`, in place of those of `run`.
     once
@@ -45,15 +38,14 @@ def notify(
         on from where it stopped.
     """
     from sdcor_stream.cli import setup, topic_setup
-    from sdcor_stream.service.alerting.alertmanager import Alertmanager
-    from sdcor_stream.service.alerting.endpoint import Destination, Webhook
+    from sdcor_stream.incidents.pager import Policy
     from sdcor_stream.service.alerting.notifier import Notifier, NotifyOptions
 
     budget, names = setup.start(process), topic_setup.names_of(topic)
-    destinations: list[Destination] = [Webhook(webhook)] if webhook else []
-    if alertmanager:
-        destinations.append(Alertmanager(alertmanager, names.input, is_live=live))
+    destinations = delivery.destinations(names.input, is_live=live)
     options = NotifyOptions(
+        # A warning that turns critical is told by a further page.
+        policy=Policy(pages=pages or delivery.severity == "critical", silence=silence),
         is_live=live,
         once=once,
         starts_at_latest=start == "latest" if start else not once,

@@ -58,7 +58,7 @@ class IncidentFinder:
     """
 
     def __init__(self, policy: Policy | None = None) -> None:
-        self._policy = policy = policy or Policy()
+        self.policy = policy = policy or Policy()
         self._follows_time = policy.pages or policy.silence != "off"
         self._fed: list[Ratios] = []
         self._fed_at, self._mutes_asked_at = 0.0, -math.inf
@@ -84,7 +84,7 @@ class IncidentFinder:
 
         `behind` are the partitions that hold more than was fed, through lag or a stall. Their
         groups are judged silent only as far as each was read. `idle` is the seconds for which
-        the caller has been at the end of every partition, and nothing has come.
+        the caller has been looking for records, and none has come.
         """
         merged, self._fed = Merged(self._fed), []
         if self._follows_time:
@@ -94,16 +94,16 @@ class IncidentFinder:
             merged.rows = merged.rows[~np.isnan(merged.rows["ratio"])]
             no_time = np.full(len(merged.rows), -math.inf)
             self._take(merged, no_time, no_time)
-        if self._policy.silence == "off":
+        if self.policy.silence == "off":
             for slot in list(self.silences):
                 self._end_silence(slot, None)
-        if not self._policy.pages:
+        if not self.policy.pages:
             self.pager.page_fleets(math.inf, Place())
         return self.pager.take_told()
 
     def finish(self) -> list[Incident]:
         """As `settle`, when no more will come: a fleet incident stops waiting for its members."""
-        told = self.settle()
+        told = self.settle() if self._fed else []
         self.pager.page_fleets(math.inf, self._last_place())
         return told + self.pager.take_told()
 
@@ -113,7 +113,7 @@ class IncidentFinder:
 
     def excuse(self, until: float) -> None:
         """Records up to this time, in milliseconds, were lost. No gap before it is a silence."""
-        self.watch.excuses.lost_until = until
+        self.watch.excuses.lost_until = max(until, self.watch.excuses.lost_until or until)
 
     def forget(self, before: float) -> None:
         """Retire the groups that were last fed before then. The next `settle` tells what closed."""
@@ -260,7 +260,7 @@ class IncidentFinder:
 
     def _begin_silence(self, left: Left, witness: Place, now: float) -> None:
         name, born = self.table.names[left.slot], float(self.table.rows["born"][left.slot])
-        if self._policy.silence == "off":
+        if self.policy.silence == "off":
             return
         if name != TOPIC and self.turnover.explains(name, born, left):
             return

@@ -66,6 +66,11 @@ class Incident(msgspec.Struct):
         """Whether this is the first that is told of it."""
         return self.status == "open" and len(self.pages) == 1
 
+    @property
+    def is_silence(self) -> bool:
+        """Whether it is about silence: a group's, the topic's, or that of a fleet's members."""
+        return not (self.records or self.first_reasons)
+
     def sent_pages(self, least: Severity = "warning") -> list[Page]:
         """The pages that reach someone who is paged from this severity up."""
         return [page for page in self.pages if page.is_sent(least)]

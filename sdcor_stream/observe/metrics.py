@@ -1,7 +1,7 @@
 """Every metric, defined once. They are updated by the batch, and all exist from the start."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from itertools import accumulate
 from typing import Literal, TypeAlias, get_args
@@ -20,12 +20,13 @@ from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from sdcor_stream.formats.unreadable import Fault
+from sdcor_stream.incidents.incident import Incident, Severity
 from sdcor_stream.results.group_tally import GroupCounts
 from sdcor_stream.results.scores import BaselineKind
 from sdcor_stream.results.tally import SCORE_BOUNDS, Tally
 from sdcor_stream.stored.entries import Phase, ShiftEntry
 
-DestinationKind: TypeAlias = Literal["alertmanager", "webhook"]
+DestinationKind: TypeAlias = Literal["alertmanager", "webhook", "slack"]
 
 _OTHER_FEATURES = "(other)"
 _MOST_FEATURE_LABELS = 50
@@ -108,13 +109,17 @@ class Metrics:
         self.budget = gauge("memory_budget_bytes", "--memory. See process_resident_memory_bytes.")
         self.repeats = counter("scores_repeated", "Scores that notify had read before.")
         self.non_scores = counter("scores_unreadable", "Messages among the scores that are none.")
+        self.lost = counter("scores_lost", "Offsets of scores that retention took unread.")
+        self.pages = counter("pages", "Pages, further ones too, that were not held.", "severity")
+        for severity in get_args(Severity):
+            self.pages.labels(severity)
         self.opened = counter("incidents_opened", "Incidents that opened.")
         self.open_now = gauge("incidents_open", "Incidents that are open now.")
         by_kind = "destination"
-        self.delivered = counter("deliveries", "Openings and closings delivered.", by_kind)
+        self.delivered = counter("deliveries", "Pages and closings delivered.", by_kind)
         self.failures = counter("delivery_failures", "Requests that failed.", by_kind)
-        self.dropped = counter("deliveries_dropped", "Openings and closings given up.", by_kind)
-        self.undelivered = gauge("undelivered", "Openings and closings that wait.", by_kind)
+        self.dropped = counter("deliveries_dropped", "Pages and closings given up.", by_kind)
+        self.undelivered = gauge("undelivered", "Pages and closings that wait.", by_kind)
         for metric in (self.delivered, self.failures, self.dropped, self.undelivered):
             for kind in get_args(DestinationKind):
                 metric.labels(kind)
@@ -126,6 +131,17 @@ class Metrics:
         self.show_groups(None)
         for fault in Fault:
             self._dead.labels(fault)
+
+    def count_incidents(self, told: Iterable[Incident]) -> None:
+        """Count the messages of a finder."""
+        for incident in told:
+            if incident.status == "closed":
+                self.open_now.dec()
+            elif incident.is_news():
+                self.pages.labels(incident.severity).inc()
+            if incident.is_opening:
+                self.opened.inc()
+                self.open_now.inc()
 
     def show_build(self, command: str) -> None:
         """Name this process."""

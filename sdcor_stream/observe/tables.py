@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.observe.incident_words import describe_members
 from sdcor_stream.observe.logs import printable
 from sdcor_stream.observe.words import describe_group, describe_reasons, describe_time
-from sdcor_stream.results.scores import to_json
 from sdcor_stream.results.tally import Alarm
 
 _KEPT_WIDTH = 60
@@ -23,12 +23,12 @@ def incident_table(incidents: Sequence[Incident]) -> str:
     return _filled(
         [
             {
-                "peak": f"{each.peak:.1f}",
-                "group": describe_group(to_json(each.group).decode()),
+                "peak": "" if each.is_silence else f"{each.peak:.1f}",
+                "group": describe_members(each),
                 "from": "" if each.first.time is None else describe_time(each.first.time),
                 "rows": f"{each.first.row}-{each.last.row}" if each.first.row else "",
-                "outliers": f"{each.records:,}",
-                "reasons": describe_reasons(each.reasons),
+                "outliers": "" if each.is_silence else f"{each.records:,}",
+                "reasons": "silent" if each.is_silence else describe_reasons(each.reasons),
             }
             for each in incidents
         ]

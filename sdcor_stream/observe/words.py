@@ -6,7 +6,6 @@ from datetime import UTC, datetime, timedelta
 
 from sdcor_stream.features.context import group_of
 from sdcor_stream.formats.unreadable import quoted
-from sdcor_stream.incidents.incident import Incident, Place
 from sdcor_stream.observe.logs import printable
 from sdcor_stream.results.group_tally import GroupCounts
 from sdcor_stream.results.reason import CATEGORY, Reason
@@ -65,22 +64,21 @@ def describe_time(milliseconds: int) -> str:
 
 def describe_reasons(reasons: Sequence[Reason]) -> str:
     """Such as `temp 96.1, expected 61.4 (83%)`."""
-    return "; ".join(map(_describe_reason, reasons))
+    shares = ("" if each.aspect == "stuck" else f" ({each.share:.0%})" for each in reasons)
+    return "; ".join(map(str.__add__, map(describe_reason, reasons), shares))
 
 
-def _describe_reason(reason: Reason) -> str:
+def describe_reason(reason: Reason) -> str:
+    """Such as `temp 96.1, expected 61.4`."""
     name = printable(reason.feature)
     if reason.aspect == "stuck":
         return f"{name} stuck for {reason.value:,.0f} records"
     if reason.aspect == CATEGORY:
         value, usual = quoted(reason.value), quoted(reason.expected)
-        return f"{name} {printable(value)}, usually {printable(usual)} ({reason.share:.0%})"
+        return f"{name} {printable(value)}, usually {printable(usual)}"
     words, unit = _ASPECTS.get(reason.aspect or "", ("", ""))
     name, digits = name + words, reason.digits
-    return (
-        f"{name} {reason.value:.{digits}g}{unit}, expected {reason.expected:.{digits}g}{unit} "
-        f"({reason.share:.0%})"
-    )
+    return f"{name} {reason.value:.{digits}g}{unit}, expected {reason.expected:.{digits}g}{unit}"
 
 
 def describe_shift(shift: ShiftEntry) -> str:
@@ -112,25 +110,3 @@ def describe_cluster(cluster: ClusterFacts, names: Sequence[str]) -> str:
     """Such as `62% of the records, at rpm 1480, temp 61.4`."""
     centre = [f"{name} {value:.5g}" for name, value in zip(names, cluster.centre, strict=True)]
     return f"{cluster.share:.1%} of the records, at {', '.join(map(printable, centre))}"
-
-
-def describe_change(incident: Incident) -> str:
-    """One line. An opening has the time of its first outlier, and a closing that of its last."""
-    place = incident.first if incident.status == "open" else incident.last
-    return f"{_when(place)}  {incident.status:<6}  {incident.id}  {describe_incident(incident)}"
-
-
-def describe_incident(incident: Incident) -> str:
-    """Such as `device=m-17: peak 3.4x, 96 records: temp 96.1, expected 61.4 (83%)`."""
-    group = " ".join(printable(f"{field}={value}") for field, value in incident.group.items())
-    size = f"peak {incident.peak:g}x, {counted(incident.records, 'record')}"
-    return ": ".join(filter(None, [group, size, describe_reasons(incident.reasons)]))
-
-
-def describe_place(place: Place) -> str:
-    """Where a record of a topic is."""
-    return f"{_when(place)}, partition {place.partition}, offset {place.offset}"
-
-
-def _when(place: Place) -> str:
-    return "(no time)" if place.time is None else describe_time(place.time)

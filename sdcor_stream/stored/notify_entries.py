@@ -28,7 +28,7 @@ class Position(InContext, kw_only=True):
 
 
 class Cursor(InContext, kw_only=True):
-    """Key `delivered/KIND`: a place in the incidents topic."""
+    """Key `delivered/DESTINATION`: a place in the incidents topic."""
 
     identity: str
     offset: int

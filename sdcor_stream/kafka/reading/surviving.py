@@ -1,7 +1,7 @@
 """Reading what is left of a range of our own output, to which anyone may have written."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,9 +33,17 @@ class Messages:
 
 
 def read_surviving(
-    session: Session, topic: str, partition: int, start: int, end: int
+    session: Session,
+    topic: str,
+    partition: int,
+    start: int,
+    end: int,
+    on_loss: Callable[[int], object] = lambda _: None,
 ) -> Iterator[Messages]:
-    """The messages from `start` up to `end`. What retention has deleted is logged and skipped."""
+    """The messages from `start` up to `end`. What retention has deleted is logged and skipped.
+
+    `on_loss` is given the number of offsets that were.
+    """
     cut_back = WorkError(f"{topic!r} was recreated or cut back while it was read. Start again.")
 
     def check_end() -> None:
@@ -53,5 +61,6 @@ def read_surviving(
                 "Offsets %d to %d of %r, partition %d, were deleted before they were read.",
                 *(gone.offset, min(start, end) - 1, topic, partition),
             )
+            on_loss(min(start, end) - gone.offset)
         else:
             return

@@ -2,21 +2,18 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from http import HTTPStatus
 from itertools import count
 
-import msgspec
 from msgspec.structs import replace
 
 from sdcor_stream.incidents.incident import Incident
-from sdcor_stream.kafka.reading.surviving import read_surviving
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.metrics import Metrics
 from sdcor_stream.observe.words import counted, listed
-from sdcor_stream.service.alerting.endpoint import Destination, NoAnswerError
-from sdcor_stream.service.alerting.ledger import SCORES_HEADER, Ledger
+from sdcor_stream.service.alerting.endpoint import Answer, Destination, NoAnswerError
+from sdcor_stream.service.alerting.incident_topic import IncidentTopic
 from sdcor_stream.service.supervisor import Background, Step, Work
 from sdcor_stream.stored.notify_entries import Cursor
 
@@ -24,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.05
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 30.0
+_LONGEST_ASKED_SECONDS = 300.0
 _READ_OFFSETS = 2_000
 # These fault the message itself, which would hold up all behind it for ever. Any other status,
 # such as 401 or 404, is mended at the server or in the URL, and is waited out.
@@ -39,17 +37,21 @@ _MOST_REFUSALS = 3
 class Courier(Step):
     """Delivers to one destination, in a thread of its own so that it holds up nothing else.
 
-    The notifier sets `goal` and `snapshot`, and stores `cursor`.
+    `Deliveries` sets `goal` and `snapshot`, and stores `cursor`.
     """
 
     def __init__(
-        self, session: Session, ledger: Ledger, to: Destination, cursor: Cursor, metrics: Metrics
+        self,
+        session: Session,
+        topic: IncidentTopic,
+        to: Destination,
+        cursor: Cursor,
+        metrics: Metrics,
     ) -> None:
         self._session = session.for_thread(session.group)
         self.heartbeat = self._session.clients.heartbeat
-        self._topic, self._scores = ledger.incidents, ledger.scores.encode()
-        self.destination, self._metrics = to, metrics
-        self.cursor, self.goal = cursor, ledger.end
+        self._topic, self.destination, self._metrics = topic, to, metrics
+        self.cursor = self.goal = cursor
         self.snapshot: tuple[Cursor, list[Incident]] | None = None
         """The incidents that are open at a place in the topic."""
         self.is_idle = False
@@ -60,7 +62,7 @@ class Courier(Step):
 
     @property
     def undelivered(self) -> int:
-        """The openings and closings that wait."""
+        """The messages that wait."""
         return max(self.goal.count - self.cursor.count, 0)
 
     def work(self) -> Work[None]:
@@ -85,33 +87,28 @@ class Courier(Step):
         size = self.destination.batch_size
         while (start := self.cursor.offset) < goal.offset:
             end = min(start + _READ_OFFSETS, goal.offset)
-            found = list(self._read(start, end))
+            found = list(self._topic.read(self._session, start, end))
             for first in range(0, len(found), size):
                 offsets, changes = zip(*found[first : first + size], strict=True)
-                self.destination.deliver(list(changes), self._post)
+                if news := [each for each in changes if each.is_news(self.destination.least)]:
+                    self.destination.deliver(news, self._post)
                 done = self.cursor.count + len(changes)
                 self.cursor = replace(self.cursor, offset=offsets[-1] + 1, count=done)
             self.cursor, self.moved_at = replace(self.cursor, offset=end), time.monotonic()
         if (lost := goal.count - self.cursor.count) > 0:
-            self._drop(lost, f"{counted(lost, 'message')} that {self._topic!r} no longer holds")
+            self._drop(
+                lost, f"{counted(lost, 'message')} that {self._topic.name!r} no longer holds"
+            )
         self.cursor = goal
-
-    def _read(self, start: int, end: int) -> Iterator[tuple[int, Incident]]:
-        for messages in read_surviving(self._session, self._topic, 0, start, end):
-            pairs = zip(messages.offsets(), messages.values(), strict=True)
-            for place, (offset, value) in enumerate(pairs):
-                if messages.header(place, SCORES_HEADER) == self._scores:
-                    with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
-                        yield offset, msgspec.json.decode(value or b"", type=Incident)
 
     def _post(self, body: Callable[[], bytes], news: list[Incident]) -> None:
         to, pause, refusals = self.destination, _FIRST_PAUSE_SECONDS, count(1)
         while True:
             self.heartbeat.beat()
             try:
-                status = to.endpoint.post(body())
+                status, asked = to.endpoint.post(body())
             except NoAnswerError as error:
-                status, self.trouble = 0, str(error)
+                (status, asked), self.trouble = Answer(0), str(error)
             else:
                 self.trouble = f"it answers HTTP {status}"
             if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
@@ -123,7 +120,8 @@ class Courier(Step):
                 self._drop(len(news), f"{what or 'a reminder'}, as {self.trouble}")
                 break
             self.heartbeat.wait_for(to.title, self.trouble)
-            wake_at, pause = time.monotonic() + pause, min(2 * pause, _LONGEST_PAUSE_SECONDS)
+            wake_at = time.monotonic() + max(pause, min(asked, _LONGEST_ASKED_SECONDS))
+            pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             while time.monotonic() < wake_at:
                 self.heartbeat.sleep(_IDLE_SECONDS)
         self.heartbeat.resume(to.title)

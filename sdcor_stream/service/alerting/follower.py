@@ -10,17 +10,20 @@ import numpy as np
 from sdcor_stream.errors import UsageError
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.silence import RETIREMENT
 from sdcor_stream.kafka.reading.surviving import read_surviving
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.topics import Offsets
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.words import counted
+from sdcor_stream.service.alerting.lag import Idleness, Lag
 from sdcor_stream.service.alerting.rounds import QuietPeriod, rounds
 from sdcor_stream.service.alerting.score_rows import (
     NO_SCORES,
     ScoreTable,
     ratios_of,
     rows_of,
+    times_of,
     without_repeats,
 )
 from sdcor_stream.service.topic.names import Names
@@ -29,11 +32,13 @@ from sdcor_stream.stored.notify_entries import Position, Watermark
 
 log = logging.getLogger(__name__)
 
-_POLL_SECONDS = 0.1
-_SILENT_SECONDS, _FORGET_EVERY_SECONDS = 7 * 86_400, 600
+_POLL_SECONDS, _IDLE_EVERY_SECONDS, _FORGET_EVERY_SECONDS = 0.1, 1.0, 600
 _WARNING_SECONDS = 10
 # A round has one row for this much of --memory.
 _BUDGET_BYTES_PER_ROW = 8_192
+
+# The median time of so many rows is when the scores go on, even if one's clock is wrong.
+_FIRST_ROWS = 9
 
 _MOST_MODELS = 100
 
@@ -64,24 +69,37 @@ class Follower:
         self._topic = names.scores(is_live=is_live)
         self._thresholds = Thresholds(session, names, position.lowest_outliers)
         self._quiet = None if is_live else QuietPeriod()
-        self._forgot_at = self._warned_at = -math.inf
+        self._lag, self._idleness = None, Idleness()
+        if finder.policy.silence != "off":
+            if not session.topics.exists(names.input):
+                raise UsageError(
+                    f"There is no topic {names.input!r}. --silence needs it, to tell a group that "
+                    "has stopped from one whose records are not yet scored."
+                )
+            self._lag = Lag(session.topics, names.input, position.marks)
+        self._forgot_at = self._warned_at = self._settled_at = -math.inf
+        self._is_after_loss = False
+        self.lost = 0
+        """The offsets that retention took before they were read."""
         self.has_caught_up = False
         self.pause = 0.0
         """How long to wait before the next round."""
         observer.heartbeat.on_stall = lambda: self._show_lag(session.topics.ends(self._topic))
 
     def catch_up(self) -> Iterator[list[Incident]]:
-        """The openings and closings up to the topic's present ends, round by round."""
-        return self._read_to(self._session.topics.ends(self._topic))
+        """The finder's messages up to the topic's present ends, round by round."""
+        yield from self._read_to(self._session.topics.ends(self._topic))
+        yield self._finder.finish()
 
     def follow(self) -> Iterator[list[Incident]]:
-        """The same without end. While there is nothing to read, it yields empty lists."""
+        """The same without end. While there is nothing to read, most lists are empty."""
         while True:
             ends = self._session.topics.ends(self._topic)
             if not self._quiet or self._quiet.has_come(ends, time.monotonic()):
                 yield from self._read_to(ends)
             self.pause = _POLL_SECONDS
-            yield []
+            is_due = time.monotonic() - self._settled_at > _IDLE_EVERY_SECONDS
+            yield self._settle(self._idleness.note()) if is_due else []
             self.pause = 0
 
     def _read_to(self, ends: Offsets) -> Iterator[list[Incident]]:
@@ -93,13 +111,17 @@ class Follower:
         for rows in rounds(self._read, offsets, ends, size):
             self._feed(rows)
             self._show_lag(ends)
-            yield self._finder.settle()
+            yield self._settle()
         self.has_caught_up = True
         # Only now, or after a long stop every series would seem to have been silent.
         if time.monotonic() - self._forgot_at > _FORGET_EVERY_SECONDS:
             self._forgot_at = time.monotonic()
-            self._finder.forget(time.time() - _SILENT_SECONDS)
-            yield self._finder.settle()
+            self._finder.forget(time.time() - RETIREMENT / 1000)
+            yield self._settle()
+
+    def _settle(self, idle: float = 0.0) -> list[Incident]:
+        self._settled_at = time.monotonic()
+        return self._finder.settle(behind=self._lag.behind() if self._lag else (), idle=idle)
 
     def _show_lag(self, ends: Offsets) -> None:
         offsets = self._position.offsets
@@ -118,8 +140,10 @@ class Follower:
         position.offsets |= {p: end for p, end in ends.items() if end < position.offsets[p]}
 
     def _read(self, partition: int, start: int, end: int) -> ScoreTable:
-        found = [NO_SCORES]
-        for messages in read_surviving(self._session, self._topic, partition, start, end):
+        found, losses = [NO_SCORES], list[int]()
+        for messages in read_surviving(
+            self._session, self._topic, partition, start, end, losses.append
+        ):
             rows, non_scores = rows_of(messages)
             found.append(rows)
             self._observer.metrics.non_scores.inc(len(non_scores))
@@ -130,10 +154,22 @@ class Follower:
                     *(counted(len(non_scores), "message"), self._topic, partition, non_scores[0]),
                 )
         self._observer.advance(end - start)
-        return np.concatenate(found)
+        rows = np.concatenate(found)
+        self._note_loss(sum(losses), rows)
+        return rows
+
+    def _note_loss(self, count: int, rows: ScoreTable) -> None:
+        """Count offsets that were deleted before these rows. The gap is no group's silence."""
+        self.lost += count
+        self._observer.metrics.lost.inc(count)
+        self._is_after_loss |= bool(count)
+        if self._is_after_loss and len(rows):
+            self._is_after_loss = False
+            self._finder.excuse(float(np.median(np.nan_to_num(times_of(rows[:_FIRST_ROWS])))))
 
     def _feed(self, rows: ScoreTable) -> None:
         self._thresholds.fill(rows)
+        self._idleness.reset()
         for partition in np.unique(rows["partition"]).tolist():
             own = rows[rows["partition"] == partition]
             new = without_repeats(own, self._position.marks.setdefault(partition, Watermark()))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from operator import attrgetter
 from typing import Annotated, Any, TypeAlias
@@ -24,12 +24,13 @@ ScoreTable: TypeAlias = NDArray[np.void]
 
 _COPIED = {"partition": "i8", "offset": "i8", "score": "f8", "outlier": "?"}
 _COPIED |= {"threshold": "f8", "timestamp": "f8", "time": "f8"}
-# `at` is the offset in the scores topic. Only outliers have `reasons`, as JSON, and only those
-# that came without a threshold have a `model`.
-_ROW = np.dtype([*_COPIED.items(), ("at", "i8"), ("group", "O"), ("reasons", "O"), ("model", "O")])
+# `at` is the offset in the scores topic. `reasons` and `fields` are JSON. Only outliers have
+# `reasons`, and only those that came without a threshold have a `model`.
+_OBJECTS = dict.fromkeys(("group", "reasons", "fields", "model"), "O")
+_ROW = np.dtype([*_COPIED.items(), ("at", "i8"), ("is_judged", "?"), *_OBJECTS.items()])
 NO_SCORES: ScoreTable = np.empty(0, _ROW)
 
-# Of a group's name, and of reasons. More could make an incident too large for its topic.
+# Of a group's name, reasons or kept fields. More could make an incident too large for its topic.
 _MOST_TEXT_BYTES = 16_384
 # The years 1 to 9999, which is all that can be written as a date.
 _EARLIEST_MS, _LATEST_MS = -62_135_596_800_000, 253_402_300_799_000
@@ -52,13 +53,14 @@ class _Score(msgspec.Struct, gc=False):
     baseline: str | None = None
     group: msgspec.Raw = msgspec.Raw(WHOLE)
     reasons: msgspec.Raw = msgspec.Raw(b"[]")
+    fields: msgspec.Raw = msgspec.Raw()
 
 
 _decode = msgspec.json.Decoder(_Score).decode
 
 
 def rows_of(messages: Messages) -> tuple[ScoreTable, list[int]]:
-    """The scores that have a baseline, and the offsets of the messages that are no score."""
+    """The scores, and the offsets of the messages that are no score."""
     values = messages.values()
     try:
         scores = list(map(_decode, values))
@@ -69,6 +71,10 @@ def rows_of(messages: Messages) -> tuple[ScoreTable, list[int]]:
         rows[column] = list(map(attrgetter(column), scores))
     rows["at"] = messages.offsets()
     rows["group"] = [_group_name(bytes(score.group)) for score in scores]
+    rows["is_judged"] = [score.baseline != "none" for score in scores]
+    rows["fields"] = [
+        bytes(s.fields) if 0 < len(s.fields) <= _MOST_TEXT_BYTES else b"" for s in scores
+    ]
     for column in ("timestamp", "time"):
         rows[column][(rows[column] < _EARLIEST_MS) | (rows[column] > _LATEST_MS)] = np.nan
     reasons, thresholds, models = rows["reasons"], rows["threshold"], rows["model"]
@@ -79,8 +85,7 @@ def rows_of(messages: Messages) -> tuple[ScoreTable, list[int]]:
             thresholds[place] = _threshold_in(messages.header(place, THRESHOLD_HEADER))
             models[place] = score.model if math.isnan(thresholds[place]) else None
     is_score = rows["group"].astype(bool)
-    is_judged = np.array([score.baseline != "none" for score in scores])
-    return rows[is_score & is_judged], rows["at"][~is_score].tolist()
+    return rows[is_score], rows["at"][~is_score].tolist()
 
 
 def ratios_of(rows: ScoreTable) -> Ratios:
@@ -92,19 +97,40 @@ def ratios_of(rows: ScoreTable) -> Ratios:
     ratios = np.where(rows["outlier"], high, np.where(ratios <= 1, ratios, 0))
     groups = rows["group"].tolist()
     codes = {name: code for code, name in enumerate(dict.fromkeys(groups))}
-    times: Floats = np.where(np.isnan(rows["time"]), rows["timestamp"], rows["time"])
     return Ratios(
         int(rows["partition"][0]),
         rows["offset"],
-        ratios,
+        np.where(rows["is_judged"], ratios, np.nan),
         Groups(list(codes), np.fromiter(map(codes.__getitem__, groups), np.int64, len(groups))),
-        times,
+        times_of(rows),
         _Reasons(rows["reasons"]),
+        _Fields(rows["fields"]),
     )
 
 
+def times_of(rows: ScoreTable) -> Floats:
+    """Each record's own time, or else Kafka's timestamp."""
+    return np.where(np.isnan(rows["time"]), rows["timestamp"], rows["time"])
+
+
+class _Fields(Sequence[dict[str, Any]]):
+    """Decoded when asked for, as only those of a page and of a group's first record are."""
+
+    def __init__(self, texts: NDArray[Any]) -> None:
+        self._texts = texts
+
+    def __getitem__(self, row: Any) -> Any:
+        try:
+            return msgspec.json.decode(self._texts[row], type=dict[str, Any])
+        except _UNREADABLE:
+            return {}
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+
 class _Reasons(Mapping[int, list[Reason]]):
-    """Decoded when asked for, as only a peak's are."""
+    """Decoded when asked for, as only an outlier's are."""
 
     def __init__(self, texts: NDArray[Any]) -> None:
         self._texts = texts

@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.pager import Policy
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.words import counted
@@ -20,7 +21,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class Watcher(Step):
-    """With `once`, tells all openings and closings so far. Else those open now, and all to come."""
+    """With `once`, tells all the messages so far. Else those open now, and all to come."""
 
     session: Session
     names: Names
@@ -28,15 +29,16 @@ class Watcher(Step):
     tell: Callable[[Incident], object]
     is_live: bool
     once: bool
+    policy: Policy = field(default_factory=Policy)
 
     def work(self) -> Work[None]:
-        names, is_live, finder = self.names, self.is_live, IncidentFinder()
+        names, is_live, finder = self.names, self.is_live, IncidentFinder(self.policy)
         if not self.session.topics.exists(topic := names.scores(is_live=is_live)):
             raise no_scores(names, is_live=is_live)
         follower = Follower(self.session, names, self.observer, Position(), finder, is_live=is_live)
         rounds, opened = follower.catch_up() if self.once else follower.follow(), 0
         for told in rounds:
-            opened += sum(incident.status == "open" for incident in told)
+            opened += sum(incident.is_opening for incident in told)
             if self.once:
                 self._tell_all(told)
             elif follower.has_caught_up:
@@ -58,6 +60,7 @@ class Watcher(Step):
 
 
 def _time_of(incident: Incident) -> int:
-    """A closing never sorts before its opening, whatever the records' times say."""
-    first = incident.first.time or 0
-    return first if incident.status == "open" else max(first, incident.last.time or 0)
+    """No message sorts before an earlier one of its incident, whatever the records' times say."""
+    last = [incident.last] if incident.status == "closed" else []
+    further = incident.pages[1:] if len(incident.sent_pages()) > 1 else []
+    return max(place.time or 0 for place in (incident.first, *further, *last))

@@ -3,6 +3,8 @@
 from tests.service.alerting.scores import FAULT, QUIET, written
 from tests.support.commands import sdcor, wait_until
 
+OF_A_PAGE = "severity", "kind", "field", "page"
+
 
 def test_an_incident_that_is_over_still_pages(topic, scores, alertmanager, receiver):
     group = {"motor.id": "1", "motor_id": "2", ":key": 'é"\n', "alertname": "x"}
@@ -18,7 +20,8 @@ def test_an_incident_that_is_over_still_pages(topic, scores, alertmanager, recei
     labels = alert["labels"]
     assert (labels["alertname"], labels["topic"]) == ("SdcorIncident", topic.name)
     assert (labels["group_motor_id"], labels["group__key"]) == ("2", 'é"\n')
-    assert len(labels) == 3 + len(group)
+    assert [labels[name] for name in OF_A_PAGE] == ["warning", "outlier", "temp", "1"]
+    assert len(labels) == 3 + len(OF_A_PAGE) + len(group)
     assert alert["annotations"]["reasons"] == "temp 96.1, expected 61.4 (83%)"
 
 

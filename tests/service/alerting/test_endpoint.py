@@ -20,7 +20,7 @@ def test_a_slow_server_is_cut_off(hook, answer, monkeypatch):
 
 def test_a_redirect_is_not_followed(hook):
     hook.answer = 307
-    assert Endpoint(f"{hook.url}/é x", "--webhook").post(b"{}") == 307
+    assert Endpoint(f"{hook.url}/é x", "--webhook").post(b"{}").status == 307
     assert hook.requests == [("/hook/%C3%A9%20x", None)]
 
 
@@ -34,7 +34,7 @@ def test_tls_needs_a_trusted_certificate(tmp_path, monkeypatch):
         with pytest.raises(NoAnswerError, match="not trusted"):
             Endpoint(hook.url, "--webhook").post(b"{}")
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
-        assert Endpoint(hook.url, "--webhook").post(b"{}") == 200
+        assert Endpoint(hook.url, "--webhook").post(b"{}").status == 200
         monkeypatch.setattr(endpoint, "_TIMEOUT_SECONDS", 0.3)
         hook.answer = "trickle"
         with pytest.raises(NoAnswerError, match="no answer within"):

@@ -88,10 +88,10 @@ def test_the_verdict_beats_the_ratio():
         score(4, 0.5, device="a"),
     ]
     found = ratios_of(rows(values))
-    assert found.offsets.tolist() == [0, 1, 3, 4]
-    assert found.ratios == pytest.approx([3, 0, 1, 0.5])
-    assert found.ratios[2] > 1
-    assert found.times.tolist() == [7, START_MS + 1000, START_MS + 3000, START_MS + 4000]
+    assert found.offsets.tolist() == [0, 1, 2, 3, 4]
+    assert found.ratios == pytest.approx([3, 0, np.nan, 1, 0.5], nan_ok=True)
+    assert found.ratios[3] > 1
+    assert found.times.tolist() == [7, *range(START_MS + 1000, START_MS + 5000, 1000)]
 
 
 def test_reasons_of_the_wrong_kind_are_left_out():
