@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from sdcor_stream.cli import flags
+from sdcor_stream.cli import flags, paging
 from sdcor_stream.errors import UsageError, import_extra
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ def backtest(
     output: Path | None = None,
     report: Path | None = None,
     label: str | None = None,
+    silence: paging.Silence = "auto",
     kafka: flags.KafkaFlags = flags.NO_KAFKA,
     input_topic: Annotated[str | None, Parameter(group=flags.KAFKA)] = None,
     context: flags.ContextFlags = flags.NO_CONTEXT,
@@ -85,7 +86,7 @@ def backtest(
             stack, file, kafka, input_topic, settings, observer.heartbeat
         )
         stack.enter_context(observer.progress_bar())
-        test, writer = Backtest(recording, settings, observer), None
+        test, writer = Backtest(recording, settings, silence, observer), None
         if scores:
             keep = kept_columns(recording.source, test.detector, settings.options.keep)
             options = OutputOptions(

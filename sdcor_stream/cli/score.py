@@ -6,7 +6,7 @@ from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import IO
 
-from sdcor_stream.cli import flags
+from sdcor_stream.cli import flags, paging
 from sdcor_stream.errors import UsageError
 
 
@@ -18,6 +18,8 @@ def score(
     only_outliers: bool = False,
     incidents: Path | None = None,
     save_model: Path | None = None,
+    pages: paging.Pages = False,
+    silence: paging.Silence = "off",
     context: flags.ContextFlags = flags.NO_CONTEXT,
     data: flags.DataFlags = flags.NO_DATA,
     model: flags.ModelPath = None,
@@ -44,6 +46,7 @@ def score(
     from sdcor_stream.files.opening import open_file
     from sdcor_stream.files.output import OutputOptions, writer_for
     from sdcor_stream.files.whole import whole_file
+    from sdcor_stream.incidents.pager import Policy
     from sdcor_stream.observe.observer import Observer
     from sdcor_stream.observe.summary import log_summary, log_top
     from sdcor_stream.results.scores import to_json
@@ -63,7 +66,9 @@ def score(
         raise UsageError("--dask needs an --output on a file system that the workers share.")
     if str(incidents) == "-" and not output:
         raise UsageError("Scores and incidents cannot share standard output. Give an --output.")
-    kind = writer_for(output)
+    kind, policy = writer_for(output), Policy(pages=pages, silence=silence)
+    if silence != "off" and not (settings.context and settings.context.time):
+        raise UsageError("In a file, --silence needs --time.")
     with ExitStack() as stack:
 
         def opened(path: Path | None) -> IO[bytes]:
@@ -88,7 +93,7 @@ def score(
         stack.callback(writer.close)
         found = None
         if told or (settings.context and settings.context.time):
-            found = FileIncidents(lambda i: told and told.write(to_json(i) + b"\n"))
+            found = FileIncidents(lambda i: told and told.write(to_json(i) + b"\n"), policy)
         folder = output.resolve().parent if output and not output.is_char_device() else None
         scoring = FileScoring(source, detector, settings, incidents=found)
         tally = scoring.write(writer, workers, observer, folder)

@@ -24,6 +24,8 @@ class Judged(NamedTuple):
     """Each record's score / threshold."""
     incidents: Sequence[tuple[int, int, int]]
     """Each one's first and last record, and the record at which it opened."""
+    further_pages: Sequence[int] = ()
+    """The records at which they were told again."""
 
 
 def runs_of(marks: Bools, gap: int = _JOINED_GAP) -> Ints:
@@ -44,7 +46,7 @@ def mean_auprc(fleet: Sequence[Judged]) -> float:
 def event_measures(fleet: Sequence[Judged]) -> dict[str, float]:
     """Event precision, recall and F1. Normal records in incidents lower the precision."""
     events = caught = false = normal = normal_inside = 0
-    for labels, _, incidents in fleet:
+    for labels, _, incidents, _ in fleet:
         inside = np.zeros(len(labels), bool)
         for first, last, _ in incidents:
             inside[first : last + 1] = True
@@ -67,8 +69,9 @@ def event_measures(fleet: Sequence[Judged]) -> dict[str, float]:
 def page_f1(fleet: Sequence[Judged]) -> float:
     """An event is caught if a page falls in it or near it. One long incident cannot win this."""
     events = caught = false = 0
-    for labels, _, incidents in fleet:
-        pages, runs = np.array([opened for _, _, opened in incidents], np.int64), runs_of(labels)
+    for labels, _, incidents, further in fleet:
+        pages = np.array([*(opened for _, _, opened in incidents), *further], np.int64)
+        runs = runs_of(labels)
         is_near = (pages[:, None] >= runs[:, 0] - _GRACE) & (pages[:, None] <= runs[:, 1] + _GRACE)
         events, caught = events + len(runs), caught + int(is_near.any(axis=0).sum())
         false += int((~is_near.any(axis=1)).sum())
@@ -81,7 +84,7 @@ def nab_score(fleet: Sequence[Judged]) -> float:
     Silence scores 0, and opening an incident at the start of each window, and no other, 100.
     """
     total, count = 0.0, 0
-    for labels, _, incidents in fleet:
+    for labels, _, incidents, _ in fleet:
         start = min(int(_NAB_LEARNING_SHARE * len(labels)), _NAB_MOST_LEARNING_ROWS)
         windows = runs_of(labels, gap=0)
         best = np.full(len(windows), -1.0)

@@ -9,12 +9,11 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.errors import UsageError
-from sdcor_stream.evaluation.events import Judged, event_measures, mean_auprc, nab_score, page_f1
+from sdcor_stream.evaluation.events import event_measures, mean_auprc, nab_score, page_f1
 from sdcor_stream.evaluation.measures import measure
-from sdcor_stream.features.placing import Groups
+from sdcor_stream.evaluation.series_pages import SeriesPages
 from sdcor_stream.formats.numbers import to_number
 from sdcor_stream.formats.unreadable import quoted
-from sdcor_stream.incidents.rule import spans_of
 from sdcor_stream.results.scores import Scores
 
 log = logging.getLogger(__name__)
@@ -29,8 +28,7 @@ class LabelledScores:
         self.label = label
         self._classes: dict[float | str, int] = {}
         self._batches: list[tuple[Ints, Floats, Bools]] = []
-        self._groups: dict[str, int] = {}
-        self._series: list[Ints] = []
+        self._series = SeriesPages()
 
     def add(self, scores: Scores, labels: Sequence[Any] | None = None) -> None:
         """Take a batch's scores with their labels, which by default are a field that was kept."""
@@ -40,9 +38,7 @@ class LabelledScores:
         classes = list(map(known.__getitem__, labels))
         self._batches.append((np.array(classes, np.int64), scores.heights, scores.outliers))
         if (placed := scores.placement) and placed.times is not None:
-            groups = placed.groups or Groups.whole(len(classes))
-            numbers = [self._groups.setdefault(name, len(self._groups)) for name in groups.names]
-            self._series.append(np.array(numbers, np.int64)[groups.codes])
+            self._series.add(scores)
 
     def measures(self) -> dict[str, float]:
         """The paper's measures, with the alarms' precision and recall."""
@@ -59,21 +55,13 @@ class LabelledScores:
                 "Taking the rarer label, %s, for outliers.", quoted(list(self._classes)[outlier])
             )
         measures = measure(classes[known] == outlier, scores[known], alarms[known])
-        return measures | self._event_measures(classes == outlier, scores, alarms)
+        return measures | self._event_measures(classes == outlier, scores)
 
-    def _event_measures(self, labels: Bools, ratios: Floats, alarms: Bools) -> dict[str, float]:
+    def _event_measures(self, labels: Bools, ratios: Floats) -> dict[str, float]:
         """Under --time. A row with no label counts as normal here, as it lies within a series."""
-        if not self._series:
+        if not self._series.rows:
             return {}
-        series = np.concatenate(self._series)
-        order, raised = (
-            np.argsort(series, kind="stable"),
-            np.where(alarms | (ratios <= 1), ratios, 0),
-        )
-        fleet = [
-            Judged(labels[rows], ratios[rows], spans_of(raised[rows]))
-            for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
-        ]
+        fleet = self._series.judged(labels, ratios)
         return {
             "AUPRC within a series": mean_auprc(fleet),
             **event_measures(fleet),

@@ -19,6 +19,7 @@ from msgspec.structs import astuple, replace
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.context import WHOLE, group_of
 from sdcor_stream.incidents.clock import DAY, SECOND, YEAR, Clock
+from sdcor_stream.incidents.fleets import GATHERING
 from sdcor_stream.incidents.groups import GroupTable, Runs
 from sdcor_stream.incidents.incident import Incident, Place, id_of
 from sdcor_stream.incidents.outliers import Burst, Count, Outliers, Told, severity_of
@@ -47,8 +48,8 @@ class _Came(NamedTuple):
 
 
 _Change: TypeAlias = _Came | Left | Returned
-# The topic's clock at a record, and the gap before it in its group.
-_ClockAndGap: TypeAlias = tuple[float, float]
+# The topic's clock at a record, the record's own time, and the gap before it in its group.
+_Timing: TypeAlias = tuple[float, float, float]
 
 
 class IncidentFinder:
@@ -181,7 +182,9 @@ class IncidentFinder:
                 self._take_change(merged, change, now)
             if ratio > 1:
                 count = Count(partition, number, group_number)
-                self._take_outlier(merged, row, slot, ratio, count, (now, gaps.item(row)))
+                self._take_outlier(
+                    merged, row, slot, ratio, count, (now, sent.item(row), gaps.item(row))
+                )
             elif slot in busy and ratio <= 1:
                 self._take_quiet(slot, Count(partition, number, group_number))
         self._page_fleets(merged, clock, float(clock[-1]))
@@ -216,7 +219,7 @@ class IncidentFinder:
         return numbers, group_numbers
 
     def _take_outlier(
-        self, merged: Merged, row: int, slot: int, ratio: float, count: Count, at: _ClockAndGap
+        self, merged: Merged, row: int, slot: int, ratio: float, count: Count, timing: _Timing
     ) -> None:
         group = self.outliers.get(slot) or self.outliers.setdefault(slot, Outliers())
         place, reasons = merged.place(row), merged.reasons(row)
@@ -236,8 +239,10 @@ class IncidentFinder:
             incident.fields = merged.fields(row)
         incident.severity = severity_of(incident.peak)
         group.told.note_page(ratio, reasons, count.in_group)
-        (now, gap), steady = at, self._steady_fields(slot, merged.fields(row))
-        self.pager.page(incident, Moment(place, reasons, steady, now, now, gap))
+        (now, time, gap), steady = timing, self._steady_fields(slot, merged.fields(row))
+        # The clock lags by a few records, but by no more than one of the group's gaps.
+        onset = max(min(time, now + gap), now)
+        self.pager.page(incident, Moment(place, reasons, steady, now, onset, gap))
 
     def _take_quiet(self, slot: int, count: Count) -> None:
         if not (group := self.outliers[slot]).take_quiet(count):
@@ -291,7 +296,7 @@ class IncidentFinder:
             return
         place = replace(self._last_place(), time=int(now))
         if idle:
-            self.pager.page_fleets(now, place)
+            self.pager.page_fleets(math.inf if idle >= GATHERING else now, place)
             if left := self.watch.idle(idle):
                 # The next record is the topic's return, so older ones must not outvote it.
                 self.clock.recent = []

@@ -1,18 +1,19 @@
 """One cause is one page: incidents that begin together are gathered under a `fleet` incident.
 
 The first two page as they open. The third with the same symptom founds a fleet incident, which
-waits half a minute for the others, and then names what they share.
+waits half a minute for the others, and then names what they share. A member's further page waits
+in the same way, to see whether it is about that member or about them all.
 """
 
 import math
 from collections import Counter
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import msgspec
 
 from sdcor_stream.incidents.clock import DAY, HOUR, MINUTE, SECOND
 from sdcor_stream.incidents.incident import Incident, Place, id_of
-from sdcor_stream.incidents.outliers import WORSE
+from sdcor_stream.incidents.outliers import MOST_PAGES, WORSE
 from sdcor_stream.results.reason import Reason
 
 # A field, and the sign of its deviation. Silence has no field.
@@ -24,11 +25,14 @@ _LEAST_MEMBERS = 3
 _WINDOW_GAPS, _LEAST_WINDOW, _WIDEST_WINDOW = 3, 15 * MINUTE, 3 * HOUR
 # Chance: where lone incidents are common, it takes so many standard deviations more than usual.
 _CHANCE_DEVIATIONS, _CHANCE_MEMORY, _MOST_REMEMBERED = 3, DAY, 1_000
-_GATHERING = 30 * SECOND
+# A page waits this long for the others. A further one waits a gap more, up to a limit.
+GATHERING, _LONGEST_GAP = 30 * SECOND, 5 * MINUTE
 # A value is shared if this share of the members have it. The others page for themselves.
 _SHARED = 0.9
 # A fleet incident takes in new members until none has come for so many windows.
 _JOINING_WINDOWS = 4
+# Its peak is the highest of many, so it takes more to page again than one group's does.
+_FLEET_WORSE = WORSE**2
 
 
 class Sighting(msgspec.Struct, array_like=True):
@@ -36,8 +40,9 @@ class Sighting(msgspec.Struct, array_like=True):
 
     incident: str
     onset: float
-    """The topic's clock at the page, or when a silent group was last heard."""
-    window: float
+    """The time of the page, or when a silent group was last heard."""
+    gap: float
+    """The time between its group's records."""
     reasons: list[Reason]
     """The cause comes first. Silence has none."""
     values: dict[str, str]
@@ -54,10 +59,14 @@ class Sighting(msgspec.Struct, array_like=True):
         gap: float,
     ) -> "Sighting":
         """That of an incident whose group sends once in `gap`."""
-        window = min(max(_WINDOW_GAPS * gap, _LEAST_WINDOW), _WIDEST_WINDOW)
         symptoms = [(r.feature, (r.deviation > 0) - (r.deviation < 0)) for r in reasons]
         symptoms = [_SILENT] if incident.kind == "silence" else symptoms or [("", 1)]
-        return cls(incident.id, onset, window, reasons, steady | incident.group, symptoms)
+        return cls(incident.id, onset, gap, reasons, steady | incident.group, symptoms)
+
+    @property
+    def window(self) -> float:
+        """Incidents that begin within this time of it begin together with it."""
+        return min(max(_WINDOW_GAPS * self.gap, _LEAST_WINDOW), _WIDEST_WINDOW)
 
     def has(self, values: dict[str, str]) -> bool:
         """Whether its group has all these values."""
@@ -72,10 +81,22 @@ class Fleet(msgspec.Struct, array_like=True):
     onset: float
     """That of its latest member."""
     gathering_until: float | None
-    """When it pages, or None once it has."""
+    """When the pages that it has gathered are decided on, if there are any."""
     gathered: list[Sighting] = []
+    height: float = 0.0
+    """Its peak as it was last told, or as it was within a window of that."""
+    paged_at: float = 0.0
     members: dict[str, None] = {}
     """The ids of those that are open, in order."""
+
+
+class Decision(NamedTuple):
+    """What comes of a gathering."""
+
+    reasons: list[Reason] | None
+    """Those for which the fleet incident pages, if it does."""
+    released: list[Sighting]
+    """The pages of those that turned out to have a fault of their own, and are members no more."""
 
 
 class Fleets:
@@ -94,8 +115,13 @@ class Fleets:
 
     def speak_for(self, incident: Incident, seen: Sighting, now: float) -> bool:
         """Whether a fleet incident covers this page. If so, the incident is now its member."""
+        if (own := self.open.get(incident.part_of or "")) and own.incident.pages:
+            own.gathered.append(seen)
+            wait = min(seen.gap, _LONGEST_GAP) + GATHERING
+            own.gathering_until = own.gathering_until or max(now, seen.onset) + wait
+            return True
         for fleet in self.open.values():
-            if self._covers(fleet, incident, seen):
+            if self._covers(fleet, seen):
                 self._join(fleet, seen)
                 return True
         self._leave(incident)
@@ -106,18 +132,25 @@ class Fleets:
         self.lone = [*self.lone[1 - _MOST_REMEMBERED :], seen]
         return False
 
-    def end_gathering(self, fleet: Fleet) -> list[Sighting]:
-        """Name what the members share. Returns those that lack it, which are members no more."""
-        gathered, fleet.gathered, fleet.gathering_until = fleet.gathered, [], None
-        counts = Counter(value for seen in gathered for value in seen.values.items())
-        shared = {k: v for (k, v), count in counts.items() if count >= _SHARED * len(gathered)}
-        others = [s for s in gathered if not s.has(shared) and s.incident in fleet.members]
-        for seen in others:
-            self._leave(self._incidents[seen.incident])
-        symptoms = Counter(symptom for seen in gathered for symptom in set(seen.symptoms))
-        fleet.symptoms += sorted(s for s, n in symptoms.items() if n > 1 and s != fleet.symptoms[0])
-        fleet.incident.group = shared
-        return others
+    def end_gathering(self, fleet: Fleet) -> Decision:
+        """Decide on the pages that a fleet incident has gathered."""
+        gathered, now = fleet.gathered, fleet.gathering_until or 0.0
+        fleet.gathered, fleet.gathering_until = [], None
+        decide = self._review if fleet.incident.pages else self._name
+        reasons, others = decide(fleet, gathered)
+        released = {seen.incident: seen for seen in others if seen.incident in fleet.members}
+        for member in released:
+            self._leave(self._incidents[member])
+        peak = self.total(fleet).peak
+        if now <= fleet.paged_at + gathered[0].window:
+            fleet.height = peak
+        if reasons is None and peak >= _FLEET_WORSE * fleet.height > 0:
+            reasons = self.total(fleet).reasons
+        if len(fleet.incident.pages) >= MOST_PAGES:
+            reasons = None
+        if reasons is not None:
+            fleet.height, fleet.paged_at = peak, now
+        return Decision(reasons, list(released.values()))
 
     def note_closed(self, incident: Incident) -> None:
         """An incident has closed, which may be a member."""
@@ -132,17 +165,39 @@ class Fleets:
             _add(self._incidents[member], total)
         return total
 
-    def _covers(self, fleet: Fleet, incident: Incident, seen: Sighting) -> bool:
-        if fleet.gathering_until is not None:
+    def _name(self, fleet: Fleet, founders: list[Sighting]) -> Decision:
+        """Name what the first members share, and release those that lack it."""
+        counts = Counter(value for seen in founders for value in seen.values.items())
+        shared = {k: v for (k, v), count in counts.items() if count >= _SHARED * len(founders)}
+        symptoms = Counter(symptom for seen in founders for symptom in set(seen.symptoms))
+        fleet.symptoms += sorted(s for s, n in symptoms.items() if n > 1 and s != fleet.symptoms[0])
+        fleet.incident.group = shared
+        others = [seen for seen in founders if not seen.has(shared)]
+        return Decision(fleet.incident.first_reasons, others)
+
+    def _review(self, fleet: Fleet, further: list[Sighting]) -> Decision:
+        """A new symptom of several members is the fleet's, and that of one or two is their own."""
+        reasons, counts = None, Counter(seen.symptoms[0] for seen in further)
+        for seen in further:
+            if (cause := seen.symptoms[0]) not in fleet.symptoms and counts[
+                cause
+            ] >= _LEAST_MEMBERS:
+                fleet.symptoms.append(cause)
+                reasons = reasons or seen.reasons
+        members = (seen for seen in further if seen.incident in fleet.members)
+        return Decision(reasons, [seen for seen in members if not self._is_like(fleet, seen)])
+
+    def _covers(self, fleet: Fleet, seen: Sighting) -> bool:
+        if not fleet.incident.pages:
             return fleet.symptoms[0] in seen.symptoms
-        is_member = incident.part_of == fleet.incident.id
-        if not (is_member or abs(seen.onset - fleet.onset) <= _JOINING_WINDOWS * seen.window):
-            return False
-        peaks = (self._incidents[each].peak for each in fleet.members if each != incident.id)
-        # One that is much worse than all the others has a fault of its own.
-        is_like_others = incident.kind == "silence" or any(WORSE * p > incident.peak for p in peaks)
-        has_symptom = seen.symptoms[0] in fleet.symptoms
-        return has_symptom and seen.has(fleet.incident.group) and is_like_others
+        is_in_time = abs(seen.onset - fleet.onset) <= _JOINING_WINDOWS * seen.window
+        return is_in_time and seen.has(fleet.incident.group) and self._is_like(fleet, seen)
+
+    def _is_like(self, fleet: Fleet, seen: Sighting) -> bool:
+        """Whether it has a symptom of the fleet, and is not much worse than all other members."""
+        peak = self._incidents[seen.incident].peak
+        others = (self._incidents[each].peak for each in fleet.members if each != seen.incident)
+        return seen.symptoms[0] in fleet.symptoms and any(WORSE * each >= peak for each in others)
 
     def _company(self, seen: Sighting) -> list[Sighting]:
         """The open incidents that began with this one, if they are too many for chance."""
@@ -170,7 +225,7 @@ class Fleets:
         )
         incident.kind, incident.severity, incident.members = "fleet", "critical", 0
         incident.first_reasons, incident.pages = seen.reasons, []
-        fleet = Fleet(incident, seen.symptoms[:1], seen.onset, now + _GATHERING)
+        fleet = Fleet(incident, seen.symptoms[:1], seen.onset, max(now, seen.onset) + GATHERING)
         self.open[incident.id] = fleet
         for founder in founders:
             self._join(fleet, founder)
@@ -183,7 +238,7 @@ class Fleets:
         incident.part_of, fleet.members[incident.id] = fleet.incident.id, None
         fleet.incident.members = (fleet.incident.members or 0) + 1
         fleet.onset = max(fleet.onset, seen.onset)
-        if fleet.gathering_until is not None:
+        if not fleet.incident.pages:
             fleet.gathered.append(seen)
 
     def _leave(self, incident: Incident) -> None:

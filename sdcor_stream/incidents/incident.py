@@ -88,5 +88,6 @@ def id_of(*identity: object) -> str:
 
 
 def top_incidents(incidents: Iterable[Incident]) -> list[Incident]:
-    """The few with the highest peaks, the highest first."""
-    return sorted(incidents, key=lambda incident: -incident.peak)[:_SHOWN]
+    """The few that matter most: the critical first, and then by peak. Members are left out."""
+    alone = (incident for incident in incidents if not incident.part_of)
+    return sorted(alone, key=lambda each: (each.severity != "critical", -each.peak))[:_SHOWN]

@@ -22,7 +22,7 @@ _ONSET_RECORDS = 10
 # New cause: a field that is this far out by itself, in so many outliers in a row.
 _CAUSE_RATIO, _CAUSE_OUTLIERS = 2.0, 3
 # The last pages are kept for what grows worse.
-_MOST_PAGES, _MOST_PAGES_FOR_CAUSES = 5, 3
+MOST_PAGES, _MOST_PAGES_FOR_CAUSES = 5, 3
 
 # Moved: a partition no longer holds an incident open once the group has sent so many records
 # elsewhere, for each that the partition is used to waiting.
@@ -97,7 +97,7 @@ class Told(msgspec.Struct, array_like=True):
         if number <= self.onset_end:
             self._absorb(ratio, reasons)
             return None
-        if ratio >= WORSE * self.height and len(incident.pages) < _MOST_PAGES:
+        if ratio >= WORSE * self.height and len(incident.pages) < MOST_PAGES:
             return reasons
         self.suspects = {
             reason.feature: self.suspects.get(reason.feature, 0) + 1

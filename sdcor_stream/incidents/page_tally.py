@@ -1,15 +1,16 @@
 """How often a person would have been paged: on each day, for each group and for each field."""
 
 import statistics
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from typing import get_args
 
 import numpy as np
 
-from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.incidents.clock import DAY
+from sdcor_stream.incidents.incident import Incident, Kind, Severity
 from sdcor_stream.results.scores import Scores, to_json
 
-_DAY_MS = 86_400_000
 # A day with a smaller share of a usual day's records is a broken clock's.
 _LEAST_DAY_SHARE = 0.01
 
@@ -22,22 +23,32 @@ class PageTally:
     by_day: Counter[int] = field(default_factory=Counter)
     by_group: Counter[str] = field(default_factory=Counter)
     by_field: Counter[str] = field(default_factory=Counter)
+    from_severity: dict[Severity, Counter[Kind]] = field(
+        default_factory=lambda: defaultdict(Counter)
+    )
+    """The pages of each kind that someone gets who is paged from this severity up."""
+    under_fleets: int = 0
+    """The incidents that a fleet incident spoke for."""
     _records: Counter[int] = field(default_factory=Counter)
 
     def add(self, incident: Incident) -> None:
-        """Count an incident that has ended."""
-        self.total += 1
-        if incident.first.time is not None:
-            self.by_day[incident.first.time // _DAY_MS] += 1
-        if incident.group:
-            self.by_group[to_json(incident.group).decode()] += 1
-        if incident.reasons:
-            self.by_field[incident.reasons[0].feature] += 1
+        """Count the pages of an incident that has ended."""
+        self.under_fleets += bool(incident.part_of)
+        for severity in get_args(Severity):
+            self.from_severity[severity][incident.kind] += len(incident.sent_pages(severity))
+        for page in incident.sent_pages():
+            self.total += 1
+            if page.time is not None:
+                self.by_day[page.time // DAY] += 1
+            if incident.group and incident.kind != "fleet":
+                self.by_group[to_json(incident.group).decode()] += 1
+            if page.reason:
+                self.by_field[page.reason.feature] += 1
 
     def add_days(self, scores: Scores) -> None:
         """Note the days on which a batch's records lie."""
         if scores.placement and (times := scores.placement.times) is not None:
-            days, counts = np.unique(times[~np.isnan(times)] // _DAY_MS, return_counts=True)
+            days, counts = np.unique(times[~np.isnan(times)] // DAY, return_counts=True)
             self._records.update(dict(zip(map(int, days), counts.tolist(), strict=True)))
 
     def days(self) -> dict[int, int]:

@@ -39,6 +39,7 @@ class Moment(NamedTuple):
     now: float
     """The topic's clock."""
     onset: float
+    """The time of the record, or when a silent group was last heard."""
     gap: float
     """The time between the group's records."""
 
@@ -87,16 +88,15 @@ class Pager:
         self._close_empty_fleets()
 
     def page_fleets(self, now: float, place: Place) -> None:
-        """Tell of the fleet incidents that have gathered their members by now."""
+        """Tell of the fleet incidents that have gathered pages by now, and of who is released."""
         for fleet in self.fleets.open.values():
             if fleet.gathering_until is not None and fleet.gathering_until <= now:
-                others = self.fleets.end_gathering(fleet)
-                _add_page(fleet.incident, place, fleet.incident.first_reasons, is_held=False)
-                self._tell(self.fleets.total(fleet))
-                for seen in others:
-                    if (incident := self.open[seen.incident]).pages[-1].held and not incident.muted:
-                        _add_page(incident, place, seen.reasons, is_held=False)
-                        self._tell(incident)
+                reasons, released = self.fleets.end_gathering(fleet)
+                if reasons is not None:
+                    _add_page(fleet.incident, place, reasons, is_held=False)
+                    self._tell(self.fleets.total(fleet))
+                for seen in released:
+                    self._release(self.open[seen.incident])
         self._close_empty_fleets()
 
     def take_told(self) -> list[Incident]:
@@ -112,6 +112,14 @@ class Pager:
         """Those that have been told of, with their present totals."""
         fleets = [self.fleets.total(f) for f in self.fleets.open.values() if _has_paged(f)]
         return list(map(self._message, [*self.open.values(), *fleets]))
+
+    def _release(self, incident: Incident) -> None:
+        """Send the page that a fleet incident had held."""
+        *earlier, page = incident.pages
+        if page.held and not incident.muted:
+            # The opening has been told as it was, so that is told again as a further page.
+            incident.pages = [*(earlier or [page]), replace(page, held=False)]
+            self._tell(incident)
 
     def _close_empty_fleets(self) -> None:
         for fleet in [f for f in self.fleets.open.values() if _has_paged(f) and not f.members]:
@@ -137,7 +145,7 @@ def _add_page(incident: Incident, place: Place, reasons: list[Reason], *, is_hel
 
 
 def _has_paged(fleet: Fleet) -> bool:
-    return fleet.gathering_until is None
+    return bool(fleet.incident.pages)
 
 
 def _rounded(peak: float) -> float:

@@ -21,9 +21,10 @@ _MOST_FIELDS = 16
 
 @dataclass(frozen=True)
 class Ratios:
-    """Consecutive scores of one partition, or with None for it, of a file."""
+    """Consecutive scores."""
 
-    partition: int | None
+    partition: int | Ints | None
+    """None for a file. Rows that each have their own are taken to be in the order of time."""
     offsets: Ints
     ratios: Floats
     """Score / threshold: above 1 for the outliers alone, and NaN where there is no baseline."""
@@ -35,7 +36,7 @@ class Ratios:
     """What --keep copied from each record."""
 
     @classmethod
-    def of(cls, scores: Scores, partition: int | None = None) -> "Ratios":
+    def of(cls, scores: Scores, partition: int | Ints | None = None) -> "Ratios":
         """Those of a batch that was just scored."""
         placed, ratios, count = scores.placement, scores.ratios, len(scores.offsets)
         return cls(
@@ -82,9 +83,10 @@ class Merged:
             own["code"] = batch.groups.codes + len(self.names)
             own["ratio"], own["time"] = batch.ratios, batch.times
             self.names += batch.groups.names
-        if len(partitions := {batch.partition for batch in batches}) > 1:
+        partitions = {batch.partition for batch in batches if isinstance(batch.partition, int)}
+        if len(partitions) > 1:
             times, turns = np.empty(len(rows)), np.empty(len(rows), np.int64)
-            for partition in partitions:
+            for partition in np.unique(rows["partition"]).tolist():
                 is_own = rows["partition"] == partition
                 times[is_own] = rising(rows["time"][is_own])
                 turns[is_own] = _turns(times[is_own], rows["ratio"][is_own] > 1)

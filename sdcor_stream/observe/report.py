@@ -14,9 +14,9 @@ from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.incidents.page_tally import PageTally
 from sdcor_stream.observe import charts
 from sdcor_stream.observe.charts import draw_series
+from sdcor_stream.observe.incident_words import describe_members
 from sdcor_stream.observe.logs import printable
 from sdcor_stream.observe.words import describe_group, describe_time
-from sdcor_stream.results.scores import to_json
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.results.views import SeriesView
 from sdcor_stream.stored.entries import Epoch, Picture
@@ -47,7 +47,7 @@ def render_report(
         "expected": lambda reason: f"{reason.expected:.{reason.digits}g}",
         "group": describe_group,
         "moment": describe_time,
-        "fields": lambda group: describe_group(to_json(group).decode()),
+        "members": describe_members,
         "fault": lambda fault: FAULT_WORDS.get(fault, fault),
         "percent": lambda share: f"{100 * share:.3g}%",
         "time": lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC",

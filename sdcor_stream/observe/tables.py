@@ -23,6 +23,7 @@ def incident_table(incidents: Sequence[Incident]) -> str:
     return _filled(
         [
             {
+                "severity": each.severity,
                 "peak": "" if each.is_silence else f"{each.peak:.1f}",
                 "group": describe_members(each),
                 "from": "" if each.first.time is None else describe_time(each.first.time),

@@ -8,8 +8,6 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import KEY, TIMESTAMP, Context
@@ -23,6 +21,7 @@ from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.history.history import History
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident, top_incidents
+from sdcor_stream.incidents.pager import Policy
 from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import Scores
@@ -44,26 +43,26 @@ class FileIncidents:
     """Finds a file's incidents, and hands each to `tell` when it closes or the file ends."""
 
     def __init__(
-        self, tell: Callable[[Incident], object] = lambda _: None, *, of_topic: bool = False
+        self,
+        tell: Callable[[Incident], object] = lambda _: None,
+        policy: Policy | None = None,
+        *,
+        of_topic: bool = False,
     ) -> None:
         self._of_topic = of_topic
-        self._tell, self._finder = tell, IncidentFinder()
+        self._tell, self._finder = tell, IncidentFinder(policy)
         self.count = 0
         self.top: list[Incident] = []
 
     def add(self, scores: Scores) -> None:
         """Take the next rows' scores."""
-        if self._of_topic:
-            for partition in np.unique(scores.partitions).tolist():
-                own = scores.take(np.flatnonzero(scores.partitions == partition))
-                self._finder.feed(Ratios.of(own, partition))
-        else:
-            self._finder.feed(Ratios.of(scores))
+        self._finder.feed(Ratios.of(scores, scores.partitions if self._of_topic else None))
         self._take([each for each in self._finder.settle() if each.status == "closed"])
 
     def finish(self) -> None:
         """The file has ended."""
-        self._take(self._finder.open_incidents())
+        closed = [each for each in self._finder.finish() if each.status == "closed"]
+        self._take(closed + self._finder.open_incidents())
 
     def _take(self, incidents: list[Incident]) -> None:
         incidents.sort(key=lambda incident: incident.last.row or 0)

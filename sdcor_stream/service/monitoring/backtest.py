@@ -10,6 +10,8 @@ from sdcor_stream.files.source import BadRows, FileSource
 from sdcor_stream.formats.source import Batch, Source
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.incidents.page_tally import PageTally
+from sdcor_stream.incidents.pager import Policy
+from sdcor_stream.incidents.silence import Silence
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import Tally
@@ -40,7 +42,10 @@ class Recording:
 class Backtest:
     """Making one samples the records for their fields. `run` then judges them."""
 
-    def __init__(self, recording: Recording, settings: Settings, observer: Observer) -> None:
+    def __init__(
+        self, recording: Recording, settings: Settings, silence: Silence, observer: Observer
+    ) -> None:
+        self._policy = Policy(pages=True, silence=silence)
         self._recording, self._settings, self._observer = recording, settings, observer
         self.detector = first_detector(recording.source, settings, observer)
         self.tally, self.pages, self.top = Tally(), PageTally(), list[Incident]()
@@ -60,7 +65,9 @@ class Backtest:
             self.pages.add(incident)
             tell(incident)
 
-        incidents = FileIncidents(count_and_tell, of_topic=self._recording.topic is not None)
+        incidents = FileIncidents(
+            count_and_tell, self._policy, of_topic=self._recording.topic is not None
+        )
         observer.begin("scoring", source.extent)
         for batch in self._recording.in_order(self.detector):
             scored = scorer.score(batch)

@@ -30,9 +30,13 @@ def receiver():
 
 
 @pytest.fixture
-def alertmanager(services, tmp_path, receiver):
+def alertmanager_is_installed():
     if not shutil.which("prometheus-alertmanager"):
         _unavailable("ALERTMANAGER TESTS NOT RUN: install Debian's prometheus-alertmanager.")
+
+
+@pytest.fixture
+def alertmanager(alertmanager_is_installed, services, tmp_path, receiver):
     return Alertmanager(services, tmp_path, receiver)
 
 

@@ -14,10 +14,14 @@ from tools.local_kafka import free_port
 
 
 class Hook:
-    """`answer` is a status, "hang", "trickle", or a function from the body to one of these."""
+    """`answer` is a status, "hang", "trickle", or a function from the body to one of these.
+
+    `headers` go with a status.
+    """
 
     def __init__(self, tls=None):
         self.answer, self.taken, self.requests = 200, [], []
+        self.headers = {}
         hook, self._closing = self, threading.Event()
 
         class Handler(BaseHTTPRequestHandler):
@@ -49,7 +53,8 @@ class Hook:
             if answer == 200:
                 self.taken.append(body)
             handler.send_response(answer)
-            handler.send_header("Location", f"{self.url}/elsewhere")
+            for name, value in ({"Location": f"{self.url}/elsewhere"} | self.headers).items():
+                handler.send_header(name, value)
             handler.end_headers()
 
     def wait_for(self, count):
@@ -68,12 +73,12 @@ class Hook:
 class Alertmanager:
     """With the deployment's settings, and `receiver` as its channel."""
 
-    def __init__(self, services, folder, receiver=None):
+    def __init__(self, services, folder, receiver=None, flags=("--cluster.listen-address=",)):
         config = load(DEPLOY / "alertmanager/alertmanager.yml")
         if receiver:
             config["receivers"][0]["webhook_configs"] = [{"url": receiver.url}]
         (folder / "alertmanager.yml").write_text(yaml.safe_dump(config))
-        self._services, self._folder = services, folder
+        self._services, self._folder, self._flags = services, folder, flags
         self.address = f"127.0.0.1:{free_port()}"
         self.url = f"http://{self.address}"
         self.start()
@@ -83,10 +88,13 @@ class Alertmanager:
             f"--config.file={self._folder}/alertmanager.yml",
             f"--storage.path={self._folder}/alertmanager",
             f"--web.listen-address={self.address}",
-            "--cluster.listen-address=",
+            *self._flags,
             program=["prometheus-alertmanager"],
         )
         wait_until(lambda: get(self.address, "/-/ready")[0] == 200, lambda: self.service.log)
+
+    def status(self):
+        return json.loads(get(self.address, "/api/v2/status")[1])
 
     def firing(self):
         return json.loads(get(self.address, "/api/v2/alerts")[1])

@@ -1,7 +1,16 @@
 from base64 import b64encode
 
 from tests.observe.scraping import get, parse
-from tests.service.alerting.scores import FAULT, QUIET, Scores, changes, statuses, watched, written
+from tests.service.alerting.scores import (
+    FAULT,
+    QUIET,
+    Scores,
+    changes,
+    score,
+    statuses,
+    watched,
+    written,
+)
 from tests.support.commands import sdcor, wait_until
 from tools.local_kafka import free_port
 
@@ -125,3 +134,68 @@ def test_what_retention_took_is_skipped_and_named(topic, scores, hook, notify):
     assert "Offsets 220 to 299" in done.stderr
     assert "1 message will never reach" in done.stderr
     assert statuses(hook.taken) == ["closed", "open"]
+
+
+def test_once_fails_if_retention_took_scores_that_it_had_not_read(topic, scores):
+    scores.send(QUIET)
+    sdcor("notify", *topic.flags, "--once")
+    scores.send(FAULT + QUIET).topic.delete_before(0, 420)
+    assert "220 scores had been deleted" in sdcor("notify", *topic.flags, "--once", code=1).stderr
+    sdcor("notify", *topic.flags, "--once")
+
+
+def test_a_server_that_asks_for_a_wait_is_not_tried_again_before_then(scores, hook, notify):
+    scores.send(FAULT)
+    hook.answer, hook.headers = 429, {"Retry-After": "200"}
+    notify("--once", "--webhook", hook.url).wait(1)
+    assert len(hook.requests) == 1
+
+
+def test_a_storm_is_sent_as_it_was_unless_pages_are_asked_for(topic, scores, hook):
+    values = [
+        score(6 * step + n, ratio, device=device, time=1000 * step, fields={"site": "north"})
+        for step, ratio in enumerate(FAULT * 2 + QUIET)
+        for n, device in enumerate("abcdef")
+    ]
+    scores.send_raw(values)
+    sdcor("notify", *topic.flags, "--once", "--pages", "--webhook", hook.url)
+    assert [(i["kind"], i["group"]) for i in hook.taken if i["status"] == "open"] == [
+        ("outlier", {"device": "a"}),
+        ("outlier", {"device": "b"}),
+        ("fleet", {"site": "north"}),
+    ]
+    assert (len(hook.taken), len(written(topic)), hook.taken[-1]["members"]) == (6, 14, 6)
+    assert statuses(watched(topic)) == ["open"] * 6 + ["closed"] * 6
+
+
+def test_slack_gets_sentences_in_which_users_text_stays_text(topic, scores, hook):
+    scores.send(FAULT + QUIET, "mild").send([*FAULT, 73.0, *QUIET], "<!channel> & *co*\n", 1)
+    flags = ["--once", "--severity", "critical"]
+    sdcor("notify", *topic.flags, *flags, env={"SDCOR_SLACK": hook.url})
+    page, closing = (message.pop("text").splitlines() for message in hook.taken)
+    assert page[0].startswith("Critical: temp is too high and getting worse on device=&lt;!channel")
+    assert r"&gt; &amp; *co*\n after" in page[0]
+    assert (closing[0][:9], closing[1:]) == ("Resolved:", page[1:])
+    assert hook.taken[0]["mrkdwn"] is False
+
+
+def test_a_group_is_not_silent_while_its_records_wait_to_be_scored(topic, scores, hook):
+    command = ["notify", *topic.flags, "--once", "--silence", "auto", "--webhook", hook.url]
+    topic.send([b"{}"] * 600, partition=1)
+    scores.send(QUIET * 3).send(QUIET, "lags", 1)
+    sdcor(*command)
+    assert not hook.taken
+    scores.send(QUIET * 2, "lags", 1).send(QUIET)
+    sdcor(*command)
+    [silent] = hook.taken
+    assert (silent["kind"], silent["group"]) == ("silence", {"device": "lags"})
+    assert silent["last"]["offset"] == 599
+
+
+def test_a_topic_that_goes_quiet_is_told_while_nothing_comes(scores, hook, notify):
+    scores.send(QUIET)
+    notify("--start", "earliest", "--silence", "1.5s", "--webhook", hook.url)
+    [opened] = hook.wait_for(1)
+    assert (opened["kind"], opened["group"], opened["severity"]) == ("silence", {}, "critical")
+    scores.send([0.3])
+    assert changes(hook.wait_for(2)[:2]) == [(opened["id"], "open"), (opened["id"], "closed")]
