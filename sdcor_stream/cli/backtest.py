@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from sdcor_stream.cli import flags, paging
+from sdcor_stream.inspection.shell import word
 from sdcor_stream.errors import UsageError, import_extra
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def backtest(
     started, observer = time.monotonic(), Observer()
     data = replace(data, ignore=(*data.ignore, label)) if label else data
     settings = setup.settings_of(data, context, method, None, setup.start(process))
-    settings = replace(settings, history_seconds=history)
+    settings = setup.on_arrival(settings, history)
     setup.refuse_overwriting([file], [output, incidents, report])
     if "-" in map(str, (output, incidents, report)):
         raise UsageError("Standard output has the summary. Give a file's name in place of -.")
@@ -141,7 +142,7 @@ def _recording(
             check_file_context(settings.context)
         else:
             found = inspect_batches(source.batches(), source.format, options, budget)
-            settings = with_suggestion(settings, found)
+            settings = with_suggestion(settings, found, f"sdcor-stream backtest {word(str(file))}")
         return Recording.of_file(source), settings
     if not topic:
         raise UsageError("Give a FILE, or --bootstrap-servers and --input-topic.")
@@ -155,5 +156,5 @@ def _recording(
         Session(topic_setup.connection_of(kafka), group, heartbeat, budget)
     )
     if not settings.context:
-        settings = with_suggestion(settings, inspect_topic(session, topic, options))
+        settings = with_suggestion(settings, inspect_topic(session, topic, options), topic_setup.command_on("backtest", kafka, topic))
     return retained(session, topic, settings.options), settings

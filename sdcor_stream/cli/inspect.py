@@ -15,8 +15,6 @@ from sdcor_stream.inspection.shell import context_flags, flag, word
 if TYPE_CHECKING:
     from sdcor_stream.service.passes.inspecting import Findings
 
-# A URL's user and password, and its query, which may hold a token.
-_CREDENTIALS = re.compile(r"^(\w+://)?.*@|[?#].*", re.DOTALL)
 _LONGEST_CELL = 40
 
 
@@ -63,7 +61,7 @@ def inspect(
         group = topic_setup.names_of(flags.TopicFlags(input_topic=input_topic)).group
         with Session(topic_setup.connection_of(kafka), group, Heartbeat(), budget) as session:
             found = inspect_topic(session, input_topic, options)
-        reaching, withheld = _kafka_flags(kafka)
+        reaching, withheld = topic_setup.printable_flags(kafka)
         words = ["run", *reaching, flag("input-topic", input_topic)]
         found.notes.extend(
             f"Add {each} to the command, as secrets never print." for each in withheld
@@ -74,25 +72,10 @@ def inspect(
     words += _data_flags(replace(data, ignore=found.ignore))
     command = " ".join(["sdcor-stream", *words]) if found.can_run else None
     if json:
-        facts = {name: value for name, value in asdict(found).items() if name != "can_run"}
+        facts = {name: value for name, value in asdict(found).items() if name not in ("can_run", "doubts")}
         print(dumps(facts | {"command": command}, indent=2))
     else:
         _print_table(found, command)
-
-
-def _kafka_flags(kafka: flags.KafkaFlags) -> tuple[list[str], list[str]]:
-    """The flags that are safe to print, and what is held back."""
-    words, withheld = [], ["your -X properties"] if kafka.kafka_property else []
-    for name, address in (
-        ("bootstrap-servers", kafka.bootstrap_servers),
-        ("schema-registry", kafka.schema_registry),
-    ):
-        if address:
-            words.append(flag(name, public := _CREDENTIALS.sub(r"\1", address)))
-            withheld += [f"the credentials in --{name}"] if public != address else []
-    if kafka.kafka_config:
-        words.append(flag("kafka-config", str(kafka.kafka_config)))
-    return words, withheld
 
 
 def _data_flags(data: flags.DataFlags) -> list[str]:

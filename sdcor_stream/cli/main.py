@@ -12,12 +12,14 @@ from cyclopts import App, CycloptsError, MissingArgumentError, Parameter, config
 
 from sdcor_stream.cli import (
     backtest,
+    controls,
     demo,
     evaluate,
     export,
     inspect,
     live,
     load,
+    monitor,
     notify,
     report,
     run,
@@ -45,6 +47,10 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
     inspect.inspect,
     backtest.backtest,
+    monitor.monitor,
+    controls.accept,
+    controls.mute,
+    controls.controls,
     run.run,
     live.live,
     watch.watch,
@@ -102,7 +108,7 @@ def _run() -> None:
         text = re.sub(r"""(?i)(https?://)\S*[^\s'"\].,]""", r"\1...", text)
         raise UsageError(f"{text}{'' if text.endswith(('.', '?')) else '.'} See --help.") from None
     # Unwinding leaves no half-written file. For a service, SIGTERM is the normal way to end.
-    services = run.run, live.live, watch.watch, notify.notify
+    services = monitor.monitor, run.run, live.live, watch.watch, notify.notify
     code = 0 if command in services else 128 + signal.SIGTERM
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(code))
     command(*arguments.args, **arguments.kwargs)

@@ -58,3 +58,13 @@ def naming_label(label: str | None) -> Iterator[None]:
     except UsageError as error:
         text = str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
         raise UsageError(text) from None
+
+
+def on_arrival(settings: Settings, history: float | None) -> Settings:
+    """The settings of `backtest` and `monitor`, with their --history."""
+    if history and history < LEAST_HISTORY_SECONDS:
+        raise UsageError(
+            "Nothing can be learned in a --history of under a minute. To take a series' present "
+            "state as normal, use 'sdcor-stream accept'."
+        )
+    return replace(settings, history_seconds=history)

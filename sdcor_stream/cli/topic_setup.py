@@ -13,6 +13,8 @@ from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.state import State
 
 DEFAULT_LISTEN = "127.0.0.1:9464"
+# A URL's user and password, and its query, which may hold a token.
+_CREDENTIALS = re.compile(r"^(\w+://)?.*@|[?#].*", re.DOTALL)
 
 
 def names_of(topic: TopicFlags) -> Names:
@@ -51,3 +53,23 @@ def supervised(
             connection, group, heartbeat, budget, shares_secrets=shares_secrets
         ) as session:
             yield supervisor, session
+
+
+def printable_flags(kafka: KafkaFlags) -> tuple[list[str], list[str]]:
+    """The flags that are safe to print, and what is held back."""
+    words, withheld = [], ["your -X properties"] if kafka.kafka_property else []
+    for name, address in (
+        ("bootstrap-servers", kafka.bootstrap_servers),
+        ("schema-registry", kafka.schema_registry),
+    ):
+        if address:
+            words.append(flag(name, public := _CREDENTIALS.sub(r"\1", address)))
+            withheld += [f"the credentials in --{name}"] if public != address else []
+    if kafka.kafka_config:
+        words.append(flag("kafka-config", str(kafka.kafka_config)))
+    return words, withheld
+
+
+def command_on(name: str, kafka: KafkaFlags, topic: str) -> str:
+    """A command on this topic as a user would type it, without any secret."""
+    return " ".join(["sdcor-stream", name, *printable_flags(kafka)[0], flag("input-topic", topic)])

@@ -147,16 +147,18 @@ class SeriesJudge(Judge):
         super().succeed(before)
         if not isinstance(before, SeriesJudge):
             return
-        table, fields = before.table, self.detector.features.names
-        if not set(table.fields) <= set(fields):
-            return
-        table.add_fields(fields)
-        self._follow(table)
+        self.adopt(table := before.table)
         self.judging.known_until = before.judging.known_until
         for page in self._unread or ():
             rows = page.series["rows"].tolist()
             table.load(page, np.array(list(map(self._give_up, page.names, rows)), bool))
         self._unread = None
+
+    def adopt(self, table: SeriesTable) -> None:
+        """Go on with this table. Its fields that are no features any more keep what they learned."""
+        fields = self.detector.features.names
+        table.add_fields([*fields, *(name for name in table.fields if name not in fields)])
+        self._follow(table)
 
     def _give_up(self, name: str, rows: int) -> bool:
         """Drop a group for the model's copy of it, if that is the better one."""

@@ -48,6 +48,7 @@ class SeriesEvidence(Evidence):
 
     def without(self, rows: Ints, features: Bools) -> Self:
         measured, has_field, earlier = self._judged
+        features = np.pad(features, ((0, 0), (0, len(measured.fields) - features.shape[1])))
         some = JudgedRows(measured.take(rows, features), has_field[rows], earlier[rows])
         return type(self)(some, self._threshold, self._share)
 

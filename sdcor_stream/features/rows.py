@@ -41,6 +41,8 @@ class Rows:
     """The fields that --keep names."""
     errors: dict[int, UnreadableError]
     """By their index in the batch, the messages that could not be read, wholly or in part."""
+    muted: Bools | None = None
+    """For each row and feature, whether a mute keeps the reading from being learned."""
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -53,6 +55,7 @@ class Rows:
             **{name: getattr(self, name)[rows] for name in names},
             groups=self.groups.take(rows),
             categories=[[column[row] for row in rows] for column in self.categories],
+            muted=None if self.muted is None else self.muted[rows],
             kept=self.kept and [self.kept[row] for row in rows],
         )
 

@@ -45,6 +45,7 @@ class GroupSearch:
         self._ranks = {column.name: evidence.ranks(column.numbers) for column in measures}
         self.refusals: dict[str, str] = {}
         """Why each field, by itself, was turned down."""
+        self._equals: list[Grouping] = []
 
     def best(self, candidates: Sequence[Column]) -> Grouping:
         """The best supported grouping. It has no columns if none is supported."""
@@ -60,6 +61,11 @@ class GroupSearch:
             chosen = finer
         return chosen
 
+    def rivals(self, chosen: Grouping) -> list[Grouping]:
+        """Those that are as well supported as the chosen one, and cut across its groups."""
+        groups = count(chosen.codes)
+        return [each for each in self._equals if count(crossed(chosen.codes, each.codes)) > groups]
+
     def _strongest(self, outer: Grouping, splits: Iterable[tuple[Column, ...]]) -> Grouping | None:
         found = []
         for split in splits:
@@ -69,6 +75,8 @@ class GroupSearch:
             elif not outer.columns:
                 self.refusals.setdefault(split[0].name, verdict)
         cutoff = _AS_STRONG * max((each.strength for each in found), default=0)
+        if found and not outer.columns:
+            self._equals = [each for each in found if each.strength >= cutoff]
         return min(
             (each for each in found if each.strength >= cutoff),
             key=lambda each: (each.columns[-1].name == KEY, not each.columns[-1].is_text),

@@ -49,6 +49,8 @@ class Suggestion:
     notes: list[str]
     restating: tuple[str, ...]
     """Fields such as `month`, which would be scored though they only spell the time again."""
+    rivals: list[tuple[str, ...]]
+    """Other fields for --group-by that the records support as well."""
 
     @property
     def group_by(self) -> tuple[str, ...]:
@@ -95,7 +97,8 @@ def suggest(excerpt: Excerpt, options: DataOptions, effort: Effort) -> Suggestio
     chosen = own or _best_time(stamps, grouping.codes, excerpt)
     spelling = (scored & timing) - set(own.fields) if own and not options.features else set()
     restating = tuple(column.name for column in columns if column.name in spelling)
-    return Suggestion(grouping, chosen, refusals | search.refusals, notes, restating)
+    rivals = [tuple(column.name for column in each.columns) for each in search.rivals(grouping)]
+    return Suggestion(grouping, chosen, refusals | search.refusals, notes, restating, rivals)
 
 
 def _not_a_measure(column: Column, excerpt: Excerpt) -> str | None:

@@ -83,6 +83,16 @@ class StateTopic:
             )
         return int(written)
 
+    def last_key(self) -> str | None:
+        """The key that was committed last."""
+        end, count, scratch = self.end(committed=True), 4, StateTopic(self._session, self.name)
+        while end:
+            start = max(end - count, 0)
+            if found := [key for key, _ in scratch.read(start, end, lambda _: True)]:
+                return found[-1]
+            end, count = start, 4 * count
+        return None
+
     def keys(self, prefix: str) -> list[str]:
         """The keys that have a value, as far as they have been read or written here."""
         return [key for key in self._parts if key.startswith(prefix)]

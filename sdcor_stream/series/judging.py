@@ -19,7 +19,7 @@ from sdcor_stream.series.ranking import BINS, earlier_counts
 from sdcor_stream.series.table import SeriesTable
 from sdcor_stream.tracking.kernel.terms import ALL
 from sdcor_stream.tracking.track import Mark, Rule, Tracked, track
-from sdcor_stream.tracking.upkeep import is_counter, rewind
+from sdcor_stream.tracking.upkeep import accept, is_counter, rewind
 
 
 class JudgedRows(NamedTuple):
@@ -52,7 +52,11 @@ class SeriesJudging:
 
     def judge(self, rows: Rows) -> tuple[JudgedRows, Ints]:
         """Take the next rows. Also returns each one's series."""
-        table = self.table
+        table, width = self.table, rows.matrix.shape[1]
+        if retired := len(table.fields) - width:
+            more = (0, 0), (0, retired)
+            muted = None if rows.muted is None else np.pad(rows.muted, more)
+            rows = replace(rows, matrix=np.pad(rows.matrix, more, constant_values=np.nan), muted=muted)
         which = find_series(table, rows, by_partition=self.by_partition, may_add=not self.is_pinned)
         known = np.flatnonzero(which >= 0)
         self._wake(which[known], rows.times[known])
@@ -60,6 +64,8 @@ class SeriesJudging:
         slots = np.full(rows.matrix.shape, -1)
         slots[known] = table.slots[which[known]]
         learns = ~is_frozen & (which >= 0)
+        if rows.muted is not None:
+            learns &= ~rows.muted.any(axis=1)
         tracked, inputs, is_rate = (
             None,
             np.where(slots >= 0, rows.matrix, np.nan),
@@ -81,17 +87,31 @@ class SeriesJudging:
         earlier[known] = earlier_counts(
             table.series["histogram"], which[known], ratios, learns[known] & ~np.isnan(ratios)
         )
-        np.add.at(table.series["rows"], which[learns], 1)
+        np.add.at(table.series["rows"], which[known][~is_frozen[known]], 1)
         timed = known[~np.isnan(times[known])]
         table.series["last_time"][which[timed]] = times[timed]
         new = timed[np.isnan(table.series["first_time"][which[timed]])][::-1]
         table.series["first_time"][which[new]] = times[new]
-        return JudgedRows(measured, slots >= 0, earlier), which
+        return JudgedRows(measured, slots[:, :width] >= 0, earlier), which
+
+    def accept(self, series: Sequence[int], fields: Bools) -> None:
+        """Take the present state of these series' marked fields as normal."""
+        table, slots = self.table, self.table.slots[list(series)]
+        if table.is_timed:
+            accept(table.trackers, slots[(slots >= 0) & fields])
+        for each, own in zip(series, slots, strict=True):
+            # How the fields go together may have changed too, so that is learned afresh.
+            if table.has_sample((own >= 0).sum()):
+                table.samples[own[own >= 0]], table.series["sampled"][each] = np.nan, 0
+            if table.joints.pop(each, None):
+                table.refitted.add(each)
 
     def _track(self, rows: Rows, slots: Ints, is_frozen: Bools) -> Tracked:
         local, marks = local_times(rows.times, self.context.timezone), Mark.FROZEN * is_frozen
         if self.context.holidays:
             marks |= Mark.HOLIDAY * is_holiday(local, self.context.holidays)
+        if rows.muted is not None:
+            marks = marks[:, None] | Mark.MUTED * rows.muted
         history = math.inf if self.is_pinned else self.history_seconds
         return track(
             self.table.trackers, slots, rows.times, local, rows.matrix, marks, history, self.rules

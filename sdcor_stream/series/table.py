@@ -27,7 +27,7 @@ SERIES = np.dtype(
         ("histogram", "<f8", BINS),
         ("first_time", "<f8"),  # In milliseconds, or NaN.
         ("last_time", "<f8"),
-        ("rows", "<i8"),  # Those that it has learned from.
+        ("rows", "<i8"),  # Those that it has taken, but for any that were read again.
         ("sampled", "<i8"),  # Those that were offered to its sample.
         ("partition", "<i8"),
     ]

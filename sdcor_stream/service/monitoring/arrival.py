@@ -20,8 +20,14 @@ from sdcor_stream.tracking.track import HISTORY_SECONDS
 log = logging.getLogger(__name__)
 
 
-def with_suggestion(settings: Settings, found: Findings) -> Settings:
-    """The settings with the --group-by and --time that `inspect` suggests."""
+def with_suggestion(settings: Settings, found: Findings, command: str) -> Settings:
+    """The settings with the flags that `inspect` suggests. `command` is the user's, for errors."""
+    if found.rivals or found.doubts:
+        times = [found.time] if not found.doubts else [(), (TIMESTAMP,)][: 1 + ("--input-topic" in command)]
+        choices = [context_flags(g, t) for g in (found.group_by, *found.rivals) for t in times]
+        lines = "".join(f"\n  {' '.join([command, *flags])}" for flags in choices if flags)
+        why = " ".join(found.doubts) or "Several fields could tell who sent a record."
+        raise UsageError(f"{printable(why)} Give --group-by and --time yourself.{lines and ' Such as:'}{lines}")
     flags = " ".join(context_flags(found.group_by, found.time))
     if flags:
         log.info("Taking %s, as 'sdcor-stream inspect' suggests.", printable(flags))
@@ -45,10 +51,31 @@ def first_detector(source: Source, settings: Settings, observer: Observer) -> Se
 
 
 class ArrivalScorer(Scorer):
-    """Judges each row by the rows before it, and then learns from it."""
+    """Judges each row by the rows before it, and then learns from it, unless it is muted."""
 
     judge: SeriesJudge
 
-    def __init__(self, detector: SeriesDetector, format_: Format, settings: Settings) -> None:
+    def __init__(
+        self, detector: SeriesDetector, format_: Format, settings: Settings, mutes: Mutes | None = None
+    ) -> None:
         stream = Stream(settings.budget, learns=True, is_merged=True)
         super().__init__(detector, format_, settings.options, stream)
+        self._mutes = mutes
+
+    def rows_of(self, batch: Batch) -> Rows:
+        rows = super().rows_of(batch)
+        if not self._mutes:
+            return rows
+        arrivals = np.array(batch.timestamps(), np.float64)[rows.origins]
+        return replace(rows, muted=self._mutes.of_readings(rows, arrivals, self.detector.features.names))
+
+    def selected(self, control: Control) -> list[int]:
+        """The series that a control is for."""
+        table = self.judge.table
+        return [row for row in table.rows() if control.selects(group_of(table.names[row] or ""))]
+
+    def accept(self, control: Control, finder: IncidentFinder) -> None:
+        """Take the present state of some series as normal, and end the incidents about it."""
+        table, series = self.judge.table, self.selected(control)
+        self.judge.judging.accept(series, np.array(list(map(control.covers, table.fields))))
+        finder.dismiss(control)

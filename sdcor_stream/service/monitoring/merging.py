@@ -100,8 +100,13 @@ class MergedTopic:
     @property
     def has_caught_up(self) -> bool:
         """Whether all that the topic holds, or all up to the ends, has been handed on."""
+        return not self.behind
+
+    @property
+    def behind(self) -> set[int]:
+        """The partitions that hold more than has been handed on."""
         reader = self._reader
-        return reader.caught_up == self.offsets.keys() and reader.positions == self.offsets
+        return {p for p, at in self.offsets.items() if p not in reader.caught_up or at < reader.positions[p]}
 
     def adopt(self, starts: Offsets) -> None:
         """Read these partitions too."""

@@ -38,6 +38,10 @@ class Findings:
     fields: list[FieldRole]
     notes: list[str]
     can_run: bool
+    rivals: list[tuple[str, ...]]
+    """Other fields for --group-by that the records support as well."""
+    doubts: list[str]
+    """Those of the notes that say why a field of times was not taken."""
 
 
 def inspect_batches(
@@ -70,6 +74,8 @@ def inspect_batches(
         fields=fields,
         notes=notes,
         can_run=not obstacle,
+        rivals=found.rivals,
+        doubts=found.notes,
     )
 
 

@@ -36,20 +36,24 @@ class Scorer:
         self.detector, self.judge, self._options = detector, detector.judge(stream), options
         self._excuses = Excuses.of(options)
         categories = list(detector.categories.counts) if detector.categories else []
-        self.reader = RowReader(
+        self._reader = RowReader(
             format_, detector.features, detector.context, categories, options.keep
         )
 
+    def rows_of(self, batch: Batch) -> Rows:
+        """Decode a batch."""
+        return self._reader.read(batch)
+
     def rehearse(self, batch: Batch) -> None:
         """Move the series past records that are already scored."""
-        self.judge.examine(self.reader.read(batch))
+        self.judge.examine(self.rows_of(batch))
 
     def score(self, batch: Batch) -> Scored:
         """Score the stream's next batch."""
-        rows, detector = self.reader.read(batch), self.detector
+        rows, detector = self.rows_of(batch), self.detector
         refuse_diversion(rows.errors.values(), len(batch.offsets), self._options.max_invalid)
         evidence = self.judge.examine(rows)
-        scores = self._scores(rows, evidence)
+        scores = self.scores_of(rows, evidence)
         tally = self._tally(batch, scores, rows.origins, rows.errors)
         expected = evidence.expected()
         found = (expected & ~np.isnan(rows.matrix)).sum(axis=0).tolist()
@@ -68,7 +72,8 @@ class Scorer:
         tally.presence = scored.tally.presence
         return Scored(scores, origins, errors, tally)
 
-    def _scores(self, rows: Rows, evidence: Evidence) -> Scores:
+    def scores_of(self, rows: Rows, evidence: Evidence) -> Scores:
+        """The rows' scores, from what the judge measured and the user's rules."""
         detector, context = self.detector, self.detector.context
         categories = detector.categories if len(rows) else None
         rarity = evidence.rarity or (Rarity.of(categories, rows.categories) if categories else None)
@@ -115,7 +120,7 @@ class Scorer:
             BadRecord(batch.partition_of(index), int(batch.offsets[index]), errors[index].reason)
             for index in sorted(errors)[:MOST_BAD_RECORDS]
         ]
-        tally.new_fields = sorted(self.reader.new_fields)
+        tally.new_fields = sorted(self._reader.new_fields)
         return tally
 
 

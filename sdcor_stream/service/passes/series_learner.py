@@ -30,7 +30,7 @@ from sdcor_stream.tracking.track import HISTORY_SECONDS
 log = logging.getLogger(__name__)
 
 # A --history shorter than this is a way to say that all is to be learned afresh.
-_LEAST_HISTORY_SECONDS = 60
+LEAST_HISTORY_SECONDS = 60
 
 
 class SeriesLearner(Learner):
@@ -45,10 +45,9 @@ class SeriesLearner(Learner):
         observer: Observer,
         previous: Detector | None = None,
     ) -> None:
+        if (settings.history_seconds or math.inf) < LEAST_HISTORY_SECONDS:
+            settings, previous = replace(settings, history_seconds=HISTORY_SECONDS), None
         super().__init__(settings, workers, observer)
-        self._history_seconds = settings.history_seconds or math.inf
-        if self._history_seconds < _LEAST_HISTORY_SECONDS:
-            self._history_seconds, previous = HISTORY_SECONDS, None
         self._previous, self._width = previous, 0
         self.before = previous.pages if isinstance(previous, SeriesDetector) else None
         """The series as they stood before these records."""
@@ -65,7 +64,7 @@ class SeriesLearner(Learner):
         options, known = settings.options, previous.features.names if previous else []
         features = self._candidates(settings.context, census.fields, known)
         context = replace(settings.context, style=self._style(census))
-        if not options.features and len(self.sample) >= LEAST_RECORDS:
+        if not options.features:
             new = Features([name for name in features.names if name not in known])
             features = features.without(without_clocks(new, self.sample, context).left_out)
         if previous:
@@ -81,16 +80,7 @@ class SeriesLearner(Learner):
             )
         require_features(features)
         self._width = len(features.names)
-        parameters = replace(settings.parameters, threshold=None)
-        return SeriesDetector(
-            features,
-            context,
-            parameters=parameters,
-            history_seconds=self._history_seconds,
-            categories=Categories({name: {} for name in options.categories})
-            if options.categories
-            else None,
-        )
+        return blank_detector(features, context, self._settings)
 
     def learn(self, everything: Callable[[], Source]) -> tuple[SeriesDetector, None]:
         self._observer.begin("fitting")
@@ -103,7 +93,7 @@ class SeriesLearner(Learner):
         if not previous:
             _warn_of_split_series(table)
         self._observer.begin("fitting")
-        weight = math.exp(-DECAYS_IN_SPAN * _seconds_passed(before, table) / self._history_seconds)
+        weight = math.exp(-DECAYS_IN_SPAN * _seconds_passed(before, table) / detector.history_seconds)
         with self._observer.metrics.fit_time.time():
             detector = replace(
                 judge.counted(),
@@ -156,8 +146,20 @@ class SeriesLearner(Learner):
         warm = [is_warm[list(table.shares_of(name))].any() for name in judged]
         # A group that never sends again must not keep the model for good.
         ages = (table.series["last_time"] - table.series["first_time"])[is_warm] / 1000
-        is_outlived = len(ages) and np.median(ages) > self._history_seconds
+        is_outlived = len(ages) and np.median(ages) > detector.history_seconds
         return None if all(warm) or is_outlived else former
+
+
+def blank_detector(features: Features, context: Context, settings: Settings) -> SeriesDetector:
+    """A detector that has no series yet."""
+    categories = {name: dict[Key, float]() for name in settings.options.categories}
+    return SeriesDetector(
+        features,
+        context,
+        parameters=replace(settings.parameters, threshold=None),
+        history_seconds=settings.history_seconds or math.inf,
+        categories=Categories(categories) if categories else None,
+    )
 
 
 def _seconds_passed(before: Records, table: SeriesTable) -> float:

@@ -67,7 +67,7 @@ def view_incidents(
     gatherings = [_Gathering(each, scorer.detector.features.names) for each in incidents]
     names = {gathering.name for gathering in gatherings}
     for batch in batches:
-        rows = scorer.reader.read(batch)
+        rows = scorer.rows_of(batch)
         is_wanted = np.array([name in names for name in rows.groups.names], bool)
         if len(rows := rows.take(np.flatnonzero(is_wanted[rows.groups.codes]))):
             evidence = scorer.judge.examine(rows)

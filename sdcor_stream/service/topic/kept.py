@@ -59,7 +59,7 @@ class _Transaction:
 def kept_series(state: State, context: Context, *, is_first: bool) -> Detector | None:
     """The detector whose series the next epoch goes on from, if one has the same flags."""
     if state.learned:
-        found = state.learned_model() if is_same(state.learned.context or None, context) else None
+        found = state.learned_model() if is_same(state.learned.context, context) else None
     else:
         # A timed model of format 2 was kept only as its epoch's.
         fitted = (n for n, epoch in state.epochs.items() if epoch.model_origin != "pinned")

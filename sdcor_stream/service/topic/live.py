@@ -174,7 +174,8 @@ class LiveScoring(Step):
     def _score(self, batches: list[MessageBatch], scorer: MessageScorer) -> None:
         metrics = self._observer.metrics
         with metrics.chunk_time.time():
-            outgoing, joined, scored = scorer.score_together(batches, self._to)
+            joined = MessageBatch.joined(batches)
+            outgoing, scored = scorer.score_joined(joined, self._to)
         self._check(scored, joined)
         with metrics.commit_time.time():
             self._publisher.send(outgoing)

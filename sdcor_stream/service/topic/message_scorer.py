@@ -47,26 +47,16 @@ class MessageScorer(Scorer):
         scored.tally.skipped += batch.skipped
         return outgoing, scored
 
-    def score_together(
-        self, batches: list[MessageBatch], to: ScoreTopic
-    ) -> tuple[list[ProducerBatch], MessageBatch, Scored]:
-        """Score several partitions' batches as one, which is also returned."""
-        joined = MessageBatch.joined(batches)
-        whole, scored = self.score_messages(joined, to)
-        ends = np.searchsorted(
-            scored.origins, np.cumsum([len(b.offsets) for b in batches])
-        ).tolist()
-        outgoing = [
-            ProducerBatch(
-                to.output,
-                batch.partition % to.output_partitions,
-                whole.keys[start:end],
-                whole.values[start:end],
-                {at - start: headers for at, headers in whole.headers.items() if start <= at < end},
-            )
-            for batch, start, end in zip(batches, [0, *ends], ends, strict=False)
-        ]
-        return outgoing, joined, scored
+    def score_joined(self, batch: MessageBatch, to: ScoreTopic) -> tuple[list[ProducerBatch], Scored]:
+        """Score a batch that was joined from several partitions."""
+        whole, scored = self.score_messages(batch, to)
+        targets, outgoing = scored.scores.partitions % to.output_partitions, []
+        for target in np.unique(targets).tolist():
+            rows = np.flatnonzero(targets == target)
+            keys, values = (list(map(each.__getitem__, rows.tolist())) for each in (whole.keys, whole.values))
+            headers = {int(np.searchsorted(rows, at)): h for at, h in whole.headers.items() if targets[at] == target}
+            outgoing.append(ProducerBatch(to.output, target, keys, values, headers))
+        return outgoing, scored
 
     def _messages(self, batch: MessageBatch, scored: Scored, to: ScoreTopic) -> ProducerBatch:
         keys, times = batch.keys(), batch.timestamps()

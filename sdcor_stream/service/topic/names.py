@@ -14,7 +14,7 @@ class Names:
 
     def __post_init__(self) -> None:
         notify_states = self.notify_state(is_live=False), self.notify_state(is_live=True)
-        written = self.output, self.dead_letters, self.state, self.live, self.incidents
+        written = self.output, self.dead_letters, self.state, self.live, self.incidents, self.controls
         if self.input in (*written, *notify_states):
             raise UsageError(f"{self.input!r} cannot be read and written. Change --output-topic.")
 
@@ -33,6 +33,10 @@ class Names:
     @property
     def incidents(self) -> str:
         return f"{self.output}.incidents"
+
+    @property
+    def controls(self) -> str:
+        return f"{self.output}.controls"
 
     def scores(self, *, is_live: bool) -> str:
         """The scores of `live`, or those of `run`."""

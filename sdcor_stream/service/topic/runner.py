@@ -69,6 +69,10 @@ class Runner(Step):
         create = options.creates_topics
         topics.ensure(names.state, 1, create=create, settings=state_topic.SETTINGS)
         self._state.topic.check()
+        if self._state.is_monitors():
+            raise UsageError(
+                f"'sdcor-stream monitor' writes {names.output!r}. Give `run` another --output-topic."
+            )
         topics.ensure(names.output, len(ends), create=create)
         topics.ensure(names.dead_letters, 1, create=create)
         self._transactions = open_transactions(session, names, names.group)

@@ -16,7 +16,7 @@ from sdcor_stream.kafka.state_topic import StateTopic
 from sdcor_stream.kafka.writing.producing import ProducerBatch
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.service.topic.names import Names
-from sdcor_stream.stored import history_entries
+from sdcor_stream.stored import finder_pages, history_entries, monitor_entries
 from sdcor_stream.stored.entries import Activity, Binding, Epoch, Picture, Progress
 from sdcor_stream.stored.model_file import Unpacker
 from sdcor_stream.stored.model_head import ModelHead, Parts
@@ -41,7 +41,10 @@ class State:
         self.topic = StateTopic(session, names.state)
         self.binding: Binding | None = None
         self.activity: Activity | None = None
-        self.learned: ModelHead | None = None
+        self.learned: SeriesHead | None = None
+        self.choice: Choice | None = None
+        self.monitored: MonitorProgress | None = None
+        self.snapshot: Snapshot | None = None
         self.epochs: dict[int, Epoch] = {}
         self.progress: dict[tuple[int, int], Progress] = {}
         self.tails = StoredTails(f"An entry of the state topic {names.state!r}")
@@ -85,6 +88,8 @@ class State:
     def scored_to(self) -> dict[int, int]:
         """For each partition, the offset before which all is scored."""
         epoch = self.newest
+        if self.monitored:
+            return dict(self.monitored.offsets)
         if epoch is None or epoch.tally is not None:
             return self.next_starts()
         return {
@@ -116,6 +121,10 @@ class State:
         for key, value in self.topic.read(self._read_to, end, _is_small):
             self._apply(key, value)
         self._read_to = end
+
+    def is_monitors(self) -> bool:
+        """Whether `monitor` has taken this output topic. Each of its transactions ends in its key."""
+        return (self.topic.last_key() or "").startswith(monitor_entries.PREFIX)
 
     def workers_to_fence(self) -> int:
         """Read past open transactions, as those of old workers would block a committed read."""
@@ -180,9 +189,15 @@ class State:
                 self.binding = self._decode(key, data, Binding)
             case ["activity"], bytes(data):
                 self.activity = self._decode(key, data, Activity)
+            case ["monitor", "choice"], bytes(data):
+                self.choice = self._decode(key, data, Choice)
+            case ["monitor", "progress"], bytes(data):
+                self.monitored = self._decode(key, data, MonitorProgress)
+            case ["monitor", "snapshot"], bytes(data):
+                self.snapshot = self._decode(key, data, Snapshot)
             case ["learned"], _:
                 self._learned = value or b""
-                self.learned = self._decode(key, value, ModelHead) if value else None
+                self.learned = self._decode(key, value, SeriesHead) if value else None
             case ["epoch", number], bytes(data):
                 self.epochs[int(number)] = self._decode(key, data, Epoch)
             case ["epoch", number], None:
@@ -217,7 +232,15 @@ def _fetch_parts(topic: StateTopic, digests: Collection[str]) -> Parts:
 
 
 def _is_small(key: str) -> bool:
-    return not key.startswith(("model/", "picture/", _PARTS, history_entries.PREFIX))
+    others = history_entries.PREFIX, monitor_entries.SERIES_PAGES, finder_pages.PREFIX
+    return not key.startswith(("model/", "picture/", _PARTS, *others))
+
+
+def check_binding(bound: Binding, topic: InputTopic, output: str) -> None:
+    """Stop if the state is that of another topic, or of an earlier one of this name."""
+    if bound.topic != topic.name:
+        raise UsageError(f"{output!r} holds the scores of {bound.topic!r}. Give another --output-topic.")
+    replace(topic, identity=bound.identity).check_identity()
 
 
 def new_binding(
@@ -229,11 +252,7 @@ def new_binding(
     """
     bound, topics = state.binding, topic.session.topics
     if bound and state.newest:
-        if bound.topic != topic.name:
-            raise UsageError(
-                f"{output!r} holds the scores of {bound.topic!r}. Give another --output-topic."
-            )
-        replace(topic, identity=bound.identity).check_identity()
+        check_binding(bound, topic, output)
         return None
     if bound and (bound.topic, bound.identity) == (topic.name, topic.identity):
         return None

@@ -1,0 +1,245 @@
+"""`monitor`: score each record on arrival, find the incidents, and see them delivered."""
+
+import logging
+import time
+
+import numpy as np
+
+from sdcor_stream.budget import batch_rows
+from sdcor_stream.incidents.pager import Policy
+from sdcor_stream.incidents.series import Ratios
+from sdcor_stream.service.topic.names import Names
+from sdcor_stream.kafka.writing.dead_letters import dead_letters
+
+log = logging.getLogger(__name__)
+
+# Between batches of a topic that it keeps up with, so that transactions are few.
+_GATHER_SECONDS = 0.1
+# How often it looks for controls, new partitions and the lag.
+_LOOK_SECONDS = 1.0
+_WARNING_SECONDS = 10.0
+
+
+class _Scorer(MessageScorer, ArrivalScorer):
+    """Scores messages on arrival."""
+
+
+class Monitor(Step):
+    """The `monitor` service. Scores and incidents are each written exactly once."""
+
+    def __init__(
+        self, session: Session, names: Names, settings: Settings, options: MonitorOptions, observer: Observer
+    ) -> None:
+        self._session, self._names, self._settings = session, names, settings
+        self._options, self._observer = options, observer
+        self._controls, self._idleness = ControlTopic(session, names), Idleness()
+        self._health = MonitorHealth(observer.metrics)
+        self._looked_at = self._warned_at = -math.inf
+        self._told: list[Incident] = []
+
+    def work(self) -> Work[None]:
+        """Work until stopped, or under --once, up to the end that the topic had at the start."""
+        session, names, options = self._session, self._names, self._options
+        self._format = session.format(self._settings.options)
+        ends = session.topics.ends(names.input) if options.once else None
+        self._topic = InputTopic(session, names.input, session.topics.identity(names.input), True)
+        store = self.store = yield from open_store(self._topic, names, self._settings, options, self._observer)
+        with closing(store):
+            self._controls.ensure(create=options.creates_topics)
+            self._restore()
+            yield from self._read_again()
+            with closing(self._merged(store.progress.offsets, ends)) as self._input:
+                self.is_ready = True
+                if store.progress.is_past:
+                    yield from self._learn_the_past()
+                problems = yield from self._keep_watch()
+        if problems:
+            raise WorkError(" ".join(problems))
+
+    def _restore(self) -> None:
+        store, options, choice = self.store, self._options, self.store.choice
+        assert choice
+        self._settings = settings = settings_under(choice, self._settings)
+        self._fields = FieldWatch(choice, self._format, settings)
+        self._mutes = Mutes(choice.context.timezone, lambda: 1000 * time.time())
+        self._mutes.set(store.snapshot.controls.values())
+        self._scorer = _Scorer(detector_of(choice, settings), self._format, settings, self._mutes)
+        table = self._scorer.judge.table
+        table.add_fields(list(dict.fromkeys([*table.fields, *choice.features])))
+        policy = replace(options.policy, mute=self._mutes.of_page)
+        store.restore(IncidentFinder(policy), table)
+        if options.relearns and not len(table):
+            store.finder.forget(math.inf)
+        topics, names = self._session.topics, self._names
+        self._to = ScoreTopic.of(topics, names.input, names.output, None)
+        self._largest_letter = topics.largest_message(names.dead_letters)
+
+    def _read_again(self) -> Work[None]:
+        """Bring the series and the finder from where they were stored to what was committed."""
+        store, offsets = self.store, self.store.progress.offsets
+        stored = [*store.snapshot.turns, store.snapshot.finder]
+        starts = {p: min(end, *(each.get(p, 0) for each in stored)) for p, end in offsets.items()}
+        ranges = self._topic.surviving({p: (starts[p], end) for p, end in offsets.items()})
+        if not (extent := sum(end - start for start, end in ranges.values())):
+            return
+        self._observer.begin("clustering", extent)
+        for batch in self._merged({p: start for p, (start, _) in ranges.items()}, offsets).batches(self._observer.heartbeat):
+            rows = self._scorer.rows_of(batch)
+            rows = rows.take(np.flatnonzero(~store.is_learned(rows)))
+            scores = self._scorer.scores_of(rows, self._scorer.judge.examine(rows))
+            self._told += self._settle(scores, rows.times, behind=offsets.keys())
+            self._observer.advance(batch.extent)
+            yield 0
+
+    def _learn_the_past(self) -> Work[None]:
+        """Score what the topic held at the first start. Only what is still wrong then is paged."""
+        store, offsets = self.store, self.store.progress.offsets
+        ends = self._session.topics.ends(self._names.input)
+        self._observer.begin("scoring", backlog := sum(ends[p] - at for p, at in offsets.items()))
+        log.info("Learning from the %s that %r holds. Nobody is paged for those.", counted(backlog, "record"), self._names.input)
+        while not self._input.has_caught_up and any(offsets[p] < ends.get(p, 0) for p in offsets):
+            self._take_next()
+            self._health.show_progress(self._observer.progress)
+            yield 0
+        store.commit(self._for_the_record(self._told + store.finder.finish()))
+        store.wait()
+        store.commit_cursors({to.name: store.end for to in self._destinations()})
+        store.progress.is_past, self._told = False, []
+        still_open = list(map(_as_last_paged, store.finder.open_incidents()))
+        store.commit(still_open, turn=store.snapshot.next_turn)
+        self._observer.metrics.count_incidents(still_open)
+        log.info("Caught up, with %s still open.", counted(len(still_open), "incident"))
+
+    def _keep_watch(self) -> Work[list[str]]:
+        store, observer = self.store, self._observer
+        deliveries = Deliveries(self._session, store, self._destinations(), store.end, observer.metrics)
+        deliveries.store_cursors()
+        observer.metrics.open_now.set(len(store.finder.open_incidents()))
+        observer.begin("scoring")
+        log.info("Watching %r: %s.", self._names.input, describe_groups(self._scorer.judge.table.counts()))
+        with deliveries.running():
+            while not (self._options.once and self._input.has_caught_up):
+                self._take_next()
+                deliveries.look_after()
+                self._health.note_delivered(deliveries.delivered)
+                self.is_ready = deliveries.is_ready
+                yield _GATHER_SECONDS if self._input.has_caught_up else 0
+            self._look_around()
+            self._commit(self._told + store.finder.finish())
+            store.commit_turns()
+            self._session.group_offsets.publish(self._names.input, store.progress.offsets, wait=True)
+            return (yield from deliveries.finish())
+
+    def _take_next(self) -> None:
+        """Score the next batch, if there is one, and commit it with all that it tells."""
+        store, metrics, idle = self.store, self._observer.metrics, 0.0
+        if time.monotonic() - self._looked_at > _LOOK_SECONDS:
+            idle = self._idleness.note() if not self._look_around() else 0.0
+        if batch := self._input.poll():
+            self._idleness.reset()
+            with metrics.chunk_time.time():
+                self._score(batch)
+            self._observer.advance(batch.extent)
+        else:
+            told = self._told + (store.finder.settle(idle=idle) if idle else [])
+            if told or store.is_turn_due():
+                self._commit(told)
+
+    def _score(self, batch: MessageBatch) -> None:
+        self._note_fields(batch)
+        outgoing, scored = self._scorer.score_joined(batch, self._to)
+        if scored.errors:
+            self._note_fields(batch, scored.errors)
+        self._warn_of(scored, batch)
+        letters = dead_letters(batch, scored.errors, self._names.dead_letters, 0, self._largest_letter)
+        stamps = np.array(batch.timestamps(), np.float64)[scored.origins]
+        times = scored.scores.placement.times if scored.scores.placement else None
+        told = self._settle(scored.scores, stamps if times is None else times, self._input.behind)
+        self.store.progress.offsets |= self._input.offsets
+        if not self.store.progress.is_past:
+            self._health.note_pages(told, self.store.progress.written + len(self._told), scored.scores, stamps)
+        self._commit(self._told + told, [*outgoing, letters], partial(self._health.count, scored.tally, self._scorer.detector.features))
+
+    def _settle(self, scores: Scores, times: Floats, behind: Collection[int]) -> list[Incident]:
+        """Show the finder the scores that it has not seen."""
+        finder, told_to = self.store.finder, self.store.snapshot.finder
+        firsts = np.array([told_to.get(p, 0) for p in range(int(scores.partitions.max(initial=0)) + 1)])
+        if not (is_new := scores.offsets >= firsts[scores.partitions]).all():
+            scores, times = scores.take(np.flatnonzero(is_new)), times[is_new]
+        finder.feed(replace(Ratios.of(scores, scores.partitions), times=times), time.time())
+        return finder.settle(behind=behind)
+
+    def _commit(
+        self, told: list[Incident], scores: Sequence[ProducerBatch] = (), then: Callable[[], object] = lambda: None
+    ) -> None:
+        told, self._told = self._for_the_record(told), []
+        with self._observer.metrics.commit_time.time():
+            self.store.commit(told, scores, then=then)
+        if not self.store.progress.is_past:
+            self._observer.metrics.count_incidents(told)
+
+    def _for_the_record(self, told: list[Incident]) -> list[Incident]:
+        """Of the past, an incident is written once it has closed, as its opening and its closing."""
+        if not self.store.progress.is_past:
+            return told
+        closed = (incident for incident in told if incident.status == "closed")
+        return [m for i in closed for m in (msgspec.structs.replace(i, status="open", pages=i.pages[:1]), i)]
+
+    def _look_around(self) -> int:
+        """Take up new controls and new partitions, and show the health. Returns the lag."""
+        topics, name, offsets = self._session.topics, self._names.input, self.store.progress.offsets
+        if not self.store.progress.is_past:
+            self._take_controls()
+        self._topic.check_identity()
+        ends = topics.ends(name)
+        if not self._options.once and (new := topics.starts(name, ends.keys() - offsets.keys())):
+            self._input.adopt(new)
+            offsets |= new
+        self._session.group_offsets.publish(name, offsets)
+        self._health.show(self._scorer.judge.counted(), lag := sum(max(ends.get(p, 0) - at, 0) for p, at in offsets.items()))
+        self._looked_at = time.monotonic()
+        return lag
+
+    def _take_controls(self) -> None:
+        """The series that a change touches are stored with it, so it is never applied twice."""
+        store, applied, controls = self.store, self.store.snapshot.controls, dict(self._controls.refresh())
+        if not (changed := [c for c in (applied | controls).values() if applied.get(c.id) != controls.get(c.id)]):
+            return
+        for control in changed:
+            if control.kind == "accept" and control.id in controls:
+                self._scorer.accept(control, store.finder)
+            log.info("%s: %s", "Taking up" if control.id in controls else "Removed", describe_control(control))
+        self._mutes.set(controls.values())
+        store.finder.ask_mutes()
+        self._commit(self._told + store.finder.settle(behind=self._input.behind))
+        store.commit_turns(row for control in changed for row in self._scorer.selected(control))
+        store.snapshot.controls = controls
+        store.commit([], turn=store.snapshot.next_turn)
+
+    def _note_fields(self, batch: MessageBatch, unreadable: Collection[int] = ()) -> None:
+        if self._fields.has_new_features(batch, unreadable):
+            table, self.store.choice = self._scorer.judge.table, self._fields.choice
+            detector = detector_of(self._fields.choice, self._settings)
+            self._scorer = _Scorer(detector, self._format, self._settings, self._mutes)
+            self._scorer.judge.adopt(table)
+
+    def _warn_of(self, scored: Scored, batch: MessageBatch) -> None:
+        if scored.errors and time.monotonic() - self._warned_at > _WARNING_SECONDS:
+            self._warned_at, (place, error) = time.monotonic(), next(iter(scored.errors.items()))
+            log.warning("A dead letter from %s: %s.", batch.where(place), error.reason)
+
+    def _merged(self, starts: Offsets, ends: Offsets | None) -> MergedTopic:
+        detector = self._scorer.judge.detector
+        rows = batch_rows(len(detector.features.names))
+        ends = ends and {p: ends.get(p, start) for p, start in starts.items()}
+        return MergedTopic(self._topic, starts, ends, self._format, detector.context, rows)
+
+    def _destinations(self) -> list[Destination]:
+        assert self.store.choice
+        return self._options.destinations(self.store.choice.follows_live)
+
+
+def _as_last_paged(incident: Incident) -> Incident:
+    """An open incident as a message that pages, unless none of its pages would have."""
+    sent = [number for number, page in enumerate(incident.pages, 1) if page.is_sent()]
+    return msgspec.structs.replace(incident, pages=incident.pages[: max(sent, default=1)])

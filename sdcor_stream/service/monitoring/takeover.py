@@ -1,0 +1,100 @@
+"""Where `monitor` starts: at the topic's oldest records, or where `run` and `notify` stopped."""
+
+import logging
+import time
+
+from sdcor_stream.incidents.pager import Policy
+from sdcor_stream.service.topic.names import Names
+from sdcor_stream.stored.finder_pages import FinderPages
+from sdcor_stream.stored.notify_entries import Cursor
+
+log = logging.getLogger(__name__)
+
+# A `run` that has stored nothing for so many of its turns has stopped.
+_MISSED_ACTIVITIES = 2.5
+_WAIT_SECONDS = 0.25
+
+
+@dataclass
+class Start:
+    """The first state. Records before `offsets` are scored already, and are only learned."""
+
+    offsets: Offsets
+    learned_to: Offsets
+    told_to: Offsets
+    entries: dict[str, bytes | None] = field(default_factory=dict)
+    """Pages of series, and of the finder."""
+    cursors: dict[str, Cursor] = field(default_factory=dict)
+    written: int = 0
+    is_past: bool = True
+    follows_live: bool = False
+
+
+def refuse_running(state: State, names: Names) -> Work[None]:
+    """Stop if `run` is writing the output topic. It shows that every few seconds."""
+    state.refresh(is_writer=False)
+    activity, newest = state.activity, state.newest
+    heard = max(activity.at if activity else 0, newest.closed_at if newest else 0)
+    if activity and activity.phase == "stopped" and activity.at == heard:
+        return
+    end, patience = state.topic.end(committed=False), _MISSED_ACTIVITIES * ACTIVITY_SECONDS
+    # By our own clock too, as the other's may be ahead.
+    until = min(heard, time.time()) + patience if heard or not state.binding else time.time() + patience
+    if time.time() < until:
+        log.info("Checking that 'sdcor-stream run' has stopped.")
+    while time.time() < until:
+        yield _WAIT_SECONDS
+        if state.topic.end(committed=False) > end + 1:
+            raise UsageError(
+                f"'sdcor-stream run' is writing {names.output!r}. Stop it and its `notify`, and "
+                "`monitor` takes over from them. Or give another --output-topic."
+            )
+
+
+def first_start(
+    state: State, session: Session, names: Names, choice: Choice, policy: Policy, observer: Observer
+) -> Start:
+    """What a stopped `run` has scored and learned, and what its `notify` has told."""
+    topics = session.topics
+    oldest = topics.starts(names.input, topics.partitions(names.input))
+    if not (epoch := state.newest):
+        return Start(oldest, oldest, oldest)
+    log.info("Taking over from 'sdcor-stream run', after its epoch %d.", epoch.number)
+    offsets = oldest | state.scored_to()
+    start = Start(offsets, {p: min(oldest[p], offsets[p]) for p in oldest}, offsets)
+    is_own = epoch.model_origin != "pinned" and is_same(epoch.context, choice.context)
+    if is_own and state.learned and choice.context.time:
+        is_done = epoch.tally is not None
+        if pages := state.learned.parts[: state.learned.pages] if is_done else epoch.series_before:
+            start.learned_to = oldest | {p: span[is_done] for p, span in epoch.ranges.items()}
+            start.entries |= _series_entries(state.pages(pages), epoch.features, session.clients.budget)
+    for is_live in (False, True):
+        if topics.exists(names.notify_state(is_live=is_live)):
+            _take_incidents(start, session, names, policy, observer, is_live=is_live)
+            break
+    return start
+
+
+def _series_entries(pages: StoredPages, fields: list[str], budget: Budget) -> dict[str, bytes]:
+    """Of a group that `run` followed in several partitions, one share goes on."""
+    table = SeriesTable(fields, budget.series_bytes)
+    for page in pages:
+        table.load(page, np.array([page.names.index(n) == i for i, n in enumerate(page.names)]))
+    by_page = rows_by_page(table, table.rows())
+    return {f"{SERIES_PAGES}{page}": encode_page(table, rows) for page, rows in by_page.items()}
+
+
+def _take_incidents(
+    start: Start, session: Session, names: Names, policy: Policy, observer: Observer, *, is_live: bool
+) -> None:
+    """Fence `notify`, do what it had left to do, and copy its state."""
+    ledger = Ledger(session, names, replace(policy, silence="off"), is_live=is_live, create=False)
+    for told in Follower(session, names, observer, ledger.position, ledger.finder, is_live=is_live).catch_up():
+        ledger.commit(told)
+    ledger.finder.table.is_changed[list(ledger.finder.table.slots.values())] = True
+    start.entries |= FinderPages(ledger.finder).changes()
+    seen = {partition: mark.offset + 1 for partition, mark in ledger.position.marks.items()}
+    start.told_to = {p: max(offset, seen.get(p, 0)) for p, offset in start.offsets.items()}
+    start.cursors, start.written = ledger.cursors, ledger.position.written
+    start.is_past, start.follows_live = False, is_live
+    log.info("Taking over %s from 'sdcor-stream notify'.", counted(len(ledger.finder.pager.open), "open incident"))
