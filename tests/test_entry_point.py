@@ -24,6 +24,10 @@ def test_every_command_does_its_own_imports(topic, services, tmp_path):
         "report": [*topic.flags, "--output", tmp_path / "report.html"],
         "watch": [*topic.flags, "--once"],
         "notify": [*topic.flags, "--once"],
+        "monitor": [*topic.flags, "--once", *IN_CONTEXT],
+        "accept": [*topic.flags, "--group", "device=d0"],
+        "mute": topic.flags,
+        "controls": topic.flags,
     }
     # The demo's own test starts it afresh, and `live` follows below.
     assert {name for name in app if not name.startswith("-")} == {*commands, "demo", "live"}

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from sdcor_stream.cli import flags, paging
-from sdcor_stream.inspection.shell import word
 from sdcor_stream.errors import UsageError, import_extra
+from sdcor_stream.inspection.shell import word
 
 if TYPE_CHECKING:
     from sdcor_stream.heartbeat import Heartbeat
@@ -27,6 +27,7 @@ def backtest(
     output: Path | None = None,
     report: Path | None = None,
     label: str | None = None,
+    controls: Path | None = None,
     silence: paging.Silence = "auto",
     kafka: flags.KafkaFlags = flags.NO_KAFKA,
     input_topic: Annotated[str | None, Parameter(group=flags.KAFKA)] = None,
@@ -53,10 +54,13 @@ def backtest(
         Also write an HTML page with charts.
     label
         A field that marks the true faults, to measure the pages against. It is never scored.
+    controls
+        A file of mutes and accepts, as `controls --json` prints them.
     input_topic
         The topic to read, in place of a file.
     """
     from sdcor_stream.cli import setup
+    from sdcor_stream.files.models import load_controls
     from sdcor_stream.files.output import OutputOptions, writer_for
     from sdcor_stream.files.whole import whole_file
     from sdcor_stream.observe.backtest_words import describe_backtest
@@ -71,10 +75,10 @@ def backtest(
     data = replace(data, ignore=(*data.ignore, label)) if label else data
     settings = setup.settings_of(data, context, method, None, setup.start(process))
     settings = setup.on_arrival(settings, history)
-    setup.refuse_overwriting([file], [output, incidents, report])
+    setup.refuse_overwriting([file, controls], [output, incidents, report])
     if "-" in map(str, (output, incidents, report)):
         raise UsageError("Standard output has the summary. Give a file's name in place of -.")
-    kind = writer_for(output)
+    kind, given = writer_for(output), load_controls(controls) if controls else []
     pages = import_extra("sdcor_stream.observe.report", "report") if report else None
     labelled = (
         import_module("sdcor_stream.evaluation.labels").LabelledScores(label) if label else None
@@ -87,7 +91,7 @@ def backtest(
             stack, file, kafka, input_topic, settings, observer.heartbeat
         )
         stack.enter_context(observer.progress_bar())
-        test, writer = Backtest(recording, settings, silence, observer), None
+        test, writer = Backtest(recording, settings, silence, given, observer), None
         if scores:
             keep = kept_columns(recording.source, test.detector, settings.options.keep)
             options = OutputOptions(
@@ -156,5 +160,9 @@ def _recording(
         Session(topic_setup.connection_of(kafka), group, heartbeat, budget)
     )
     if not settings.context:
-        settings = with_suggestion(settings, inspect_topic(session, topic, options), topic_setup.command_on("backtest", kafka, topic))
+        settings = with_suggestion(
+            settings,
+            inspect_topic(session, topic, options),
+            topic_setup.command_on("backtest", kafka, topic),
+        )
     return retained(session, topic, settings.options), settings

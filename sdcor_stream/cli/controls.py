@@ -1,11 +1,14 @@
 """`sdcor-stream accept`, `mute` and `controls`."""
 
 import logging
+import math
+import re
 import time
-from datetime import datetime
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from cyclopts import Parameter, Token
+from cyclopts import Parameter
 
 from sdcor_stream.cli import flags
 from sdcor_stream.errors import UsageError
@@ -16,7 +19,10 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_Group = Annotated[tuple[str, ...], Parameter(metavar="FIELD=VALUE", show_default=False, env_var_split=lambda _, v: [v])]
+_Group = Annotated[
+    tuple[str, ...],
+    Parameter(metavar="FIELD=VALUE", show_default=False, env_var_split=lambda _, v: [v]),
+]
 
 
 def accept(
@@ -91,7 +97,12 @@ def mute(
     if repeat and not duration:
         raise UsageError("--repeat needs --for, or the mute would never end.")
     with _corrections(kafka, topic, process) as corrections:
-        more: dict[str, Any] = {"field": field, "repeat": repeat, "why": why, "within": within and _share(within)}
+        more: dict[str, Any] = {
+            "field": field,
+            "repeat": repeat,
+            "why": why,
+            "within": within and _share(within),
+        }
         more |= {"start": corrections.time_of(start)} if start else {}
         more["duration"] = duration and max(round(1000 * duration), 1)
         _say(corrections.add("mute", [_selector(group)], **more))
@@ -157,7 +168,11 @@ def _selector(pairs: tuple[str, ...]) -> dict[str, str]:
 
 def _share(text: str) -> float:
     with suppress(ValueError):
-        if 0 < (share := float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)) < math.inf:
+        if (
+            0
+            < (share := float(text.removesuffix("%")) / (100 if text.endswith("%") else 1))
+            < math.inf
+        ):
             return share
     raise UsageError("Write --within as a share above 0, such as 5% or 0.05.")
 

@@ -1,6 +1,5 @@
 """`sdcor-stream inspect`."""
 
-import re
 from dataclasses import asdict, replace
 from json import dumps
 from pathlib import Path
@@ -72,7 +71,11 @@ def inspect(
     words += _data_flags(replace(data, ignore=found.ignore))
     command = " ".join(["sdcor-stream", *words]) if found.can_run else None
     if json:
-        facts = {name: value for name, value in asdict(found).items() if name not in ("can_run", "doubts")}
+        facts = {
+            name: value
+            for name, value in asdict(found).items()
+            if name not in ("can_run", "doubts")
+        }
         print(dumps(facts | {"command": command}, indent=2))
     else:
         _print_table(found, command)

@@ -1,12 +1,10 @@
 """`sdcor-stream monitor`."""
 
-from dataclasses import replace
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from sdcor_stream.cli import flags, paging
-from sdcor_stream.errors import UsageError
 
 
 def monitor(
@@ -58,13 +56,17 @@ def monitor(
     settings = setup.on_arrival(setup.settings_of(data, context, method, None, budget), history)
     options = MonitorOptions(
         policy=Policy(pages=True, silence=silence),
-        destinations=lambda is_live: delivery.destinations(names.input, is_live=True) if is_live else destinations,
+        destinations=lambda is_live: (
+            delivery.destinations(names.input, is_live=True) if is_live else destinations
+        ),
         command=topic_setup.command_on("monitor", kafka, names.input),
         once=once,
         relearns=relearn,
         creates_topics=create_topics,
     )
     listen = listen or ("off" if once else topic_setup.DEFAULT_LISTEN)
-    service = topic_setup.supervised("monitor", listen, topic_setup.connection_of(kafka), names.group, budget)
+    service = topic_setup.supervised(
+        "monitor", listen, topic_setup.connection_of(kafka), names.group, budget
+    )
     with service as (supervisor, session):
         supervisor.run(Monitor(session, names, settings, options, supervisor.observer))

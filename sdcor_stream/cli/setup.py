@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from sdcor_stream.files.models import load_model
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.observe.logs import configure_logs
 from sdcor_stream.service.passes.process import tune_process
+from sdcor_stream.service.passes.series_learner import LEAST_HISTORY_SECONDS
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers, open_workers
 

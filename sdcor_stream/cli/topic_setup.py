@@ -1,11 +1,13 @@
 """From flags to the objects that work on a topic."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.cli.flags import KafkaFlags, TopicFlags
 from sdcor_stream.heartbeat import Heartbeat
+from sdcor_stream.inspection.shell import flag
 from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.session import Session
 from sdcor_stream.service.supervisor import Supervisor

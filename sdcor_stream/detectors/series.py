@@ -155,7 +155,7 @@ class SeriesJudge(Judge):
         self._unread = None
 
     def adopt(self, table: SeriesTable) -> None:
-        """Go on with this table. Its fields that are no features any more keep what they learned."""
+        """Go on with this table. Fields that are no features any more keep what they learned."""
         fields = self.detector.features.names
         table.add_fields([*fields, *(name for name in table.fields if name not in fields)])
         self._follow(table)

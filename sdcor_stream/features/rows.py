@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Floats, Ints
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.categories import Key, category_keys
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context

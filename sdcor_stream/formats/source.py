@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
@@ -85,6 +85,14 @@ class Batch:
     def where(self, place: int) -> str:
         """How a person would find one message."""
         return f"partition {self.partition_of(place)}, offset {self.offsets[place]}"
+
+    def cut(self, start: int, end: int) -> Self:
+        """Some consecutive messages. The part that has the first has all of the extent."""
+        lists = "offsets", "payloads", "partitions", "messages", "lines"
+        parts = {
+            n: whole[start:end] for n in lists if (whole := getattr(self, n, None)) is not None
+        }
+        return replace(self, **parts, extent=0 if start else self.extent)
 
     def split_by(self, format_: Format) -> "Batch":
         """The batch with one payload for each item of its messages."""

@@ -1,10 +1,18 @@
 """Controls: what a person has said of some series. `accept` calls a state normal; `mute` hushes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal
 
 import msgspec
 import numpy as np
+
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats
+from sdcor_stream.features.context import group_of
+from sdcor_stream.features.rows import Rows
+from sdcor_stream.formats.fields import is_under
+from sdcor_stream.formats.times.zones import local_times
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.results.reason import CATEGORY, Reason
 
 _DAY_MS = 86_400_000
 _PERIODS = {"day": _DAY_MS, "week": 7 * _DAY_MS}
@@ -30,7 +38,10 @@ class Control(msgspec.Struct, kw_only=True, frozen=True):
     def selects(self, group: Mapping[str, str]) -> bool:
         """Whether it is for this group."""
         return all(
-            name in group and (group[name].startswith(value[:-1]) if value.endswith("*") else group[name] == value)
+            name in group
+            and (
+                group[name].startswith(value[:-1]) if value.endswith("*") else group[name] == value
+            )
             for name, value in self.group.items()
         )
 
@@ -76,7 +87,11 @@ class Mutes:
     def of_page(self, incident: Incident, reasons: list[Reason], time: int | None) -> str | None:
         """The id of a mute that keeps this page from being sent. Each reason needs one."""
         times = np.array([np.nan if time is None else time, self._now()])
-        mutes = [m for m in self._mutes if m.selects(incident.group) and m.holds_at(times, self._zone).any()]
+        mutes = [
+            m
+            for m in self._mutes
+            if m.selects(incident.group) and m.holds_at(times, self._zone).any()
+        ]
         if not reasons:
             return next((m.id for m in mutes if m.field is None and m.within is None), None)
         found = [next((m.id for m in mutes if m.excuses(reason)), None) for reason in reasons]
@@ -89,6 +104,8 @@ class Mutes:
             holds = mute.holds_at(rows.times, self._zone) | mute.holds_at(arrivals, self._zone)
             if holds.any():
                 selected = np.array([mute.selects(group_of(name)) for name in rows.groups.names])
-                cells = np.outer(holds & selected[rows.groups.codes], list(map(mute.covers, fields)))
+                cells = np.outer(
+                    holds & selected[rows.groups.codes], list(map(mute.covers, fields))
+                )
                 muted = cells if muted is None else muted | cells
         return muted

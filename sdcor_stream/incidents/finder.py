@@ -19,6 +19,7 @@ from msgspec.structs import astuple, replace
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.context import WHOLE, group_of
 from sdcor_stream.incidents.clock import DAY, SECOND, YEAR, Clock
+from sdcor_stream.incidents.controls import Control
 from sdcor_stream.incidents.fleets import GATHERING
 from sdcor_stream.incidents.groups import GroupTable, Runs
 from sdcor_stream.incidents.incident import Incident, Place, id_of
@@ -120,6 +121,21 @@ class IncidentFinder:
         """Retire the groups that were last fed before then. The next `settle` tells what closed."""
         fed_at = self.table.rows["fed_at"]
         self._retire([slot for slot in self.table.slots.values() if fed_at[slot] < before])
+
+    def dismiss(self, control: Control) -> None:
+        """End the incidents that an accept is about. The next `settle` tells what closed."""
+        slots = [
+            s for name, s in self.table.slots.items() if name and control.selects(group_of(name))
+        ]
+        self._retire([slot for slot in slots if slot in self.silences and not control.field])
+        for slot in slots:
+            group = self.outliers.get(slot)
+            incident = self.pager.open.get(group.incident or "") if group else None
+            if incident and any(control.covers(reason.feature) for reason in incident.reasons[:1]):
+                self.pager.close(incident.id)
+                del self.outliers[slot]
+                self.busy.discard(slot)
+                self.table.is_changed[slot] = True
 
     def _take_in_time(self, merged: Merged, behind: Collection[int]) -> None:
         """Move the clocks, and take the rows. Groups retire when the clock passes a midnight."""

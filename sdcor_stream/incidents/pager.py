@@ -79,6 +79,12 @@ class Pager:
         """Whether an incident was muted, and would not be at this place."""
         return bool(incident.muted) and not self._mute_of(incident, reasons, place)
 
+    def note_mutes(self) -> None:
+        """Mark the open incidents that are muted now. Each pages again if it outlasts that."""
+        for incident in self.open.values():
+            found = self._mute_of(incident, incident.reasons, incident.last)
+            incident.muted = found or incident.muted
+
     def close(self, id_: str) -> None:
         """Close an incident, and its fleet incident if it was the last of that."""
         incident = self.open.pop(id_)

@@ -88,7 +88,9 @@ class Metrics:
         self._clusters = gauge("clusters", "The model's clusters.")
         self._model_age = gauge("model_age_seconds", "Time since the model was fitted or pinned.")
         self._groups = gauge("groups", "The model's groups, by the baseline they have.", "baseline")
-        self._learning = gauge("groups_learning", "Groups that are young, and so judged with caution.")
+        self._learning = gauge(
+            "groups_learning", "Groups that are young, and so judged with caution."
+        )
         self._over_limit = gauge("groups_over_limit", "1 if groups were turned away at the limit.")
         self._unjudged = counter("records_unjudged", "Records scored 0 for want of a baseline.")
         self._untimed = counter("records_untimed", "Records whose time was missing or absurd.")
@@ -107,7 +109,9 @@ class Metrics:
         self.fit_time = timer("fit", "Time to build an initial or a final model.")
         self.commit_time = timer("commit", "Time to write a batch's scores.")
         self.live_delay = timer("live_delay", "From a live batch's oldest record to its scores.")
-        self.page_delay = timer("page_delay", "From a record to the delivery of the page that it raised.")
+        self.page_delay = timer(
+            "page_delay", "From a record to the delivery of the page that it raised."
+        )
         self.budget = gauge("memory_budget_bytes", "--memory. See process_resident_memory_bytes.")
         self.repeats = counter("scores_repeated", "Scores that notify had read before.")
         self.non_scores = counter("scores_unreadable", "Messages among the scores that are none.")

@@ -1,7 +1,8 @@
 """Judging rows by their series' trackers and joint models, and learning from them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,9 @@ class SeriesJudging:
         if retired := len(table.fields) - width:
             more = (0, 0), (0, retired)
             muted = None if rows.muted is None else np.pad(rows.muted, more)
-            rows = replace(rows, matrix=np.pad(rows.matrix, more, constant_values=np.nan), muted=muted)
+            rows = replace(
+                rows, matrix=np.pad(rows.matrix, more, constant_values=np.nan), muted=muted
+            )
         which = find_series(table, rows, by_partition=self.by_partition, may_add=not self.is_pinned)
         known = np.flatnonzero(which >= 0)
         self._wake(which[known], rows.times[known])

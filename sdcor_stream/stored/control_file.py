@@ -2,6 +2,10 @@
 
 import msgspec
 
+from sdcor_stream.errors import UsageError
+from sdcor_stream.incidents.controls import Control
+from sdcor_stream.stored.versioned import NEWEST_FORMAT
+
 
 def decode_control(data: bytes, origin: str) -> Control:
     """Read one. `origin` says where it came from, for messages."""

@@ -23,7 +23,7 @@ Value = TypeVar("Value")
 
 PREFIX = "incidents/"
 _CLOCKS, _FLEETS, _TURNOVER = (f"{PREFIX}{name}" for name in ("clocks", "fleets", "turnover"))
-_GROUPS, _OPEN = f"{PREFIX}groups/", f"{PREFIX}open/"
+GROUPS, _OPEN = f"{PREFIX}groups/", f"{PREFIX}open/"
 
 
 class _Entry(Versioned, kw_only=True):
@@ -92,7 +92,7 @@ class FinderPages:
                 finder.pager.open |= {
                     i.id: i for i in decode_versioned(value, _Open, origin).incidents
                 }
-            elif key.startswith(_GROUPS):
+            elif key.startswith(GROUPS):
                 self._restore_groups(decode_versioned(value, _Groups, origin))
 
     def changes(self) -> dict[str, bytes | None]:
@@ -109,7 +109,7 @@ class FinderPages:
             _TURNOVER: _Turnover(turnover=finder.turnover),
             **dict.fromkeys(key for key in self._checksums if key.startswith(_OPEN)),
             **self._open_pages(),
-            **{f"{_GROUPS}{page}": self._groups(page) for page in self._changed_pages()},
+            **{f"{GROUPS}{page}": self._groups(page) for page in self._changed_pages()},
         }
         changes: dict[str, bytes | None] = {}
         for key, entry in entries.items():
@@ -168,6 +168,11 @@ class FinderPages:
         finder.watch.breaks |= {at[index]: breaks for index, breaks in page.breaks.items()}
         finder.kept |= {at[index]: sys.intern(kept) for index, kept in page.kept.items()}
         self._names[page_of(page.names[0])] = set(page.names)
+
+
+def names_in(page: bytes, origin: str) -> list[str]:
+    """The groups in an entry under `GROUPS`."""
+    return decode_versioned(page, _Groups, origin).names
 
 
 def _checksum(value: bytes) -> bytes:

@@ -2,8 +2,15 @@
 
 import msgspec
 
+from sdcor_stream.features.context import Context
+from sdcor_stream.incidents.controls import Control
+from sdcor_stream.results.group_tally import GroupCounts
+from sdcor_stream.stored.versioned import SERIES_FORMAT, Versioned
+
 PREFIX = "monitor/"
-CHOICE, PROGRESS, SNAPSHOT, SERIES_PAGES = (PREFIX + n for n in ("choice", "progress", "snapshot", "series/"))
+CHOICE, PROGRESS, SNAPSHOT, SERIES_PAGES = (
+    PREFIX + n for n in ("choice", "progress", "snapshot", "series/")
+)
 # Part of the format. Page N is stored in turn N modulo this.
 TURNS = 16
 

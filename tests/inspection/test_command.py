@@ -3,7 +3,7 @@ import shlex
 import subprocess
 
 from sdcor_stream.cli.flags import KafkaFlags
-from sdcor_stream.cli.inspect import _kafka_flags
+from sdcor_stream.cli.topic_setup import printable_flags
 from sdcor_stream.inspection.shell import word
 from sdcor_stream.service.topic.inspecting import sampled_ranges
 from tests.inspection.made import START, STEPS, fleet, inspected, lines, noise
@@ -34,7 +34,9 @@ def test_no_command_is_given_that_would_be_refused():
 
 def test_secrets_are_held_back():
     url = "https://me:hun@ter2@registry.invalid/path?token=hunter2"
-    words, withheld = _kafka_flags(KafkaFlags(schema_registry=url, kafka_property=("a=hunter2",)))
+    words, withheld = printable_flags(
+        KafkaFlags(schema_registry=url, kafka_property=("a=hunter2",))
+    )
     assert words == ["--schema-registry https://registry.invalid/path"]
     assert len(withheld) == 2
 

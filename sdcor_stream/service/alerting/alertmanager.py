@@ -75,7 +75,9 @@ class Alertmanager(Destination):
             self._open.pop(incident.id, None)
 
     def note_open(self, still_open: list[Incident]) -> None:
-        self._open = {each.id: each for each in still_open if each.sent_pages(self.least)}
+        self._open = {
+            each.id: each for each in still_open if each.sent_pages(self.least) and not each.muted
+        }
 
     def remind(self, post: Post) -> None:
         if (self._open or self._ended) and time.monotonic() - self._resent_at >= _RESEND_SECONDS:

@@ -70,6 +70,11 @@ class Deliveries:
         """Whether no destination is being waited for."""
         return not any(courier.heartbeat.waiting_for for courier in self._couriers)
 
+    @property
+    def delivered(self) -> int:
+        """The count of the messages that every destination has taken."""
+        return min((c.cursor.count for c in self._couriers), default=self._outbox.end.count)
+
     def store_cursors(self) -> None:
         """Call this before the first incident is written, or a successor would start later."""
         self._outbox.commit_cursors({c.destination.name: c.cursor for c in self._couriers})

@@ -2,10 +2,16 @@
 
 import logging
 import time
+from collections.abc import Callable, Sequence
+from functools import partial
 from http import HTTPStatus
 
 import msgspec
-from sdcor_stream.incidents.incident import Page
+
+from sdcor_stream.errors import UsageError, WorkError
+from sdcor_stream.incidents.incident import Incident, Page, Place, id_of
+from sdcor_stream.results.reason import Reason
+from sdcor_stream.service.alerting.endpoint import Destination, NoAnswerError
 
 log = logging.getLogger(__name__)
 
@@ -15,10 +21,22 @@ def send_test_page(destinations: Sequence[Destination]) -> None:
     if not destinations:
         raise UsageError("--test-page needs --alertmanager, --webhook or --slack.")
     now, reasons = int(1000 * time.time()), [Reason("this is a test", 1.0, 0.0, 1.0)]
-    place, page = Place(0, 0, time=now), Page(0, 0, time=now, severity="critical", reason=reasons[0])
+    place, page = (
+        Place(0, 0, time=now),
+        Page(0, 0, time=now, severity="critical", reason=reasons[0]),
+    )
     opened = Incident(
-        id_of("test", now), "open", {"test": "sdcor-stream"}, 1, 1.0, place, place, reasons,
-        severity="critical", first_reasons=reasons, pages=[page],
+        id_of("test", now),
+        "open",
+        {"test": "sdcor-stream"},
+        1,
+        1.0,
+        place,
+        place,
+        reasons,
+        severity="critical",
+        first_reasons=reasons,
+        pages=[page],
     )
     problems = []
     for destination in destinations:

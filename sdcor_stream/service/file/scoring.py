@@ -50,19 +50,19 @@ class FileIncidents:
         of_topic: bool = False,
     ) -> None:
         self._of_topic = of_topic
-        self._tell, self._finder = tell, IncidentFinder(policy)
+        self._tell, self.finder = tell, IncidentFinder(policy)
         self.count = 0
         self.top: list[Incident] = []
 
     def add(self, scores: Scores) -> None:
         """Take the next rows' scores."""
-        self._finder.feed(Ratios.of(scores, scores.partitions if self._of_topic else None))
-        self._take([each for each in self._finder.settle() if each.status == "closed"])
+        self.finder.feed(Ratios.of(scores, scores.partitions if self._of_topic else None))
+        self._take([each for each in self.finder.settle() if each.status == "closed"])
 
     def finish(self) -> None:
         """The file has ended."""
-        closed = [each for each in self._finder.finish() if each.status == "closed"]
-        self._take(closed + self._finder.open_incidents())
+        closed = [each for each in self.finder.finish() if each.status == "closed"]
+        self._take(closed + self.finder.open_incidents())
 
     def _take(self, incidents: list[Incident]) -> None:
         incidents.sort(key=lambda incident: incident.last.row or 0)

@@ -3,10 +3,16 @@
 import logging
 from dataclasses import replace
 
+import numpy as np
+
 from sdcor_stream.detectors.detector import Stream
 from sdcor_stream.detectors.series import SeriesDetector, SeriesJudge
-from sdcor_stream.features.context import Context
-from sdcor_stream.formats.source import Format, Source
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.context import TIMESTAMP, Context, group_of
+from sdcor_stream.features.rows import Rows
+from sdcor_stream.formats.source import Batch, Format, Source
+from sdcor_stream.incidents.controls import Control, Mutes
+from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.inspection.shell import context_flags
 from sdcor_stream.observe.logs import printable
 from sdcor_stream.observe.observer import Observer
@@ -23,11 +29,17 @@ log = logging.getLogger(__name__)
 def with_suggestion(settings: Settings, found: Findings, command: str) -> Settings:
     """The settings with the flags that `inspect` suggests. `command` is the user's, for errors."""
     if found.rivals or found.doubts:
-        times = [found.time] if not found.doubts else [(), (TIMESTAMP,)][: 1 + ("--input-topic" in command)]
+        times = (
+            [found.time]
+            if not found.doubts
+            else [(), (TIMESTAMP,)][: 1 + ("--input-topic" in command)]
+        )
         choices = [context_flags(g, t) for g in (found.group_by, *found.rivals) for t in times]
         lines = "".join(f"\n  {' '.join([command, *flags])}" for flags in choices if flags)
         why = " ".join(found.doubts) or "Several fields could tell who sent a record."
-        raise UsageError(f"{printable(why)} Give --group-by and --time yourself.{lines and ' Such as:'}{lines}")
+        raise UsageError(
+            f"{printable(why)} Give --group-by and --time yourself.{lines and ' Such as:'}{lines}"
+        )
     flags = " ".join(context_flags(found.group_by, found.time))
     if flags:
         log.info("Taking %s, as 'sdcor-stream inspect' suggests.", printable(flags))
@@ -56,7 +68,11 @@ class ArrivalScorer(Scorer):
     judge: SeriesJudge
 
     def __init__(
-        self, detector: SeriesDetector, format_: Format, settings: Settings, mutes: Mutes | None = None
+        self,
+        detector: SeriesDetector,
+        format_: Format,
+        settings: Settings,
+        mutes: Mutes | None = None,
     ) -> None:
         stream = Stream(settings.budget, learns=True, is_merged=True)
         super().__init__(detector, format_, settings.options, stream)
@@ -67,7 +83,9 @@ class ArrivalScorer(Scorer):
         if not self._mutes:
             return rows
         arrivals = np.array(batch.timestamps(), np.float64)[rows.origins]
-        return replace(rows, muted=self._mutes.of_readings(rows, arrivals, self.detector.features.names))
+        return replace(
+            rows, muted=self._mutes.of_readings(rows, arrivals, self.detector.features.names)
+        )
 
     def selected(self, control: Control) -> list[int]:
         """The series that a control is for."""

@@ -1,16 +1,22 @@
 """`backtest`: what `monitor` would have told of some records, from the past alone."""
 
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from sdcor_stream.detectors.series import SeriesDetector
 from sdcor_stream.features.placing import FieldPicker
 from sdcor_stream.files.source import BadRows, FileSource
 from sdcor_stream.formats.source import Batch, Source
+from sdcor_stream.incidents.controls import Control, Mutes
+from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.incidents.page_tally import PageTally
 from sdcor_stream.incidents.pager import Policy
+from sdcor_stream.incidents.series import rising
 from sdcor_stream.incidents.silence import Silence
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import Scores
@@ -43,11 +49,21 @@ class Backtest:
     """Making one samples the records for their fields. `run` then judges them."""
 
     def __init__(
-        self, recording: Recording, settings: Settings, silence: Silence, observer: Observer
+        self,
+        recording: Recording,
+        settings: Settings,
+        silence: Silence,
+        controls: Sequence[Control],
+        observer: Observer,
     ) -> None:
-        self._policy = Policy(pages=True, silence=silence)
         self._recording, self._settings, self._observer = recording, settings, observer
         self.detector = first_detector(recording.source, settings, observer)
+        self._mutes = Mutes(self.detector.context.timezone)
+        self._mutes.set(controls)
+        self._accepts = sorted((c for c in controls if c.kind == "accept"), key=lambda c: c.start)
+        self._policy = Policy(
+            pages=True, silence=silence, mute=self._mutes.of_page if self._mutes else None
+        )
         self.tally, self.pages, self.top = Tally(), PageTally(), list[Incident]()
 
     def run(
@@ -58,7 +74,7 @@ class Backtest:
     ) -> None:
         """Hand each batch's scores to `write`, and each incident to `tell` when it ends."""
         source, observer, bad_rows = self._recording.source, self._observer, BadRows()
-        scorer = ArrivalScorer(self.detector, source.format, self._settings)
+        scorer = ArrivalScorer(self.detector, source.format, self._settings, self._mutes)
         labels = FieldPicker(source.format, [labelled.label] if labelled else [])
 
         def count_and_tell(incident: Incident) -> None:
@@ -69,7 +85,7 @@ class Backtest:
             count_and_tell, self._policy, of_topic=self._recording.topic is not None
         )
         observer.begin("scoring", source.extent)
-        for batch in self._recording.in_order(self.detector):
+        for batch in self._batches(scorer, incidents.finder):
             scored = scorer.score(batch)
             for place, error in scored.errors.items():
                 bad_rows.report(batch.where(place), error.reason)
@@ -85,9 +101,26 @@ class Backtest:
         self.top = incidents.top
         self.detector = scorer.judge.counted()
 
+    def _batches(self, scorer: ArrivalScorer, finder: IncidentFinder) -> Iterator[Batch]:
+        """The records in order. Each accept is applied when their time first reaches its own."""
+        waiting = deque(self._accepts)
+        for batch in self._recording.in_order(self.detector):
+            done = 0
+            if waiting:
+                rows = scorer.rows_of(batch)
+                clock = rising(rows.times)
+                while waiting and len(clock) and waiting[0].start <= clock[-1]:
+                    at = int(rows.origins[np.searchsorted(clock, waiting[0].start)])
+                    if at > done:
+                        yield batch.cut(done, done := at)
+                    scorer.accept(waiting.popleft(), finder)
+            yield batch.cut(done, len(batch.offsets)) if done else batch
+
     def views(self) -> list[tuple[Incident, SeriesView | None]]:
         """Judge the top incidents' groups again, for their charts."""
         recording, detector = self._recording, self.detector
-        scorer = ArrivalScorer(detector, recording.source.format, self._settings)
+        scorer = ArrivalScorer(detector, recording.source.format, self._settings, self._mutes)
         self._observer.begin("scoring", recording.source.extent)
-        return view_incidents(recording.in_order(detector), scorer, self.top, self._observer)
+        return view_incidents(
+            self._batches(scorer, IncidentFinder()), scorer, self.top, self._observer
+        )

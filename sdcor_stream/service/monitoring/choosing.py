@@ -2,9 +2,31 @@
 
 import logging
 import time
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Self
 
+import msgspec
 import numpy as np
 
+from sdcor_stream.detectors.series import SeriesDetector
+from sdcor_stream.features.choosing.choice import Features, refused_by_flags
+from sdcor_stream.formats.source import Batch, Format, Source
+from sdcor_stream.formats.unreadable import UnreadableError
+from sdcor_stream.kafka.reading.messages import MessageBatch
+from sdcor_stream.kafka.reading.ranges import InputTopic
+from sdcor_stream.observe.observer import Observer
+from sdcor_stream.observe.words import listed
+from sdcor_stream.service.monitoring.arrival import first_detector, with_suggestion
+from sdcor_stream.service.monitoring.merging import retained
+from sdcor_stream.service.passes.learner import LEAST_RECORDS, CannotFitError
+from sdcor_stream.service.passes.series_learner import SeriesLearner, blank_detector
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.service.supervisor import Work
+from sdcor_stream.service.topic.inspecting import inspect_topic
+from sdcor_stream.stored.monitor_entries import Choice
 from sdcor_stream.tracking.track import HISTORY_SECONDS
 
 log = logging.getLogger(__name__)
@@ -28,7 +50,9 @@ def choose(
         source = retained(session, name, settings.options).source
         if source.extent >= wanted or once:
             is_patient = not once and time.monotonic() - began < _LONGEST_WAIT_SECONDS
-            is_early = is_patient and source.extent < (_ENOUGH_FOR_NO_GROUPS if has_waited else _SETTLED_RECORDS)
+            is_early = is_patient and source.extent < (
+                _ENOUGH_FOR_NO_GROUPS if has_waited else _SETTLED_RECORDS
+            )
             try:
                 if choice := _choice(topic, source, settings, observer, command, is_early=is_early):
                     return choice
@@ -39,14 +63,23 @@ def choose(
         if not has_waited:
             log.info("Waiting for records on %r, to see their fields.", name)
         if time.monotonic() - began > _LONGEST_WAIT_SECONDS:
-            began, wanted = time.monotonic() - _LONGEST_WAIT_SECONDS, min(wanted, max(source.extent, LEAST_RECORDS))
+            began, wanted = (
+                time.monotonic() - _LONGEST_WAIT_SECONDS,
+                min(wanted, max(source.extent, LEAST_RECORDS)),
+            )
         has_waited = True
         observer.begin("waiting")
         yield _WAIT_SECONDS
 
 
 def _choice(
-    topic: InputTopic, source: Source, settings: Settings, observer: Observer, command: str, *, is_early: bool
+    topic: InputTopic,
+    source: Source,
+    settings: Settings,
+    observer: Observer,
+    command: str,
+    *,
+    is_early: bool,
 ) -> Choice | None:
     options, chosen = settings.options, settings
     if not settings.context:
@@ -94,7 +127,7 @@ class FieldWatch:
         self._rng = np.random.default_rng(settings.parameters.seed)
 
     def has_new_features(self, batch: MessageBatch, unreadable: Collection[int] = ()) -> bool:
-        """Look at a batch, or at those of its messages that were unreadable. `choice` may change."""
+        """Look at a batch, or at its messages that were unreadable. `choice` may change."""
         if len(self._known) > _MOST_KNOWN_FIELDS or not (count := len(batch.offsets)):
             return False
         places = np.array(list(unreadable)[:_MOST_PROBES], np.int64)
@@ -104,7 +137,9 @@ class FieldWatch:
                 return False
         if new := [place for place in np.sort(places) if self._new_fields(batch.payloads[place])]:
             self._held.append(batch.take(np.array(new)))
-        return sum(len(each.offsets) for each in self._held) >= _LEAST_NEW_RECORDS and self._choose()
+        return (
+            sum(len(each.offsets) for each in self._held) >= _LEAST_NEW_RECORDS and self._choose()
+        )
 
     def _new_fields(self, payload: object) -> set[str]:
         with suppress(UnreadableError):
@@ -122,7 +157,9 @@ class FieldWatch:
         if new := sorted(set(found.names) - set(before.features)):
             log.info("Also judging %s, which the records now have.", listed(new))
         features = sorted({*before.features, *new})
-        self.choice = msgspec.structs.replace(before, features=features, left_out=found.left_out | before.left_out)
+        self.choice = msgspec.structs.replace(
+            before, features=features, left_out=found.left_out | before.left_out
+        )
         return bool(new)
 
 

@@ -3,13 +3,30 @@
 import difflib
 import secrets
 import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime
+from functools import cached_property
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import msgspec
 
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.context import group_of
+from sdcor_stream.formats.unreadable import quoted
+from sdcor_stream.incidents.controls import Control
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.kafka.reading.surviving import read_surviving
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.state_topic import StateTopic
+from sdcor_stream.observe.logs import printable
+from sdcor_stream.observe.words import listed
+from sdcor_stream.service.monitoring.control_topic import ControlTopic
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.stored import finder_pages
+from sdcor_stream.stored.monitor_entries import CHOICE, Choice
+from sdcor_stream.stored.versioned import decode_versioned
 
 _SUGGESTIONS = 3
 
@@ -31,7 +48,9 @@ class Corrections:
     ) -> list[tuple[Control, int]]:
         """Write a control for each selector. Returns each with the count of its groups."""
         more = {"start": int(1000 * time.time())} | more
-        controls = [Control(id=secrets.token_hex(4), kind=kind, group=each, **more) for each in groups]
+        controls = [
+            Control(id=secrets.token_hex(4), kind=kind, group=each, **more) for each in groups
+        ]
         added = [(control, self._check(control)) for control in controls]
         self._topic.write({control.id: control for control in controls})
         return added
@@ -48,7 +67,9 @@ class Corrections:
         try:
             moment = datetime.fromisoformat(text.strip())
         except ValueError:
-            raise UsageError(f"--from cannot read {quoted(text)}. Write it as 2026-03-01T02:00.") from None
+            raise UsageError(
+                f"--from cannot read {quoted(text)}. Write it as 2026-03-01T02:00."
+            ) from None
         zone = moment.tzinfo or ZoneInfo(self._known[0].context.timezone)
         return int(1000 * moment.replace(tzinfo=zone).timestamp())
 
@@ -62,10 +83,14 @@ class Corrections:
                     incident = msgspec.json.decode(value, type=Incident)
                     if id_ in (incident.id, incident.part_of) and incident.kind != "fleet":
                         if incident.kind == "silence" and not incident.group:
-                            raise UsageError("A silent topic cannot be normal. Mute it, or stop `monitor`.")
+                            raise UsageError(
+                                "A silent topic cannot be normal. Mute it, or stop `monitor`."
+                            )
                         found[incident.id] = incident.group
         if not found:
-            raise UsageError(f"{topic!r} holds no incident {quoted(id_)}. Check its id, or give --group.")
+            raise UsageError(
+                f"{topic!r} holds no incident {quoted(id_)}. Check its id, or give --group."
+            )
         return list(found.values())
 
     @cached_property
@@ -76,7 +101,9 @@ class Corrections:
         if not (choice := entries.pop(CHOICE, None)):
             raise self._not_monitored()
         origin = f"An entry of the state topic {topic.name!r}"
-        names = (n for page in entries.values() if page for n in finder_pages.names_in(page, origin))
+        names = (
+            n for page in entries.values() if page for n in finder_pages.names_in(page, origin)
+        )
         return decode_versioned(choice, Choice, origin), [group_of(name) for name in names if name]
 
     def _check(self, control: Control) -> int:
@@ -84,13 +111,22 @@ class Corrections:
         choice, groups = self._known
         group_by = choice.context.group_by
         for name in control.group.keys() - set(group_by):
-            known = f"Groups are told apart by {listed(group_by)}" if group_by else "There are no groups"
+            known = (
+                f"Groups are told apart by {listed(group_by)}"
+                if group_by
+                else "There are no groups"
+            )
             raise UsageError(f"--group names {quoted(name)}. {known}.")
         if control.field and not any(map(control.covers, choice.features)):
             nearest = _nearest(control.field, choice.features)
-            raise UsageError(f"--field {quoted(control.field)} is no field that is judged.{nearest}")
+            raise UsageError(
+                f"--field {quoted(control.field)} is no field that is judged.{nearest}"
+            )
         if not (count := sum(map(control.selects, groups))) and control.group:
-            wanted, *others = (" ".join(f"{n}={each.get(n)}" for n in control.group) for each in (control.group, *groups))
+            wanted, *others = (
+                " ".join(f"{n}={each.get(n)}" for n in control.group)
+                for each in (control.group, *groups)
+            )
             raise UsageError(f"No group has {printable(wanted)}.{_nearest(wanted, others)}")
         return count
 

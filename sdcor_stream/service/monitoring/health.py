@@ -1,8 +1,19 @@
 """What `monitor` says of itself, in its metrics and its log."""
 
 import logging
+import math
 import time
+from collections import deque
 
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.detectors.series import SeriesDetector
+from sdcor_stream.features.choosing.choice import Features
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.observe.absences import Absences
+from sdcor_stream.observe.metrics import Metrics
+from sdcor_stream.observe.words import counted
+from sdcor_stream.results.scores import Scores
+from sdcor_stream.results.tally import Tally
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +53,17 @@ class MonitorHealth:
             self._logged_at = time.monotonic()
             log.info("Learned from %.0f%% of them.", 100 * share)
 
-    def note_pages(self, told: list[Incident], written: int, scores: Scores, stamps: Floats) -> None:
+    def note_pages(
+        self, told: list[Incident], written: int, scores: Scores, stamps: Floats
+    ) -> None:
         """Start the clock on a batch's pages. `written` counts the messages before them."""
         for number, incident in enumerate(told, written + 1):
             if incident.status == "open" and incident.is_news():
                 page = incident.pages[-1]
                 is_own = (scores.offsets == page.offset) & (scores.partitions == page.partition)
-                self._on_their_way.extend((number, stamp) for stamp in stamps[is_own][:1] if stamp > 0)
+                self._on_their_way.extend(
+                    (number, stamp) for stamp in stamps[is_own][:1] if stamp > 0
+                )
 
     def note_delivered(self, count: int) -> None:
         """Every destination has taken this many messages."""

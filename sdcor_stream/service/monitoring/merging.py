@@ -106,7 +106,11 @@ class MergedTopic:
     def behind(self) -> set[int]:
         """The partitions that hold more than has been handed on."""
         reader = self._reader
-        return {p for p, at in self.offsets.items() if p not in reader.caught_up or at < reader.positions[p]}
+        return {
+            p
+            for p, at in self.offsets.items()
+            if p not in reader.caught_up or at < reader.positions[p]
+        }
 
     def adopt(self, starts: Offsets) -> None:
         """Read these partitions too."""

@@ -1,15 +1,48 @@
 """`monitor`: score each record on arrival, find the incidents, and see them delivered."""
 
 import logging
+import math
 import time
+from collections.abc import Callable, Collection, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
+import msgspec
 import numpy as np
 
 from sdcor_stream.budget import batch_rows
-from sdcor_stream.incidents.pager import Policy
+from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.errors import WorkError
+from sdcor_stream.features.context import group_of
+from sdcor_stream.incidents.controls import Mutes
+from sdcor_stream.incidents.finder import IncidentFinder
+from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.incidents.series import Ratios
-from sdcor_stream.service.topic.names import Names
+from sdcor_stream.kafka.reading.messages import MessageBatch
+from sdcor_stream.kafka.reading.ranges import InputTopic
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.topics import Offsets
 from sdcor_stream.kafka.writing.dead_letters import dead_letters
+from sdcor_stream.kafka.writing.producing import ProducerBatch
+from sdcor_stream.observe.control_words import describe_control
+from sdcor_stream.observe.observer import Observer
+from sdcor_stream.observe.words import counted, describe_groups
+from sdcor_stream.results.scores import Scores
+from sdcor_stream.service.alerting.deliveries import Deliveries
+from sdcor_stream.service.alerting.endpoint import Destination
+from sdcor_stream.service.alerting.lag import Idleness
+from sdcor_stream.service.monitoring.arrival import ArrivalScorer
+from sdcor_stream.service.monitoring.choosing import FieldWatch, detector_of, settings_under
+from sdcor_stream.service.monitoring.control_topic import ControlTopic
+from sdcor_stream.service.monitoring.health import MonitorHealth
+from sdcor_stream.service.monitoring.merging import MergedTopic
+from sdcor_stream.service.monitoring.opening import MonitorOptions, open_store
+from sdcor_stream.service.passes.scorer import Scored
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.supervisor import Step, Work
+from sdcor_stream.service.topic.message_scorer import MessageScorer, ScoreTopic
+from sdcor_stream.service.topic.names import Names
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +61,12 @@ class Monitor(Step):
     """The `monitor` service. Scores and incidents are each written exactly once."""
 
     def __init__(
-        self, session: Session, names: Names, settings: Settings, options: MonitorOptions, observer: Observer
+        self,
+        session: Session,
+        names: Names,
+        settings: Settings,
+        options: MonitorOptions,
+        observer: Observer,
     ) -> None:
         self._session, self._names, self._settings = session, names, settings
         self._options, self._observer = options, observer
@@ -43,7 +81,9 @@ class Monitor(Step):
         self._format = session.format(self._settings.options)
         ends = session.topics.ends(names.input) if options.once else None
         self._topic = InputTopic(session, names.input, session.topics.identity(names.input), True)
-        store = self.store = yield from open_store(self._topic, names, self._settings, options, self._observer)
+        store = self.store = yield from open_store(
+            self._topic, names, self._settings, options, self._observer
+        )
         with closing(store):
             self._controls.ensure(create=options.creates_topics)
             self._restore()
@@ -68,7 +108,9 @@ class Monitor(Step):
         table.add_fields(list(dict.fromkeys([*table.fields, *choice.features])))
         policy = replace(options.policy, mute=self._mutes.of_page)
         store.restore(IncidentFinder(policy), table)
-        if options.relearns and not len(table):
+        some = next(filter(None, store.finder.table.slots), None)
+        if some and tuple(group_of(some)) != choice.context.group_by:
+            # Its groups are those of before --relearn.
             store.finder.forget(math.inf)
         topics, names = self._session.topics, self._names
         self._to = ScoreTopic.of(topics, names.input, names.output, None)
@@ -83,7 +125,9 @@ class Monitor(Step):
         if not (extent := sum(end - start for start, end in ranges.values())):
             return
         self._observer.begin("clustering", extent)
-        for batch in self._merged({p: start for p, (start, _) in ranges.items()}, offsets).batches(self._observer.heartbeat):
+        for batch in self._merged({p: start for p, (start, _) in ranges.items()}, offsets).batches(
+            self._observer.heartbeat
+        ):
             rows = self._scorer.rows_of(batch)
             rows = rows.take(np.flatnonzero(~store.is_learned(rows)))
             scores = self._scorer.scores_of(rows, self._scorer.judge.examine(rows))
@@ -96,7 +140,11 @@ class Monitor(Step):
         store, offsets = self.store, self.store.progress.offsets
         ends = self._session.topics.ends(self._names.input)
         self._observer.begin("scoring", backlog := sum(ends[p] - at for p, at in offsets.items()))
-        log.info("Learning from the %s that %r holds. Nobody is paged for those.", counted(backlog, "record"), self._names.input)
+        log.info(
+            "Learning from the %s that %r holds. Nobody is paged for those.",
+            counted(backlog, "record"),
+            self._names.input,
+        )
         while not self._input.has_caught_up and any(offsets[p] < ends.get(p, 0) for p in offsets):
             self._take_next()
             self._health.show_progress(self._observer.progress)
@@ -112,11 +160,17 @@ class Monitor(Step):
 
     def _keep_watch(self) -> Work[list[str]]:
         store, observer = self.store, self._observer
-        deliveries = Deliveries(self._session, store, self._destinations(), store.end, observer.metrics)
+        deliveries = Deliveries(
+            self._session, store, self._destinations(), store.end, observer.metrics
+        )
         deliveries.store_cursors()
         observer.metrics.open_now.set(len(store.finder.open_incidents()))
         observer.begin("scoring")
-        log.info("Watching %r: %s.", self._names.input, describe_groups(self._scorer.judge.table.counts()))
+        log.info(
+            "Watching %r: %s.",
+            self._names.input,
+            describe_groups(self._scorer.judge.table.counts()),
+        )
         with deliveries.running():
             while not (self._options.once and self._input.has_caught_up):
                 self._take_next()
@@ -127,7 +181,9 @@ class Monitor(Step):
             self._look_around()
             self._commit(self._told + store.finder.finish())
             store.commit_turns()
-            self._session.group_offsets.publish(self._names.input, store.progress.offsets, wait=True)
+            self._session.group_offsets.publish(
+                self._names.input, store.progress.offsets, wait=True
+            )
             return (yield from deliveries.finish())
 
     def _take_next(self) -> None:
@@ -151,26 +207,39 @@ class Monitor(Step):
         if scored.errors:
             self._note_fields(batch, scored.errors)
         self._warn_of(scored, batch)
-        letters = dead_letters(batch, scored.errors, self._names.dead_letters, 0, self._largest_letter)
+        letters = dead_letters(
+            batch, scored.errors, self._names.dead_letters, 0, self._largest_letter
+        )
         stamps = np.array(batch.timestamps(), np.float64)[scored.origins]
         times = scored.scores.placement.times if scored.scores.placement else None
         told = self._settle(scored.scores, stamps if times is None else times, self._input.behind)
         self.store.progress.offsets |= self._input.offsets
         if not self.store.progress.is_past:
-            self._health.note_pages(told, self.store.progress.written + len(self._told), scored.scores, stamps)
-        self._commit(self._told + told, [*outgoing, letters], partial(self._health.count, scored.tally, self._scorer.detector.features))
+            self._health.note_pages(
+                told, self.store.progress.written + len(self._told), scored.scores, stamps
+            )
+        self._commit(
+            self._told + told,
+            [*outgoing, letters],
+            partial(self._health.count, scored.tally, self._scorer.detector.features),
+        )
 
     def _settle(self, scores: Scores, times: Floats, behind: Collection[int]) -> list[Incident]:
         """Show the finder the scores that it has not seen."""
         finder, told_to = self.store.finder, self.store.snapshot.finder
-        firsts = np.array([told_to.get(p, 0) for p in range(int(scores.partitions.max(initial=0)) + 1)])
+        firsts = np.array(
+            [told_to.get(p, 0) for p in range(int(scores.partitions.max(initial=0)) + 1)]
+        )
         if not (is_new := scores.offsets >= firsts[scores.partitions]).all():
             scores, times = scores.take(np.flatnonzero(is_new)), times[is_new]
         finder.feed(replace(Ratios.of(scores, scores.partitions), times=times), time.time())
         return finder.settle(behind=behind)
 
     def _commit(
-        self, told: list[Incident], scores: Sequence[ProducerBatch] = (), then: Callable[[], object] = lambda: None
+        self,
+        told: list[Incident],
+        scores: Sequence[ProducerBatch] = (),
+        then: Callable[[], object] = lambda: None,
     ) -> None:
         told, self._told = self._for_the_record(told), []
         with self._observer.metrics.commit_time.time():
@@ -179,11 +248,15 @@ class Monitor(Step):
             self._observer.metrics.count_incidents(told)
 
     def _for_the_record(self, told: list[Incident]) -> list[Incident]:
-        """Of the past, an incident is written once it has closed, as its opening and its closing."""
+        """Of the past, an incident's opening is written only with its closing."""
         if not self.store.progress.is_past:
             return told
         closed = (incident for incident in told if incident.status == "closed")
-        return [m for i in closed for m in (msgspec.structs.replace(i, status="open", pages=i.pages[:1]), i)]
+        return [
+            m
+            for i in closed
+            for m in (msgspec.structs.replace(i, status="open", pages=i.pages[:1]), i)
+        ]
 
     def _look_around(self) -> int:
         """Take up new controls and new partitions, and show the health. Returns the lag."""
@@ -196,21 +269,36 @@ class Monitor(Step):
             self._input.adopt(new)
             offsets |= new
         self._session.group_offsets.publish(name, offsets)
-        self._health.show(self._scorer.judge.counted(), lag := sum(max(ends.get(p, 0) - at, 0) for p, at in offsets.items()))
+        self._health.show(
+            self._scorer.judge.counted(),
+            lag := sum(max(ends.get(p, 0) - at, 0) for p, at in offsets.items()),
+        )
         self._looked_at = time.monotonic()
         return lag
 
     def _take_controls(self) -> None:
         """The series that a change touches are stored with it, so it is never applied twice."""
-        store, applied, controls = self.store, self.store.snapshot.controls, dict(self._controls.refresh())
-        if not (changed := [c for c in (applied | controls).values() if applied.get(c.id) != controls.get(c.id)]):
+        store, applied, controls = (
+            self.store,
+            self.store.snapshot.controls,
+            dict(self._controls.refresh()),
+        )
+        if not (
+            changed := [
+                c for c in (applied | controls).values() if applied.get(c.id) != controls.get(c.id)
+            ]
+        ):
             return
         for control in changed:
             if control.kind == "accept" and control.id in controls:
                 self._scorer.accept(control, store.finder)
-            log.info("%s: %s", "Taking up" if control.id in controls else "Removed", describe_control(control))
+            log.info(
+                "%s %s.",
+                "Taking up" if control.id in controls else "Removed",
+                describe_control(control),
+            )
         self._mutes.set(controls.values())
-        store.finder.ask_mutes()
+        store.finder.pager.note_mutes()
         self._commit(self._told + store.finder.settle(behind=self._input.behind))
         store.commit_turns(row for control in changed for row in self._scorer.selected(control))
         store.snapshot.controls = controls

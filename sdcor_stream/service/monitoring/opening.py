@@ -1,13 +1,27 @@
 """Opening the state of `monitor`: the topics, the takeover, and the check on changed flags."""
 
 import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-import msgspec
-
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.context import Context, is_same
 from sdcor_stream.incidents.pager import Policy
-from sdcor_stream.kafka import state_topic
-from sdcor_stream.service.topic.names import Names
 from sdcor_stream.inspection.shell import context_flags
+from sdcor_stream.kafka import state_topic
+from sdcor_stream.kafka.reading.ranges import InputTopic
+from sdcor_stream.kafka.state_topic import StateTopic
+from sdcor_stream.observe.logs import printable
+from sdcor_stream.observe.observer import Observer
+from sdcor_stream.service.alerting.endpoint import Destination
+from sdcor_stream.service.monitoring.choosing import choose
+from sdcor_stream.service.monitoring.store import MonitorStore
+from sdcor_stream.service.monitoring.takeover import first_start, refuse_running
+from sdcor_stream.service.passes.settings import Settings
+from sdcor_stream.service.supervisor import Work
+from sdcor_stream.service.topic.names import Names
+from sdcor_stream.service.topic.replay import open_transactions
+from sdcor_stream.service.topic.state import State, check_binding, new_binding
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +80,11 @@ def open_store(
 
 
 def _check_choice(
-    store: MonitorStore, topic: InputTopic, settings: Settings, options: MonitorOptions, observer: Observer
+    store: MonitorStore,
+    topic: InputTopic,
+    settings: Settings,
+    options: MonitorOptions,
+    observer: Observer,
 ) -> Work[None]:
     """Other groups or times make all that was learned useless, so the user must ask for that."""
     choice, selection = store.choice, (settings.options.features, settings.options.ignore)

@@ -7,16 +7,44 @@ whenever it has told something, so what a restart reads again in silence has not
 
 import time
 import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import msgspec
+import numpy as np
 
-from concurrent.futures import Future, ThreadPoolExecutor
-from sdcor_stream.stored import finder_pages
-from sdcor_stream.stored.finder_pages import FinderPages
-from sdcor_stream.service.topic.names import Names
+from sdcor_stream.core.arithmetic.arrays import Bools
+from sdcor_stream.errors import UsageError
 from sdcor_stream.features.rows import Rows
-from sdcor_stream.stored.monitor_entries import PREFIX
+from sdcor_stream.incidents.finder import IncidentFinder
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.state_topic import StateTopic
+from sdcor_stream.kafka.topics import Offsets
+from sdcor_stream.kafka.writing.producing import ProducerBatch
+from sdcor_stream.kafka.writing.transactions import Transactions
+from sdcor_stream.series.table import SeriesTable
+from sdcor_stream.service.alerting.incident_topic import IncidentTopic
+from sdcor_stream.service.monitoring.takeover import Start
+from sdcor_stream.service.topic.names import Names
+from sdcor_stream.service.topic.state import Entries
+from sdcor_stream.stored import finder_pages
+from sdcor_stream.stored.entries import Binding
+from sdcor_stream.stored.finder_pages import FinderPages
+from sdcor_stream.stored.monitor_entries import (
+    CHOICE,
+    PREFIX,
+    PROGRESS,
+    SERIES_PAGES,
+    SNAPSHOT,
+    TURNS,
+    Choice,
+    MonitorProgress,
+    Snapshot,
+)
 from sdcor_stream.stored.notify_entries import Cursor
+from sdcor_stream.stored.series_file import decode_page, encode_page, rows_by_page
+from sdcor_stream.stored.versioned import PAGES, Stored, Versioned, decode_versioned, page_of
 
 _DELIVERED = PREFIX + "delivered/"
 # A turn is due after so many messages or seconds, which bounds what a restart reads again.
@@ -53,11 +81,15 @@ class MonitorStore:
     def begin(self, binding: Binding, choice: Choice, start: Start) -> None:
         """Store the first state, in one transaction."""
         self.binding, self.choice, self.cursors = binding, choice, start.cursors
-        self.progress = MonitorProgress(offsets=start.offsets, written=start.written, is_past=start.is_past)
+        self.progress = MonitorProgress(
+            offsets=start.offsets, written=start.written, is_past=start.is_past
+        )
         self.snapshot = Snapshot(turns=[start.learned_to] * TURNS, finder=start.told_to)
         self._entries = dict(start.entries)
         cursors = {_DELIVERED + name: cursor for name, cursor in start.cursors.items()}
-        self._store({**start.entries, **cursors, "input": binding, CHOICE: choice, SNAPSHOT: self.snapshot})
+        self._store(
+            {**start.entries, **cursors, "input": binding, CHOICE: choice, SNAPSHOT: self.snapshot}
+        )
 
     def forget_series(self, choice: Choice, starts: Offsets) -> None:
         """Delete all that was learned, so that it is learned again from these offsets on."""
@@ -80,7 +112,7 @@ class MonitorStore:
                 rows = table.load(decode_page(value, self._origin(key)))
                 if (rows < 0).any():
                     raise UsageError(
-                        "The series that were learned do not fit in this --memory. Give as much as before."
+                        "The stored series do not fit in this --memory. Give as much as before."
                     )
                 self._checksums[int(key.removeprefix(SERIES_PAGES))] = self._checksum(rows.tolist())
         table.is_resting[:], self._entries = False, {}
@@ -89,7 +121,9 @@ class MonitorStore:
         """Which rows their series' stored page has taken in already."""
         turns = np.array([page_of(name) % TURNS for name in rows.groups.names], np.int64)
         width = max(self.progress.offsets) + 1
-        ends = np.array([[offsets.get(p, 0) for p in range(width)] for offsets in self.snapshot.turns])
+        ends = np.array(
+            [[offsets.get(p, 0) for p in range(width)] for offsets in self.snapshot.turns]
+        )
         return np.asarray(rows.offsets < ends[turns[rows.groups.codes], rows.partitions])
 
     def commit(
@@ -106,7 +140,11 @@ class MonitorStore:
         entries: dict[str, Versioned | bytes | None] = {} if turn is None else {**self._pages(turn)}
         if told or turn is not None:
             self._note_finder()
-            entries |= {**self._finder_pages.changes(), CHOICE: self.choice, SNAPSHOT: self.snapshot}
+            entries |= {
+                **self._finder_pages.changes(),
+                CHOICE: self.choice,
+                SNAPSHOT: self.snapshot,
+            }
         self.progress.written += len(told)
         batches = [*scores, self.incidents.producer_batch(told), self._producer_batch(entries)]
         written = self.progress.written
@@ -125,8 +163,14 @@ class MonitorStore:
     def commit_turns(self, series: Iterable[int] | None = None) -> None:
         """Store the pages of these series now, or by default all pages."""
         names = self._table.names
-        turns = range(TURNS) if series is None else {page_of(names[row] or "") % TURNS for row in series}
-        for page in [page for page in self._checksums if series is not None and page % TURNS in turns]:
+        turns = (
+            range(TURNS)
+            if series is None
+            else {page_of(names[row] or "") % TURNS for row in series}
+        )
+        for page in [
+            page for page in self._checksums if series is not None and page % TURNS in turns
+        ]:
             self._checksums[page] = -1
         for turn in turns:
             self.commit([], turn=turn)
@@ -151,7 +195,9 @@ class MonitorStore:
         self._committer.shutdown()
 
     def _due_turn(self) -> int | None:
-        is_due = self._since_turn >= _TURN_MESSAGES or time.monotonic() - self._turned_at > _TURN_SECONDS
+        is_due = (
+            self._since_turn >= _TURN_MESSAGES or time.monotonic() - self._turned_at > _TURN_SECONDS
+        )
         turn = self.snapshot.next_turn
         return turn if is_due and self.snapshot.turns[turn] != self.progress.offsets else None
 
@@ -167,7 +213,11 @@ class MonitorStore:
                 entries[f"{SERIES_PAGES}{page}"] = encode_page(table, rows) if rows else None
         snapshot.turns[turn], snapshot.groups = dict(self.progress.offsets), table.counts()
         if turn == snapshot.next_turn:
-            snapshot.next_turn, self._turned_at, self._since_turn = (turn + 1) % TURNS, time.monotonic(), 0
+            snapshot.next_turn, self._turned_at, self._since_turn = (
+                (turn + 1) % TURNS,
+                time.monotonic(),
+                0,
+            )
         return entries
 
     def _note_finder(self) -> None:

@@ -2,11 +2,29 @@
 
 import logging
 import time
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from sdcor_stream.budget import Budget
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.context import is_same
 from sdcor_stream.incidents.pager import Policy
+from sdcor_stream.kafka.session import Session
+from sdcor_stream.kafka.topics import Offsets
+from sdcor_stream.observe.observer import Observer
+from sdcor_stream.observe.words import counted
+from sdcor_stream.series.table import SeriesTable
+from sdcor_stream.service.alerting.follower import Follower
+from sdcor_stream.service.alerting.ledger import Ledger
+from sdcor_stream.service.supervisor import Work
 from sdcor_stream.service.topic.names import Names
+from sdcor_stream.service.topic.runner import ACTIVITY_SECONDS
+from sdcor_stream.service.topic.state import State
 from sdcor_stream.stored.finder_pages import FinderPages
+from sdcor_stream.stored.monitor_entries import SERIES_PAGES, Choice
 from sdcor_stream.stored.notify_entries import Cursor
+from sdcor_stream.stored.series_file import StoredPages, encode_page, rows_by_page
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +57,9 @@ def refuse_running(state: State, names: Names) -> Work[None]:
         return
     end, patience = state.topic.end(committed=False), _MISSED_ACTIVITIES * ACTIVITY_SECONDS
     # By our own clock too, as the other's may be ahead.
-    until = min(heard, time.time()) + patience if heard or not state.binding else time.time() + patience
+    until = (
+        min(heard, time.time()) + patience if heard or not state.binding else time.time() + patience
+    )
     if time.time() < until:
         log.info("Checking that 'sdcor-stream run' has stopped.")
     while time.time() < until:
@@ -67,7 +87,9 @@ def first_start(
         is_done = epoch.tally is not None
         if pages := state.learned.parts[: state.learned.pages] if is_done else epoch.series_before:
             start.learned_to = oldest | {p: span[is_done] for p, span in epoch.ranges.items()}
-            start.entries |= _series_entries(state.pages(pages), epoch.features, session.clients.budget)
+            start.entries |= _series_entries(
+                state.pages(pages), epoch.features, session.clients.budget
+            )
     for is_live in (False, True):
         if topics.exists(names.notify_state(is_live=is_live)):
             _take_incidents(start, session, names, policy, observer, is_live=is_live)
@@ -85,11 +107,19 @@ def _series_entries(pages: StoredPages, fields: list[str], budget: Budget) -> di
 
 
 def _take_incidents(
-    start: Start, session: Session, names: Names, policy: Policy, observer: Observer, *, is_live: bool
+    start: Start,
+    session: Session,
+    names: Names,
+    policy: Policy,
+    observer: Observer,
+    *,
+    is_live: bool,
 ) -> None:
     """Fence `notify`, do what it had left to do, and copy its state."""
     ledger = Ledger(session, names, replace(policy, silence="off"), is_live=is_live, create=False)
-    for told in Follower(session, names, observer, ledger.position, ledger.finder, is_live=is_live).catch_up():
+    for told in Follower(
+        session, names, observer, ledger.position, ledger.finder, is_live=is_live
+    ).catch_up():
         ledger.commit(told)
     ledger.finder.table.is_changed[list(ledger.finder.table.slots.values())] = True
     start.entries |= FinderPages(ledger.finder).changes()
@@ -97,4 +127,7 @@ def _take_incidents(
     start.told_to = {p: max(offset, seen.get(p, 0)) for p, offset in start.offsets.items()}
     start.cursors, start.written = ledger.cursors, ledger.position.written
     start.is_past, start.follows_live = False, is_live
-    log.info("Taking over %s from 'sdcor-stream notify'.", counted(len(ledger.finder.pager.open), "open incident"))
+    log.info(
+        "Taking over %s from 'sdcor-stream notify'.",
+        counted(len(ledger.finder.pager.open), "open incident"),
+    )

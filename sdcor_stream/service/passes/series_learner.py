@@ -11,17 +11,18 @@ from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.detectors.fleet import Fleet
 from sdcor_stream.detectors.series import Pages, SeriesDetector, SeriesJudge
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.categories import Categories
+from sdcor_stream.features.categories import Categories, Key
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.choosing.field_rules import COUNTER, TIME
 from sdcor_stream.features.choosing.series_census import SeriesCensus, without_clocks
+from sdcor_stream.features.context import Context
 from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.times.style import TimeStyle
 from sdcor_stream.history.history import DECAYS_IN_SPAN
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.series.table import Records, SeriesTable
-from sdcor_stream.service.passes.learner import LEAST_RECORDS, Learner, require_features
+from sdcor_stream.service.passes.learner import Learner, require_features
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.stored.series_file import StoredPages
@@ -93,7 +94,9 @@ class SeriesLearner(Learner):
         if not previous:
             _warn_of_split_series(table)
         self._observer.begin("fitting")
-        weight = math.exp(-DECAYS_IN_SPAN * _seconds_passed(before, table) / detector.history_seconds)
+        weight = math.exp(
+            -DECAYS_IN_SPAN * _seconds_passed(before, table) / detector.history_seconds
+        )
         with self._observer.metrics.fit_time.time():
             detector = replace(
                 judge.counted(),

@@ -47,14 +47,22 @@ class MessageScorer(Scorer):
         scored.tally.skipped += batch.skipped
         return outgoing, scored
 
-    def score_joined(self, batch: MessageBatch, to: ScoreTopic) -> tuple[list[ProducerBatch], Scored]:
+    def score_joined(
+        self, batch: MessageBatch, to: ScoreTopic
+    ) -> tuple[list[ProducerBatch], Scored]:
         """Score a batch that was joined from several partitions."""
         whole, scored = self.score_messages(batch, to)
         targets, outgoing = scored.scores.partitions % to.output_partitions, []
         for target in np.unique(targets).tolist():
             rows = np.flatnonzero(targets == target)
-            keys, values = (list(map(each.__getitem__, rows.tolist())) for each in (whole.keys, whole.values))
-            headers = {int(np.searchsorted(rows, at)): h for at, h in whole.headers.items() if targets[at] == target}
+            keys, values = (
+                list(map(each.__getitem__, rows.tolist())) for each in (whole.keys, whole.values)
+            )
+            headers = {
+                int(np.searchsorted(rows, at)): h
+                for at, h in whole.headers.items()
+                if targets[at] == target
+            }
             outgoing.append(ProducerBatch(to.output, target, keys, values, headers))
         return outgoing, scored
 

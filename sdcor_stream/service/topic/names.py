@@ -14,7 +14,14 @@ class Names:
 
     def __post_init__(self) -> None:
         notify_states = self.notify_state(is_live=False), self.notify_state(is_live=True)
-        written = self.output, self.dead_letters, self.state, self.live, self.incidents, self.controls
+        written = (
+            self.output,
+            self.dead_letters,
+            self.state,
+            self.live,
+            self.incidents,
+            self.controls,
+        )
         if self.input in (*written, *notify_states):
             raise UsageError(f"{self.input!r} cannot be read and written. Change --output-topic.")
 

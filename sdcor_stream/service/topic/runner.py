@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import msgspec
 
+from sdcor_stream.errors import UsageError
 from sdcor_stream.heartbeat import Stopped
 from sdcor_stream.kafka import state_topic
 from sdcor_stream.kafka.reading.ranges import InputTopic
@@ -71,7 +72,7 @@ class Runner(Step):
         self._state.topic.check()
         if self._state.is_monitors():
             raise UsageError(
-                f"'sdcor-stream monitor' writes {names.output!r}. Give `run` another --output-topic."
+                f"'sdcor-stream monitor' writes {names.output!r}. Give another --output-topic."
             )
         topics.ensure(names.output, len(ends), create=create)
         topics.ensure(names.dead_letters, 1, create=create)

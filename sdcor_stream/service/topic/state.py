@@ -19,8 +19,9 @@ from sdcor_stream.service.topic.names import Names
 from sdcor_stream.stored import finder_pages, history_entries, monitor_entries
 from sdcor_stream.stored.entries import Activity, Binding, Epoch, Picture, Progress
 from sdcor_stream.stored.model_file import Unpacker
-from sdcor_stream.stored.model_head import ModelHead, Parts
-from sdcor_stream.stored.series_file import StoredPages
+from sdcor_stream.stored.model_head import Parts
+from sdcor_stream.stored.monitor_entries import Choice, MonitorProgress, Snapshot
+from sdcor_stream.stored.series_file import SeriesHead, StoredPages
 from sdcor_stream.stored.tails_entries import StoredTails
 from sdcor_stream.stored.versioned import Stored, Versioned, decode_versioned
 
@@ -123,7 +124,7 @@ class State:
         self._read_to = end
 
     def is_monitors(self) -> bool:
-        """Whether `monitor` has taken this output topic. Each of its transactions ends in its key."""
+        """Whether `monitor` has taken this output topic. Its key ends each of its transactions."""
         return (self.topic.last_key() or "").startswith(monitor_entries.PREFIX)
 
     def workers_to_fence(self) -> int:
@@ -239,7 +240,9 @@ def _is_small(key: str) -> bool:
 def check_binding(bound: Binding, topic: InputTopic, output: str) -> None:
     """Stop if the state is that of another topic, or of an earlier one of this name."""
     if bound.topic != topic.name:
-        raise UsageError(f"{output!r} holds the scores of {bound.topic!r}. Give another --output-topic.")
+        raise UsageError(
+            f"{output!r} holds the scores of {bound.topic!r}. Give another --output-topic."
+        )
     replace(topic, identity=bound.identity).check_identity()
 
 
