@@ -9,8 +9,9 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba import carray, types
+from numba import types
 from numba.extending import register_jitable
+from numba.np.numpy_support import carray
 
 from sdcor_stream.tracking import kernel
 from sdcor_stream.tracking.kernel.step import TRACKER, step_all

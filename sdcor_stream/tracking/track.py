@@ -31,7 +31,10 @@ HISTORY_SECONDS = 28 * DAY
 ASPECT_WORDS = tuple(aspect.name.lower() for aspect in Aspect)
 
 _BLANK = np.zeros(1, TRACKER)
-_CROWD_POWER = 0.7
+# Up to this, a field's squared ratio is ordinary, and is averaged over the fields.
+_ORDINARY = 0.2
+# The rest is summed, and divided by only this power of their count, so that one field can page.
+_CROWD_POWER = 0.5
 
 
 class Tracked(NamedTuple):
@@ -102,8 +105,8 @@ def track(
         ratios=join_fields(verdicts["ratio"]),
         learning=~(is_judged & ~verdicts["learning"]).any(axis=1),
         judged=is_judged.any(axis=1),
-        late=verdicts["late"].any(axis=1),
-        untimed=verdicts["untimed"].any(axis=1),
+        late=np.asarray(verdicts["late"].any(axis=1)),
+        untimed=np.asarray(verdicts["untimed"].any(axis=1)),
         field_ratios=verdicts["ratio"],
         aspects=verdicts["aspect"],
         values=verdicts["value"],
@@ -117,12 +120,15 @@ def track(
 
 def join_fields(field_ratios: Floats) -> Floats:
     """Each row's ratio from those of its fields, (rows, fields), with NaN for an absent one."""
-    squares, counts = np.zeros(len(field_ratios)), np.zeros(len(field_ratios))
-    # Field by field, so that the sum does not depend on the shape of the batch.
+    ordinary, excess, counts = np.zeros((3, len(field_ratios)))
+    # Field by field, so that the sums do not depend on the shape of the batch.
     for column in field_ratios.T:
-        squares += np.fmax(column, 0.0) ** 2
+        squares = np.fmax(column, 0.0) ** 2
+        ordinary += np.minimum(squares, _ORDINARY)
+        excess += np.maximum(squares - _ORDINARY, 0.0)
         counts += ~np.isnan(column)
-    joined: Floats = np.sqrt(squares / np.maximum(counts, 1) ** _CROWD_POWER)
+    counts = np.maximum(counts, 1)
+    joined: Floats = np.sqrt(ordinary / counts + excess / counts**_CROWD_POWER)
     return np.minimum(joined, HIGHEST_RATIO)
 
 

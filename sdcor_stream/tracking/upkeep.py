@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.tracking.kernel.chart import POINTS
 from sdcor_stream.tracking.kernel.model import WARM_READINGS, WARM_SECONDS
+from sdcor_stream.tracking.kernel.seasons import BY_HOUR, DAY_SLOTS
 from sdcor_stream.tracking.kernel.terms import DAY
 from sdcor_stream.tracking.track import Trackers
 
@@ -34,12 +36,18 @@ def rewind(trackers: Trackers, slots: Ints) -> None:
     The next reading may then be of any time, such as the first of the same file.
     """
     model, counter, clock = trackers["model"], trackers["counter"], trackers["clock"]
-    model["way_back"][slots] = model["opening"][slots] - model["centre"][slots]
-    model["way_back_seconds"][slots] = DAY
+    still = trackers["stillness"]
+    still["movement"][slots] = still["usual_movement"][slots]
+    # The file may begin at another level than it ended, and going back to that is no news.
+    model["way_back"]["shift"][slots] = model["first_day"][slots] - _daily_means(
+        model["seasons"][slots]
+    )
+    model["way_back"]["seconds"][slots] = DAY
     for part in (
         trackers["alarm"],
         trackers["chart"],
-        trackers["standstills"]["repeats"],
+        still["repeats"]["present"],
+        still["calms"]["present"],
         model["recent"],
         counter["has_last"],
         counter["recent_falls"],
@@ -91,3 +99,11 @@ def recent_readings(trackers: Trackers, slots: Ints) -> RecentReadings:
     unjudged = (low == readings) & (high == readings)
     low[unjudged] = high[unjudged] = np.nan
     return RecentReadings(times.round(), readings, low, high)
+
+
+def _daily_means(seasons: NDArray[np.void]) -> Floats:
+    """The mean reading that each would now expect over a day."""
+    hours = np.maximum(np.count_nonzero(seasons["visits"][:, DAY_SLOTS], axis=1), 1)
+    profiles = seasons["profiles"][:, DAY_SLOTS].sum(axis=1, dtype=float)
+    means: Floats = seasons["origin"] + seasons["levels"][:, BY_HOUR] + profiles / hours
+    return means

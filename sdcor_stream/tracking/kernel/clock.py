@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdcor_stream.tracking.kernel.terms import DAY, MINUTE, Record
+from sdcor_stream.tracking.kernel.terms import DAY, MINUTE, WEEK, Record
 
 CLOCK = np.dtype(
     [
@@ -28,6 +28,13 @@ _MOST_DOUBTS = 16
 _GAP_MEMORY = 64.0
 # An outage counts as no more than so many usual gaps.
 _LONGEST_STEP = 8.0
+_EPOCH_TO_MONDAY = 3 * DAY
+
+
+def time_of_week(local: float) -> float:
+    """The seconds since Monday's midnight."""
+    since = local + _EPOCH_TO_MONDAY
+    return min(max(since - math.floor(since / WEEK) * WEEK, 0.0), WEEK - 1e-3)
 
 
 def usual_gap(clock: Record) -> float:

@@ -54,7 +54,7 @@ _LEAST_FLOORS, _FLOOR_MEMORY, _FLOOR_FENCE = 12.0, 200.0, 8.0
 def learn_kind(counter: Record, value: float, now: Moment) -> bool:
     """Count a rise or a fall. Returns whether the field became a counter, or ceased to be one."""
     change = value - counter.last
-    if not counter.has_last or change == 0 or now.frozen or now.late:
+    if not counter.has_last or change == 0 or now.frozen or now.weight == 0:
         return False
     kept = 1 - now.weight / _KIND_MEMORY
     counter.rises = counter.rises * kept + now.weight * (change > 0)
@@ -66,10 +66,10 @@ def learn_kind(counter: Record, value: float, now: Moment) -> bool:
     return bool(counter.is_counter != was_counter)
 
 
-def learn_resolution(counter: Record, value: float) -> None:
+def learn_resolution(counter: Record, value: float, now: Moment) -> None:
     """Keep the least change so far. A whole number could have changed by one."""
     change = abs(value - counter.last)
-    if counter.has_last and change > 0:
+    if counter.has_last and change > 0 and now.weight > 0 and not now.frozen:
         change = min(change, 1.0) if value == np.floor(value) else change
         counter.resolution = min(counter.resolution, change) if counter.resolution else change
 
@@ -89,8 +89,6 @@ def rate_of(counter: Record, value: float, now: Moment) -> float:
 
 def judge_falls(counter: Record, value: float, now: Moment, verdict: Record) -> None:
     """Judge how often a counter falls and how far, and learn from it."""
-    if now.late or not counter.has_last:
-        return
     fell = value < counter.last
     counter.recent_falls += fell - counter.recent_falls / _RECENT_READINGS
     most = _FALLS_FACTOR * counter.usual_falls + _SPARE_FALLS
@@ -113,3 +111,9 @@ def judge_falls(counter: Record, value: float, now: Moment, verdict: Record) -> 
         counter.floor += miss / counter.floors
         if counter.floors > 1:
             counter.floor_spread += (abs(miss) - counter.floor_spread) / (counter.floors - 1)
+
+
+def accept_falls(counter: Record) -> None:
+    """Take the present pace of falls as normal, and learn their floor anew."""
+    counter.usual_falls = max(counter.usual_falls, counter.recent_falls)
+    counter.floors = 0.0

@@ -1,7 +1,7 @@
 """A fence for each view: how large that view gets while the series is normal.
 
 A view's peak in each block of readings goes into a small summary of all such peaks. The fence
-stands beyond the summary's upper quantiles, and the farther, the more those differ.
+is the peak that one block in ten exceeds.
 """
 
 import math
@@ -9,50 +9,67 @@ import math
 import numpy as np
 
 from sdcor_stream.tracking.kernel.terms import HUGE, TINY, Record
+from sdcor_stream.tracking.kernel.views import SPIKE, VIEWS
 
-VIEWS = 11
-_CENTROIDS = 14
-
+_CENTROIDS = 16
 FENCES = np.dtype(
     [
-        ("blocks", "<f8"),  # The weight of all blocks that are remembered.
-        ("filled", "<f4"),  # The readings in the present block,
-        ("seconds", "<f4"),  # and the time that they took.
+        ("blocks", "<f8"),  # The weight of all the blocks that are remembered.
+        ("filled", "<f8"),  # The readings in the present block.
+        ("threshold", "<f8"),
+        ("middle", "<f4"),  # The median peak of the spike's view.
+        ("used", "<i4"),  # The centroids in use. Until there is one, there are no fences.
         ("peaks", "<f4", VIEWS),
         ("heights", "<f4", VIEWS),
-        ("middles", "<f4", VIEWS),
         # The logarithms of the peaks, as weighted centroids in rising order. The last is spare.
         ("logs", "<f4", (VIEWS, _CENTROIDS + 1)),
         ("weights", "<f4", (VIEWS, _CENTROIDS + 1)),
-        ("used", "<i4"),
     ],
     align=True,
 )
 
-_MIDDLE, _HIGH, _TOP = 0.5, 0.9, 0.995
-_REACH = 1.0
-_TOP_SHARE = 0.2
+# The first blocks are shorter, so that a gross fault is found from the tenth reading on.
+BLOCK, _FIRST_BLOCK = 32.0, 6.0
+_QUANTILE = 0.9
+# Among few blocks, one fault would fill the top tenth. So many are passed over, down to a limit.
+_PASSED_OVER, _LOWEST_QUANTILE = 3.0, 0.6
+# A field that is flat but for rare bursts has no tenth to go by, and takes a share of its top.
+_TOP, _TOP_SHARE = 0.995, 0.05
+_LEAST_MEMORY = 1_000.0
 
 
-def close_block(fences: Record, weight: float, kept: float) -> None:
-    """Add the block's peaks to the summaries, whose old weights shrink to the share `kept`."""
-    fences.blocks = fences.blocks * kept + weight
+def note_peaks(fences: Record, views: Record, weight: float) -> bool:
+    """Take a reading's views into the present block. Returns whether that is now full."""
+    for view in range(VIEWS):
+        fences.peaks[view] = max(fences.peaks[view], abs(views[view]))
+    fences.filled += weight
+    return bool(fences.filled >= min(max(fences.blocks * BLOCK / 2, _FIRST_BLOCK), BLOCK))
+
+
+def close_block(fences: Record, memory: float) -> None:
+    """Add the block's peaks to the summaries, which remember so many readings. Set the fences."""
+    forget(fences, math.exp(-fences.filled / max(memory, _LEAST_MEMORY)))
+    weight, used = fences.filled / BLOCK, min(fences.used + 1, _CENTROIDS)
+    blocks = fences.blocks + weight
+    rank = max(min(_QUANTILE * blocks, blocks - _PASSED_OVER), _LOWEST_QUANTILE * blocks)
     for view in range(VIEWS):
         logs, weights = fences.logs[view], fences.weights[view]
-        for place in range(fences.used):
-            weights[place] = max(weights[place] * kept, 1e-9)
         _insert(logs, weights, fences.used, math.log(max(fences.peaks[view], TINY)), weight)
         if fences.used == _CENTROIDS:
             _merge_nearest(logs, weights)
-        used = min(fences.used + 1, _CENTROIDS)
-        middle = _quantile(logs, weights, used, _MIDDLE * fences.blocks)
-        high = _quantile(logs, weights, used, _HIGH * fences.blocks)
-        top = _quantile(logs, weights, used, _TOP * fences.blocks)
-        fences.heights[view] = min(max(high + _REACH * (high - middle), _TOP_SHARE * top), HUGE)
-        fences.middles[view] = middle
+        least = _TOP_SHARE * _quantile(logs, weights, used, _TOP * blocks)
+        fences.heights[view] = min(max(_quantile(logs, weights, used, rank), least), HUGE)
         fences.peaks[view] = 0.0
-    fences.used = min(fences.used + 1, _CENTROIDS)
-    fences.filled = fences.seconds = 0.0
+    fences.middle = _quantile(fences.logs[SPIKE], fences.weights[SPIKE], used, blocks / 2)
+    fences.blocks, fences.used, fences.filled = blocks, used, 0.0
+
+
+def forget(fences: Record, kept: float) -> None:
+    """Shrink the weight of all past blocks to this share."""
+    fences.blocks *= kept
+    for view in range(VIEWS):
+        for place in range(fences.used):
+            fences.weights[view, place] = max(fences.weights[view, place] * kept, 1e-9)
 
 
 def _insert(logs: Record, weights: Record, used: int, log: float, weight: float) -> None:

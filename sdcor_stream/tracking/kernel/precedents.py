@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sdcor_stream.tracking.kernel.terms import DAY, HOUR, MINUTE, Moment, Record, agreed
+from sdcor_stream.tracking.kernel.terms import DAY, HOUR, MINUTE, Moment, Record, Rule, agreed, has
 
 _TIMETABLES = 3
 _DAY_SLOT = 20 * MINUTE
@@ -33,23 +33,25 @@ _MARGIN = 1.3
 _FADING = 0.7
 
 
-def allowance(precedents: Record, residual: float, week_time: float, local: float) -> float:
+def precedent(precedents: Record, residual: float, now: Moment) -> float:
     """The part of a residual that has a precedent at this time."""
-    _turn_calendar(precedents, local)
+    if not has(now.rules, Rule.PRECEDENTS):
+        return 0.0
+    _turn_calendar(precedents, now.local)
     allowed = 0.0
     for timetable in range(_TIMETABLES):
-        code = precedents.confirmed[_slot(precedents, timetable, week_time)]
+        code = precedents.confirmed[_slot(precedents, timetable, now.week_time)]
         if code:
             allowed = max(allowed, abs(agreed(residual, _MARGIN * _unpack(code))))
     return math.copysign(allowed, residual)
 
 
-def learn_precedents(precedents: Record, surprise: float, week_time: float, now: Moment) -> None:
+def learn_precedents(precedents: Record, surprise: float, now: Moment) -> None:
     """Note a surprising residual, or 0 for an ordinary one."""
-    if now.frozen or now.late or now.untimed or now.holiday or now.weight == 0:
+    if now.untimed or now.holiday:
         return
     for timetable in range(_TIMETABLES):
-        slot = _slot(precedents, timetable, week_time)
+        slot = _slot(precedents, timetable, now.week_time)
         if slot != precedents.visit_slots[timetable]:
             _leave(precedents, precedents.visit_slots[timetable], precedents.visit_peaks[timetable])
             precedents.visit_slots[timetable], precedents.visit_peaks[timetable] = slot, 0.0

@@ -22,12 +22,13 @@ from sdcor_stream.tracking.kernel.terms import (
 )
 
 # The profiles: none, a day by the hour, a day in detail, workdays and weekends, a week, an hour.
-_FLAT, _DAY, _DETAIL, _DAY_KIND, _WEEK, _HOURLY = range(6)
+_FLAT, BY_HOUR, _DETAIL, _DAY_KIND, _WEEK, _HOURLY = range(6)
 _FORECASTS, _PROFILES = 5, 6
 _SLOTS = (1, 24, 144, 48, 168, 60)
 _WIDTHS = (HOUR, HOUR, 10 * MINUTE, HOUR, HOUR, MINUTE)
 _PERIODS = (HOUR, DAY, DAY, DAY, WEEK, HOUR)
 _STARTS = tuple(sum(_SLOTS[:profile]) for profile in range(_PROFILES))
+DAY_SLOTS = slice(_STARTS[BY_HOUR], _STARTS[_DETAIL])
 
 SEASONS = np.dtype(
     [
@@ -48,60 +49,54 @@ SEASONS = np.dtype(
     align=True,
 )
 
-_LEVEL_MEMORY = 1_000.0
-_ERROR_MEMORY = 2_000.0
+_LEVEL_MEMORY = 2_000.0
+_ERROR_MEMORY, _ERROR_SECONDS = 2_000.0, 2 * WEEK
 # A forecast's share falls with this power of its error.
 _SHARPNESS = 12.0
 _MOST_VISITS = 10.0
 _HOURLY_VISITS = 48.0
-_EPOCH_TO_MONDAY = 3 * DAY
 _SATURDAY, _SUNDAY = 5 * DAY, 6 * DAY
 
 
-def time_of_week(local: float) -> float:
-    """The seconds since Monday's midnight."""
-    since = local + _EPOCH_TO_MONDAY
-    return min(max(since - math.floor(since / WEEK) * WEEK, 0.0), WEEK - 1e-3)
-
-
-def forecast(seasons: Record, week_time: float, rules: int) -> float:
+def forecast(seasons: Record, now: Moment) -> float:
     """The reading that is expected at this time of the week."""
-    expected = seasons.origin
+    expected, week_time = seasons.origin, now.week_time
     for profile in range(_FORECASTS):
         # A slot that has never been visited falls back on a simpler profile.
-        simpler = _FLAT if profile <= _DAY else _DAY_KIND if profile == _WEEK else _DAY
+        simpler = _FLAT if profile <= BY_HOUR else _DAY_KIND if profile == _WEEK else BY_HOUR
         seasons.forecasts[profile] = _read(seasons, profile, week_time, seasons.forecasts[simpler])
         expected += seasons.shares[profile] * (seasons.forecasts[profile] + seasons.levels[profile])
     seasons.forecasts[_HOURLY] = seasons.profiles[_STARTS[_HOURLY] + int(week_time / MINUTE) % 60]
-    return float(expected + _hourly_trust(seasons, rules) * seasons.forecasts[_HOURLY])
+    return float(expected + _hourly_trust(seasons, now.rules) * seasons.forecasts[_HOURLY])
 
 
-def day_off(seasons: Record, week_time: float, now: Moment) -> float:
+def day_off(seasons: Record, now: Moment) -> float:
     """Another reading that is normal because this may be a day off, or NaN.
 
     That is a Sunday's on a holiday. Until weekends are known, it is the day's quietest hour's.
     """
-    if not (now.holiday or week_time >= _SATURDAY) or not has(now.rules, Rule.DAYS_OFF):
+    if not (now.holiday or now.week_time >= _SATURDAY) or not has(now.rules, Rule.DAYS_OFF):
         return math.nan
-    sunday = _SUNDAY + week_time % DAY
+    sunday = _SUNDAY + now.week_time % DAY
     if seasons.visits[_STARTS[_DAY_KIND] + int(_place(_DAY_KIND, sunday))] >= 3:
         if not now.holiday:
             return math.nan
         level = seasons.origin + seasons.levels[_DAY_KIND]
         return float(level + _read(seasons, _DAY_KIND, sunday, 0.0))
     quietest = math.inf
-    for slot in range(_STARTS[_DAY], _STARTS[_DAY] + _SLOTS[_DAY]):
+    for slot in range(_STARTS[BY_HOUR], _STARTS[BY_HOUR] + _SLOTS[BY_HOUR]):
         if seasons.visits[slot]:
             quietest = min(quietest, seasons.profiles[slot])
-    level = seasons.origin + seasons.levels[_DAY]
+    level = seasons.origin + seasons.levels[BY_HOUR]
     return float(level + quietest) if quietest < math.inf else math.nan
 
 
-def learn_seasons(seasons: Record, reading: float, week_time: float, now: Moment) -> None:
+def learn_seasons(seasons: Record, reading: float, age: float, now: Moment) -> None:
     """Learn from the reading that `forecast` was last asked about."""
     seasons.readings += now.weight
-    level_rate = now.weight / _LEVEL_MEMORY
-    error_rate = now.weight / min(max(seasons.readings, 1.0), _ERROR_MEMORY)
+    level_rate = 0.0 if now.holiday else now.weight / max(_LEVEL_MEMORY, min(age, DAY) / now.gap)
+    error_memory = max(_ERROR_MEMORY, _ERROR_SECONDS / now.gap)
+    error_rate = 0.0 if now.holiday else now.weight / min(max(seasons.readings, 1.0), error_memory)
     hourly = seasons.forecasts[_HOURLY]
     above = reading - seasons.origin - _hourly_trust(seasons, now.rules) * hourly
     left = reading - seasons.origin
@@ -111,11 +106,11 @@ def learn_seasons(seasons: Record, reading: float, week_time: float, now: Moment
         seasons.levels[profile] += (above - guess) * level_rate
         if not now.frozen:
             seasons.errors[profile] += (abs(above - guess) - seasons.errors[profile]) * error_rate
-    if now.frozen or now.late:
+    if now.frozen or now.holiday:
         return
     for profile in range(_FORECASTS):
-        _visit(seasons, profile, week_time, above - seasons.forecasts[profile], now)
-    _visit(seasons, _HOURLY, week_time, left - hourly, now)
+        _visit(seasons, profile, above - seasons.forecasts[profile], now)
+    _visit(seasons, _HOURLY, left - hourly, now)
     seasons.hourly_gain += (left * hourly - seasons.hourly_gain) * error_rate
     seasons.hourly_size += (hourly * hourly - seasons.hourly_size) * error_rate
 
@@ -170,12 +165,12 @@ def _read(seasons: Record, profile: int, week_time: float, otherwise: float) -> 
     return here + slope * (place - slot - 0.5)
 
 
-def _visit(seasons: Record, profile: int, week_time: float, miss: float, now: Moment) -> None:
+def _visit(seasons: Record, profile: int, miss: float, now: Moment) -> None:
     """Gather a slot's misses, and move it by their mean when time leaves it.
 
     So each visit counts once, however many readings it brings.
     """
-    slot = int(week_time / HOUR) if profile == _FLAT else int(_place(profile, week_time))
+    slot = int(now.week_time / HOUR if profile == _FLAT else _place(profile, now.week_time))
     if slot != seasons.visit_slots[profile]:
         if seasons.visit_weights[profile] > 0:
             left = _STARTS[profile] + (seasons.visit_slots[profile] if profile != _FLAT else 0)
@@ -189,6 +184,6 @@ def _visit(seasons: Record, profile: int, week_time: float, miss: float, now: Mo
         seasons.visit_sums[profile] = seasons.visit_weights[profile] = 0.0
     if not seasons.visits[_STARTS[profile] + (slot if profile != _FLAT else 0)]:
         miss += seasons.forecasts[profile]
-    if not ((now.untimed or now.holiday) and profile != _FLAT):
+    if profile == _FLAT or not now.untimed:
         seasons.visit_sums[profile] += miss * now.weight
         seasons.visit_weights[profile] += now.weight

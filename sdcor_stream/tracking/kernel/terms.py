@@ -18,7 +18,7 @@ class Rule(IntFlag):
     """The tracker's rules, each of which can be switched off to measure what it is worth."""
 
     CLOCK = auto()
-    PACE = auto()
+    FLOOD = auto()
     COUNTERS = auto()
     RESTARTS = auto()
     FLOOR = auto()
@@ -27,17 +27,18 @@ class Rule(IntFlag):
     WEEKLY = auto()
     DAYS_OFF = auto()
     PRECEDENTS = auto()
-    SPREAD_BY_HOUR = auto()
-    RECENT = auto()
+    MEANS = auto()
     STEPS = auto()
-    RANGE = auto()
     ROUGH = auto()
-    CALM = auto()
     STUCK = auto()
+    CALM = auto()
+    NOISE_BY_HOUR = auto()
+    SKEW = auto()
     RESOLUTION = auto()
+    PACE = auto()
     CAUTION = auto()
     LASTING = auto()
-    RETURN = auto()
+    WAY_BACK = auto()
 
 
 ALL = ~Rule(0)
@@ -75,12 +76,14 @@ class Moment(NamedTuple):
     """When a reading came, and how it is to be treated. Times are in seconds."""
 
     local: float
+    week_time: float
+    """The time since Monday's midnight, by the wall clock."""
     step: float
     """The time since the reading before, or 0."""
     gap: float
     """The usual step."""
     weight: float
-    """How much it counts in what is learned: 1 as a rule, and 0 if it is muted."""
+    """How much it counts in what is learned: 1 as a rule, and 0 if it is muted or late."""
     late: bool
     untimed: bool
     holiday: bool
