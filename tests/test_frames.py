@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from sdcor_stream import SDCOR, score_frame
+from sdcor_stream.budget import Budget
 from sdcor_stream.errors import UsageError
-from sdcor_stream.history import allowance, census
+from sdcor_stream.history import fitting
 from tests.support.commands import sdcor
 from tests.support.fleets import IN_CONTEXT, fleet
 
@@ -62,14 +63,13 @@ def test_a_count_that_rises_only_within_its_group_is_left_out(tmp_path):
     assert json.loads((tmp_path / "m.json").read_text())["left_out"]["packets"] == "a counter"
 
 
-def test_the_quietest_groups_share_a_model(monkeypatch):
-    monkeypatch.setattr(allowance, "MOST_OWN_MODELS", 3)
+def test_the_quietest_groups_have_their_own_models_too(monkeypatch):
+    monkeypatch.setattr(fitting, "_CLUSTERED_GROUPS", 3)
     frame = pd.concat([fleet(3, 500), fleet(range(3, 60), 200)], ignore_index=True)
     faults = planted(frame)
     scores = score_frame(frame, group_by="device")
     assert_found(scores, faults)
-    assert set(frame.device[scores.baseline == "own"]) == {"d0", "d1", "d2"}
-    assert set(scores.baseline) == {"own", "shared"}
+    assert set(scores.baseline) == {"own"}
 
 
 def test_a_group_that_is_too_new_scores_zero():
@@ -80,12 +80,9 @@ def test_a_group_that_is_too_new_scores_zero():
     assert new.threshold.isna().all()
 
 
-@pytest.mark.parametrize(("limit", "words"), [(20_000, "too few records"), (100, "more groups")])
-def test_grouping_by_a_request_id_is_named_and_spares_real_groups(
-    limit, words, monkeypatch, caplog
-):
-    for module in (allowance, census):
-        monkeypatch.setattr(module, "MOST_GROUPS", limit)
+@pytest.mark.parametrize(("size", "words"), [(2**28, "too few records"), (2**20, "more groups")])
+def test_grouping_by_a_request_id_is_named_and_spares_real_groups(size, words, monkeypatch, caplog):
+    monkeypatch.setattr(Budget, "history_bytes", size)
     frame = fleet(1, 3000)
     frame.loc[frame.index % 10 > 0, "device"] = frame.ts.astype(str)
     with caplog.at_level(logging.WARNING):

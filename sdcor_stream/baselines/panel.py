@@ -30,7 +30,7 @@ class PanelScores(NamedTuple):
 
 
 class Panel:
-    """Baselines with the same fields, all shared or all not, as tables: one call judges them all.
+    """Baselines whose patterns are of one kind, as tables: one call judges them all.
 
     `members` says for each row which of the baselines is its own. `thresholds` replace theirs.
     """

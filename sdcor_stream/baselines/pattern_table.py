@@ -6,12 +6,12 @@ import numpy as np
 
 from sdcor_stream.baselines.baseline import Pattern
 from sdcor_stream.baselines.model_table import ModelTable
-from sdcor_stream.baselines.stretches import tempered
+from sdcor_stream.baselines.thresholds import bounded, tempered
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 
 
 class PatternTable:
-    """Either all the patterns have an outline, or none has."""
+    """The patterns are of one `Pattern.kind`."""
 
     def __init__(self, patterns: Sequence[Pattern]) -> None:
         self.models = ModelTable([each.model for each in patterns])
@@ -19,6 +19,7 @@ class PatternTable:
         self.outlines = ModelTable([each.model for each in outlines]) if outlines else None
         self.weights = np.array([each.cluster_weight for each in outlines])
         self._tails = np.array([each.tail for each in patterns])
+        self._is_bounded = patterns[0].is_bounded
         self._percents = patterns[0].model.percents
         self._quantiles = np.array([each.model.quantiles for each in patterns])
 
@@ -30,7 +31,9 @@ class PatternTable:
         if self.outlines:
             around = self.outlines.score(rows, which)[1]
             distances = np.maximum(around, self.weights[which] * distances)
-        return clusters, tempered(distances, self._tails[which, 0], self._tails[which, 1])
+        thresholds, powers = self._tails[which].T
+        scores = tempered(distances, thresholds, powers)
+        return clusters, bounded(scores, thresholds) if self._is_bounded else scores
 
     def percentile(self, scores: Floats, which: Ints) -> Floats:
         """The estimated percent of a pattern's sample that scores lower."""

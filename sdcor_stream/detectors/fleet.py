@@ -15,7 +15,7 @@ from sdcor_stream.baselines.baseline import Baseline
 from sdcor_stream.baselines.panel import Panel, PanelScores
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints, order_of
 from sdcor_stream.detectors.detector import Detector, Evidence, Judge, Stream, Verdict
-from sdcor_stream.features.context import Context
+from sdcor_stream.features.context import Context, by_trimmed_name
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.features.rows import Rows
 from sdcor_stream.results.group_tally import GroupCounts
@@ -25,16 +25,22 @@ from sdcor_stream.results.scores import NO_CLUSTER, BaselineKind
 
 @dataclass(frozen=True, eq=False)
 class Fleet(Detector):
-    """`baselines` has each group that is followed, by name, with None for one that is too new."""
+    """A baseline for each group that is followed, or None for one that is too new."""
 
     context: Context
-    baselines: dict[str, Baseline | None]
+    stored_baselines: dict[str, Baseline | None]
+    """By the names under which they are stored, which an earlier release did not trim."""
     is_over_limit: bool = False
     parts: tuple[str, ...] = ()
     """The digests of the baselines' stored form."""
     fixed_threshold: float | None = None
     alarm_share: float | None = None
     model = None
+
+    @cached_property
+    def baselines(self) -> dict[str, Baseline | None]:
+        """Each group's baseline, by the name that its records have."""
+        return by_trimmed_name(self.stored_baselines, bool)
 
     @cached_property
     def id(self) -> str:
@@ -53,7 +59,7 @@ class Fleet(Detector):
         members: dict[object, dict[str, Baseline]] = defaultdict(dict)
         for name, baseline in self.baselines.items():
             if baseline:
-                members[baseline.pattern.fields, baseline.pattern.is_shared][name] = baseline
+                members[baseline.pattern.kind][name] = baseline
         places = {
             name: (panel, member)
             for panel, group in enumerate(members.values())

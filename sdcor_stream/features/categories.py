@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
-from sdcor_stream.features.context import as_text
+from sdcor_stream.features.context import as_text, trimmed_name
 from sdcor_stream.features.placing import Groups
 
 # For each field, over all groups. The rarest are dropped, and then count as new.
@@ -43,9 +43,19 @@ class Categories:
     counts: dict[str, dict[Key, float]]
 
     @cached_property
+    def trimmed(self) -> dict[str, dict[Key, float]]:
+        """The counts by the groups' present names, as an earlier release did not trim them."""
+        fields: dict[str, dict[Key, float]] = {name: {} for name in self.counts}
+        for name, counts in fields.items():
+            for (group, value), count in self.counts[name].items():
+                key = trimmed_name(group), value
+                counts[key] = counts.get(key, 0) + count
+        return fields
+
+    @cached_property
     def spreads(self) -> dict[str, dict[str, Spread]]:
         """For each field, by group."""
-        return {name: _spreads(counts) for name, counts in self.counts.items()}
+        return {name: _spreads(counts) for name, counts in self.trimmed.items()}
 
     def listed(self) -> list[tuple[str, list[tuple[Key, float]]]]:
         """The counts in a fixed order, for a digest."""
@@ -55,7 +65,7 @@ class Categories:
         """What a value adds to the squared distance. In a group with no counts it adds nothing."""
         if not (spread := self.spreads[name].get(key[0])):
             return 0.0
-        return 2 * math.log(spread.most / self.counts[name].get(key, spread.new_count))
+        return 2 * math.log(spread.most / self.trimmed[name].get(key, spread.new_count))
 
     def usual(self, group: str) -> float:
         """What a group's squared threshold gains."""
@@ -64,7 +74,7 @@ class Categories:
     def draws(self, group: str, size: int, rng: np.random.Generator) -> Floats:
         """The summed surprises of so many records, as if the fields were independent."""
         total = np.zeros(size)
-        for name, counts in self.counts.items():
+        for name, counts in self.trimmed.items():
             if keys := [key for key in counts if key[0] == group]:
                 weights = np.array([counts[key] for key in keys])
                 surprises = [self.surprise(name, key) for key in keys]
@@ -120,7 +130,7 @@ class CategoryCounter:
         """With earlier epochs' counts, each of which now has this weight."""
         fields = {}
         for name, counts in zip(self.names, self.counts, strict=True):
-            held = earlier.counts.get(name, {}) if earlier else {}
+            held = earlier.trimmed.get(name, {}) if earlier else {}
             total = {key: float(f"{count * weight:.6g}") for key, count in held.items()}
             total |= {key: total.get(key, 0.0) + count for key, count in counts.items()}
             ranked = sorted(total.items(), key=lambda item: (-item[1], item[0]))[:MOST_VALUES]

@@ -1,9 +1,11 @@
 """What gives a record its context: the fields that say who sent it, and when."""
 
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from hashlib import sha256
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -17,6 +19,11 @@ KEY, TIMESTAMP = ":key", ":timestamp"
 # The name of the one group of records that have no --group-by.
 WHOLE = "{}"
 _LONGEST_VALUE = 200
+# Spaces of any width, no-break spaces and the byte-order mark.
+_SPACES = " \xa0\u202f\u205f\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
+_BLANKS = _SPACES + "\t\r\n"
+
+Held = TypeVar("Held")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +44,7 @@ class Context:
 
     def name_of(self, values: tuple[Any, ...]) -> str:
         """A group's name: the JSON text of the `group` in its score records."""
-        group = dict(zip(self.group_by, map(as_text, values), strict=True))
+        group = dict(zip(self.group_by, map(_group_text, values), strict=True))
         return msgspec.json.encode(group).decode()
 
 
@@ -77,8 +84,39 @@ def group_of(name: str) -> dict[str, str]:
     return msgspec.json.decode(name, type=dict[str, str])
 
 
+def trimmed_name(name: str) -> str:
+    """The present name of a group that an earlier release stored, with any spaces around it."""
+    group = group_of(name)
+    trimmed = {path: text.strip(_BLANKS) for path, text in group.items()}
+    if group.get(KEY, "").startswith("0x"):
+        # A key with a no-break space was not taken for text.
+        with suppress(ValueError):
+            key = bytes.fromhex(group[KEY][2:])
+            trimmed[KEY] = _group_text(key) if as_text(key) == group[KEY] else trimmed[KEY]
+    return msgspec.json.encode(trimmed).decode()
+
+
+def by_trimmed_name(stored: Mapping[str, Held], worth: Callable[[Held], float]) -> dict[str, Held]:
+    """Stored groups by their present names. Of two with one name, the worthier or the unpadded."""
+    found: dict[str, Held] = {}
+    for name, held in stored.items():
+        trimmed = trimmed_name(name)
+        if trimmed not in found or (worth(held), name == trimmed) > (worth(found[trimmed]), False):
+            found[trimmed] = held
+    return found
+
+
+def _group_text(value: Any) -> str:
+    """A grouping field's value as text, without the spaces around it."""
+    if isinstance(value, bytes):
+        # In a key that is not text, a tab or a line feed is a byte like any other.
+        text = value.decode(errors="replace").strip(_SPACES)
+        return as_text(text if text.isprintable() and "\ufffd" not in text else value)
+    return as_text(value.strip(_BLANKS) if isinstance(value, str) else value)
+
+
 def as_text(value: Any) -> str:
-    """A value as a group's text: 17, 17.0 and "17" are alike, and a missing one is empty."""
+    """A value as text: 17, 17.0 and "17" are alike, and a missing one is empty."""
     if isinstance(value, bytes):
         decoded = value.decode(errors="replace")
         text = decoded if decoded.isprintable() and "\ufffd" not in decoded else f"0x{value.hex()}"

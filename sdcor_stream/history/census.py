@@ -1,8 +1,11 @@
 """What must be known before a history takes in records: who sent them, which fields, and when."""
 
-import statistics
-from collections import Counter
+import heapq
+import math
 from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -14,78 +17,86 @@ from sdcor_stream.features.context import Context
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError
-from sdcor_stream.history.allowance import MOST_GROUPS
-from sdcor_stream.history.clock import Heard
 
 # A uniform sample would miss the fields of a quiet group, so each group's first records are read.
 _FIRST_RECORDS = 3
 _LAST_TIMES = 3
 
 
-class Census:
-    """Counts an epoch's groups. Past twice the limit on groups, it forgets the quietest."""
+@dataclass(slots=True)
+class Sender:
+    """What one group sent in an epoch. Times are Kafka's timestamps, in seconds since 1970."""
 
-    def __init__(self, context: Context) -> None:
-        self.records: Counter[str] = Counter()
-        self.widths: Counter[str] = Counter()
-        """The most numeric fields in one of a group's first records."""
+    records: int = 0
+    width: int = 0
+    """The most numeric fields in one of its first records."""
+    first_time: float = math.inf
+    last_times: tuple[float, ...] = ()
+
+    @property
+    def time(self) -> float:
+        """Its latest time: the middle one of its last few, or infinity if it has none."""
+        return median_low(self.last_times or [math.inf])
+
+    @property
+    def duration(self) -> float:
+        """How long its records took at their last pace, which a jump of its clock leaves alone."""
+        if len(self.last_times) < _LAST_TIMES:
+            return 0
+        return self.records * min(abs(late - early) for early, late in pairwise(self.last_times))
+
+    def add(self, later: "Sender") -> None:
+        """Take in what the group sent afterwards."""
+        self.records, self.width = self.records + later.records, max(self.width, later.width)
+        self.first_time = min(self.first_time, later.first_time)
+        self.last_times = (self.last_times + later.last_times)[-_LAST_TIMES:]
+
+
+class Census:
+    """Counts an epoch's groups. Past twice `most_groups`, it forgets the quietest."""
+
+    def __init__(self, context: Context, most_groups: int) -> None:
+        self.senders: dict[str, Sender] = {}
         self.fields = FieldCounts()
         self.has_overflowed = False
-        self.context = context
-        self.last_times: dict[str, list[int | None]] = {}
+        self._placing, self._most_groups = context.fields, most_groups
 
     def add(self, batch: Batch, format_: Format, groups: Groups, written: list[list[Any]]) -> None:
-        """Count a batch, given each record's group and its Kafka timestamp."""
-        self._read_ends(batch, format_, groups, written)
-        counts = np.bincount(groups.codes, minlength=len(groups.names)).tolist()
-        self.records.update(
-            {n: count for n, count in zip(groups.names, counts, strict=True) if count}
-        )
+        """Count a batch, given each record's group and, in `written[0]`, its Kafka timestamp."""
+        order, [stamps] = order_of(groups.codes), written
+        starts = np.searchsorted(groups.codes[order], np.arange(len(groups.names) + 1)).tolist()
+        for name, (start, end) in zip(groups.names, pairwise(starts), strict=True):
+            places = order[start:end].tolist()
+            sender = self.senders.get(name) or self.senders.setdefault(name, Sender())
+            unread = places[: max(_FIRST_RECORDS - sender.records, 0)]
+            width = max([self._read_fields(batch, format_, at) for at in unread], default=0)
+            first = min(_seconds(stamps, places[:1]), default=math.inf)
+            sender.add(Sender(len(places), width, first, _seconds(stamps, places[-_LAST_TIMES:])))
         self._forget_quietest()
 
     def merge(self, other: "Census") -> None:
         """Take in the census of a later shard."""
-        self.records += other.records
-        self.widths = other.widths | self.widths
+        for name, sender in other.senders.items():
+            self.senders.setdefault(name, Sender()).add(sender)
         self.fields.merge(other.fields)
         self.has_overflowed |= other.has_overflowed
-        for name, times in other.last_times.items():
-            self._note_last(name, times)
         self._forget_quietest()
 
-    def heard(self) -> dict[str, Heard]:
-        """Each group's latest time: the middle one of its last few."""
-        heard = {}
-        for name, times in self.last_times.items():
-            if known := [time / 1000 for time in times if time is not None]:
-                heard[name] = Heard(statistics.median_low(known), self.records[name])
-        return heard
-
-    def _note_last(self, name: str, times: list[int | None]) -> None:
-        self.last_times[name] = (self.last_times.get(name, []) + times)[-_LAST_TIMES:]
-
-    def _read_ends(
-        self, batch: Batch, format_: Format, groups: Groups, written: list[list[Any]]
-    ) -> None:
-        """Each group's first records for their fields, and its last ones for their times."""
-        order = order_of(groups.codes)
-        starts = np.searchsorted(groups.codes[order], np.arange(len(groups.names) + 1)).tolist()
-        for name, start, end in zip(groups.names, starts, starts[1:], strict=False):
-            last = order[max(start, end - _LAST_TIMES) : end].tolist()
-            self._note_last(name, [written[0][at] for at in last])
-            wanted = max(_FIRST_RECORDS - self.records[name], 0)
-            for place in order[start : min(start + wanted, end)].tolist():
-                with suppress(UnreadableError):
-                    self._count_fields(name, format_.fields(batch.payloads[place]) or {})
-
-    def _count_fields(self, name: str, fields: dict[str, Any]) -> None:
-        slimmed = {key: slim(value) for key, value in fields.items()}
-        self.fields.add(slimmed)
-        width = sum(type(v) is float for k, v in slimmed.items() if k not in self.context.fields)
-        self.widths[name] = max(self.widths[name], width)
+    def _read_fields(self, batch: Batch, format_: Format, place: int) -> int:
+        """Count one record's fields, and return how many are numbers."""
+        with suppress(UnreadableError):
+            fields = format_.fields(batch.payloads[place]) or {}
+            slimmed = {key: slim(value) for key, value in fields.items()}
+            self.fields.add(slimmed)
+            values = (value for key, value in slimmed.items() if key not in self._placing)
+            return sum(type(value) is float and not math.isnan(value) for value in values)
+        return 0
 
     def _forget_quietest(self) -> None:
-        if len(self.records) > 2 * MOST_GROUPS:
-            self.has_overflowed = True
-            for name, _ in self.records.most_common()[MOST_GROUPS:]:
-                del self.records[name], self.widths[name], self.last_times[name]
+        if len(self.senders) > 2 * self._most_groups:
+            kept = heapq.nlargest(self._most_groups, self.senders.items(), lambda s: s[1].records)
+            self.senders, self.has_overflowed = dict(kept), True
+
+
+def _seconds(stamps: list[int | None], places: list[int]) -> tuple[float, ...]:
+    return tuple([stamp / 1000 for at in places if (stamp := stamps[at]) is not None])

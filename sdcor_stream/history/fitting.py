@@ -4,41 +4,30 @@ import zlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import TypeAlias
 
-import numpy as np
-
-from sdcor_stream.baselines.baseline import (
-    LEAST_OWN_ROWS,
-    LEAST_SHARED_ROWS,
-    OWN_ROWS,
-    Baseline,
-    Pattern,
-    fit_member,
-    fit_own,
-    fit_shared,
-)
-from sdcor_stream.baselines.panel import Panel
+from sdcor_stream.baselines.baseline import LEAST_OWN_ROWS, LEAST_SHARED_ROWS, Baseline, Pattern
+from sdcor_stream.baselines.episodes import ends_in_drift, without_episode
+from sdcor_stream.baselines.fitting import fit_member, fit_own, fit_shared
 from sdcor_stream.baselines.sample import GroupSample
-from sdcor_stream.baselines.stretches import ends_in_drift, outside_episode
-from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.detectors.fleet import Fleet
-from sdcor_stream.features.choosing.candidates import choose_for_group
+from sdcor_stream.features.choosing.candidates import choose_for_group, rare_fields
 from sdcor_stream.features.choosing.choice import RARE, Features
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.history.allowance import Allowance
 from sdcor_stream.history.group_history import GroupHistory
 from sdcor_stream.history.history import History
 
+# A baseline is fitted again when this share of its sample is new.
+_CHANGED_SHARE = 0.2
+# SDCOR clusters the busiest groups that are due in an epoch. The others get the quick model.
+_CLUSTERED_GROUPS = 256
 # The groups whose samples a shared pattern is fitted on.
-_POOLED_GROUPS = 200
-_MOST_SHARED_PATTERNS = 128
+_POOLED_GROUPS = 48
 
 Fields: TypeAlias = tuple[str, ...]
-
-_CHANGED_SHARE = 0.2
-# An episode that fills more of the history than this is the new normal.
-_LASTING_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -56,15 +45,22 @@ class GroupFit:
         features = choose_for_group(sample, positions, self.options)
         if not features.names:
             return None, features.left_out
-        sample = sample.under(tuple(features.names))
-        return without_episode(
-            sample, self.previous
-        ) if self.previous else sample, features.left_out
+        whole = sample.under(tuple(features.names))
+        sample = without_episode(whole, self.previous)
+        if len(sample) < len(whole):
+            # A field that came with the episode has no normal values yet.
+            rare = dict.fromkeys(rare_fields(sample, self.options), RARE)
+            if len(rare) == len(whole.fields):
+                return whole, features.left_out
+            features = features.without(rare)
+        return sample.under(tuple(features.names)), features.left_out
 
-    def own(self) -> tuple[Baseline | None, dict[str, str]]:
+    def own(self, *, is_quick: bool = False) -> tuple[Baseline | None, dict[str, str]]:
         """A baseline with a model of its own, and the fields left out."""
         sample, left_out = self.sample()
-        return None if sample is None else fit_own(sample, self.parameters), left_out
+        if sample is None:
+            return None, left_out
+        return fit_own(sample, self.parameters, is_quick=is_quick), left_out
 
 
 FitAll: TypeAlias = Callable[[Sequence[GroupFit]], Iterable[tuple[Baseline | None, dict[str, str]]]]
@@ -78,6 +74,7 @@ class FleetFitting:
     previous: Fleet | None
     options: DataOptions
     parameters: Parameters
+    allowance: Allowance
     fit_all: FitAll
     beat: Callable[[], None]
     _baselines: dict[str, Baseline | None] = field(default_factory=dict)
@@ -88,12 +85,12 @@ class FleetFitting:
         groups, before = self.history.groups, self.previous.baselines if self.previous else {}
         self._baselines = {name: before.get(name) for name in sorted(groups)}
         self._left_out = dict(self.previous.features.left_out) if self.previous else {}
-        ready = [name for name in self._baselines if len(groups[name]) >= LEAST_SHARED_ROWS]
+        ready = [name for name in groups if len(groups[name]) >= LEAST_SHARED_ROWS]
         due = [name for name in ready if self._is_due(name)]
         own = [name for name in due if _deserves_own(groups[name])]
-        for name, (baseline, left_out) in zip(
-            own, self.fit_all([self._job(name) for name in own]), strict=True
-        ):
+        clustered = self.fit_all([self._job(name) for name in own[:_CLUSTERED_GROUPS]])
+        quick = (self._job(name).own(is_quick=True) for name in own[_CLUSTERED_GROUPS:])
+        for name, (baseline, left_out) in zip(own, chain(clustered, quick), strict=True):
             self._adopt(name, baseline, left_out)
         self._fit_members([name for name in ready if not _deserves_own(groups[name])], set(due))
         features = self._features(candidates)
@@ -116,7 +113,7 @@ class FleetFitting:
             or group.seen < self.history.clock.elapsed
         ):
             return False
-        return is_outgrown(group.in_order()[0], baseline)
+        return ends_in_drift(group.in_order()[0], baseline)
 
     def _job(self, name: str) -> GroupFit:
         group = self.history.groups[name]
@@ -138,14 +135,19 @@ class FleetFitting:
         for name in sorted(due.intersection(members), key=lambda n: (zlib.crc32(n.encode()), n)):
             sample, left_out = self._job(name).sample()
             self._adopt(name, None, left_out)
-            if sample is not None:
-                fields = sample.fields
-                if len(patterns.keys() | waiting.keys() | {fields}) <= _MOST_SHARED_PATTERNS:
-                    waiting[fields][name] = sample
-                    if fields in patterns or len(waiting[fields]) == _POOLED_GROUPS:
-                        self._fit_on_shared(fields, waiting.pop(fields), patterns)
+            if sample is None or not self._has_room(sample.fields, {*patterns, *waiting}):
+                continue
+            waiting[fields := sample.fields][name] = sample
+            if fields in patterns or len(waiting[fields]) == _POOLED_GROUPS:
+                self._fit_on_shared(fields, waiting.pop(fields), patterns)
         for fields, samples in waiting.items():
             self._fit_on_shared(fields, samples, patterns)
+
+    def _has_room(self, fields: Fields, others: set[Fields]) -> bool:
+        """Whether a shared pattern of these fields fits beside the others. If not, that is told."""
+        fits = fields in others or self.allowance.holds_shared([*map(len, others), len(fields)])
+        self.history.is_over_limit |= not fits
+        return fits
 
     def _fit_on_shared(
         self, fields: Fields, samples: dict[str, GroupSample], patterns: dict[Fields, Pattern]
@@ -172,31 +174,9 @@ class FleetFitting:
 
 
 def _deserves_own(group: GroupHistory) -> bool:
-    return group.capacity == OWN_ROWS and len(group) >= LEAST_OWN_ROWS
+    return group.has_model and len(group) >= LEAST_OWN_ROWS
 
 
 def is_due(changed: int, rows: int) -> bool:
     """Whether enough of a sample's rows came after its baseline was fitted."""
     return changed >= _CHANGED_SHARE * rows
-
-
-def without_episode(sample: GroupSample, previous: Baseline) -> GroupSample:
-    """The episode rule: the longest stretch that the previous baseline flags is not learned.
-
-    Otherwise a fault would become normal by lasting. What comes a second time is learned.
-    """
-    return sample.take(outside_episode(_ratios(sample, previous), _LASTING_SHARE))
-
-
-def is_outgrown(sample: GroupSample, previous: Baseline) -> bool:
-    """The drift rule: a series that creeps out of its baseline is fitted again at once.
-
-    A young one does so as its first day goes on, and a disk does as it fills.
-    """
-    return ends_in_drift(_ratios(sample, previous))
-
-
-def _ratios(sample: GroupSample, baseline: Baseline) -> Floats:
-    seen = sample.under(baseline.pattern.fields).rows
-    verdict = Panel([baseline]).judge(seen, np.zeros(len(sample), np.int64))
-    return verdict.scores / verdict.thresholds

@@ -53,6 +53,8 @@ class GroupHistory:
     changed: int = 0
     """The rows that have entered or expired since its baseline was fitted."""
     capacity: int = 0
+    has_model: bool = False
+    """Whether the memory has room for a model of its own."""
     most_cells: float = np.inf
     """Holds a group that turns out wider than was planned to its share of the memory."""
 

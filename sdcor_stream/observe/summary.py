@@ -6,7 +6,6 @@ from textwrap import indent
 
 from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.features.context import Context
-from sdcor_stream.history.allowance import MOST_GROUPS
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.observe.absences import warn_of_absent
 from sdcor_stream.observe.logs import printable
@@ -118,10 +117,9 @@ def _warn_of_groups(
     remedy = "If it is the id of a request or the like, group by what sends the records"
     if groups.over_limit:
         log.warning(
-            "--group-by %s has more groups than are followed (%s at most, and fewer in a small "
-            "--memory), so the quietest score 0. %s. Otherwise raise --memory, or split the topic.",
+            "--group-by %s has more groups than --memory holds, so the quietest score 0. %s. "
+            "Otherwise raise --memory, or split the topic.",
             flag,
-            f"{MOST_GROUPS:,}",
             remedy,
         )
     elif is_mostly_blind and groups.none >= _MANY_NEW_GROUPS:

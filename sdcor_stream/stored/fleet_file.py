@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 import msgspec
 import numpy as np
 
-from sdcor_stream.baselines.baseline import Baseline, Pattern
-from sdcor_stream.baselines.outline import Outline
-from sdcor_stream.baselines.stretches import ScoreTail
+from sdcor_stream.baselines.baseline import Baseline, Outline, Pattern
+from sdcor_stream.baselines.thresholds import ScoreTail
 from sdcor_stream.core.arithmetic.gaussian import Gaussian
 from sdcor_stream.core.arithmetic.scaling import Scaling
 from sdcor_stream.core.scoring.model import Model
@@ -74,7 +73,7 @@ class _StoredOutline(msgspec.Struct):
         return Outline(self.model.load(), self.cluster_weight)
 
 
-class StoredPattern(msgspec.Struct):
+class StoredPattern(msgspec.Struct, omit_defaults=True):
     """A pattern. Only that of a timed model has a season, or other aspects than values."""
 
     inputs: list[tuple[str, Aspect]]
@@ -82,6 +81,7 @@ class StoredPattern(msgspec.Struct):
     model: StoredModel
     outline: _StoredOutline | None
     tail: ScoreTail
+    bounded: bool = False
 
     @classmethod
     def of(cls, pattern: Pattern) -> "StoredPattern":
@@ -91,13 +91,14 @@ class StoredPattern(msgspec.Struct):
             inputs = list(zip(pattern.fields, pattern.aspects, strict=True))
             season = _StoredSeason.of(pattern.season) if pattern.season else None
         outline = _StoredOutline.of(pattern.outline) if pattern.outline else None
-        return cls(inputs, season, StoredModel.of(pattern.model), outline, pattern.tail)
+        model = StoredModel.of(pattern.model)
+        return cls(inputs, season, model, outline, pattern.tail, pattern.is_bounded)
 
     def load(self, *, is_shared: bool) -> Pattern:
         """The pattern."""
         fields, aspects = zip(*self.inputs, strict=True)
         outline = self.outline.load() if self.outline else None
-        common = fields, self.model.load(), outline, self.tail, is_shared
+        common = fields, self.model.load(), outline, self.tail, is_shared, self.bounded
         if set(aspects) == {Aspect.VALUE}:
             return Pattern(*common)
         return TimedPattern(*common, aspects, self.season.load() if self.season else None)
@@ -153,7 +154,7 @@ def pack_fleet(fleet: Fleet) -> tuple[FleetHead, dict[str, bytes]]:
 
     shared: dict[Pattern, str] = {}
     pages: dict[int, dict[str, Baseline | None]] = defaultdict(dict)
-    for name, baseline in sorted(fleet.baselines.items()):
+    for name, baseline in sorted(fleet.stored_baselines.items()):
         pages[page_of(name)][name] = baseline
         if baseline and baseline.pattern.is_shared and baseline.pattern not in shared:
             shared[baseline.pattern] = add(_Part(pattern=StoredPattern.of(baseline.pattern)))

@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats
-from sdcor_stream.features.context import Context
+from sdcor_stream.features.context import Context, by_trimmed_name
 from sdcor_stream.history.clock import Clock
 from sdcor_stream.history.group_history import GroupHistory, Mark
 from sdcor_stream.history.history import History
@@ -93,6 +93,7 @@ class StoredHistory:
                 history.groups[name] = group = _loaded(held, base, rows.pop(key + _AMENDMENT, None))
                 draws = base.marks.load()[:, Mark.DRAW].copy()
                 self._rows[key] = _Held(group.fields, draws, _fingerprint(group))
+        history.groups = by_trimmed_name(history.groups, len)
         return history
 
     def changes(self, history: History, stored_keys: Iterable[str]) -> LazyEntries:

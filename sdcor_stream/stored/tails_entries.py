@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
+from sdcor_stream.features.context import by_trimmed_name
 from sdcor_stream.legacy.series import Tails
 from sdcor_stream.legacy.series_reader import PartitionTails
 from sdcor_stream.stored.versioned import InContext, StoredArray, decode_versioned, page_of
@@ -47,7 +48,9 @@ class StoredTails:
                 table = Tails(page.times.load(), page.values.load(), page.repeats.load())
                 rows = {name: row for row, name in enumerate(page.groups)}
                 parts.append(PartitionTails(page.fields, table, rows))
-        return PartitionTails.joined(parts, tuple(sorted({f for p in parts for f in p.fields})))
+        tails = PartitionTails.joined(parts, tuple(sorted({f for p in parts for f in p.fields})))
+        tails.rows = by_trimmed_name(tails.rows, bool)
+        return tails
 
 
 def _encoded(tails: PartitionTails, names: list[str]) -> bytes:

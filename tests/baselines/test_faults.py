@@ -2,11 +2,20 @@ import msgspec
 import numpy as np
 import pytest
 
-from sdcor_stream.baselines.baseline import fit_member, fit_own, fit_shared
+from sdcor_stream.baselines.episodes import without_episode
+from sdcor_stream.baselines.fitting import fit_member, fit_own, fit_shared
 from sdcor_stream.core.parameters import Parameters
-from sdcor_stream.history.fitting import is_due, without_episode
+from sdcor_stream.history.fitting import is_due
 from sdcor_stream.stored.fleet_file import StoredBaseline, StoredPattern
-from tests.baselines.group_data import baseline_of, group_of, judge, noise, ratios_of, sample_of
+from tests.baselines.group_data import (
+    FAULTS,
+    baseline_of,
+    group_of,
+    judge,
+    noise,
+    ratios_of,
+    sample_of,
+)
 
 
 @pytest.mark.parametrize("height", [10, 1e300])
@@ -18,6 +27,23 @@ def test_a_spike_is_flagged_and_the_records_after_it_are_not(height):
     assert not flagged[spikes[:, None] + np.arange(1, 20)].any()
     assert np.delete(flagged, spikes).mean() < 0.002
     assert cause(900).expected == pytest.approx(50, abs=1.5)
+
+
+@pytest.mark.parametrize("is_quick", [False, True])
+@pytest.mark.parametrize("kind", FAULTS)
+def test_each_kind_of_fault_is_found_by_either_model(kind, is_quick):
+    rows, is_fault = FAULTS[kind](np.random.default_rng(0), 1_000)
+    group = group_of(rows)
+    flagged = ratios_of(group, baseline_of(group, is_quick=is_quick)) > 1
+    assert flagged[is_fault].mean() >= 0.95
+    assert flagged[~is_fault].mean() < 0.005
+
+
+@pytest.mark.parametrize("is_quick", [False, True])
+def test_a_field_of_zeros_that_ticks_scores_a_hundred_thresholds_at_most(is_quick):
+    baseline = baseline_of(group_of(np.c_[noise(), np.zeros(6_000)]), is_quick=is_quick)
+    ticks = ratios_of(group_of([[0, 1], [0, 2], [0, 1e300]]), baseline)
+    assert 1 < ticks[0] < ticks[1] < ticks[2] < 100
 
 
 def test_scattered_outliers_do_not_raise_the_threshold():

@@ -1,15 +1,21 @@
 """Many models in one table score and explain as each does alone."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from sdcor_stream.baselines.baseline import fit_own
+from sdcor_stream.baselines.fitting import fit_own
 from sdcor_stream.baselines.model_table import ModelTable
 from sdcor_stream.baselines.pattern_table import PatternTable
 from sdcor_stream.baselines.sample import GroupSample
 from sdcor_stream.core.arithmetic.missing import fill_from_clusters
 from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.scoring.reasons import explain
+from sdcor_stream.stored.model_file import decode_model
+from tests.baselines.group_data import ratios_of
+from tests.released.fixtures import Release
 
 
 def patterns_and_rows(width):
@@ -56,3 +62,18 @@ def test_reasons_and_fillings_match(width):
         assert found.expected[own][used] == pytest.approx(wanted.expected[used], abs=1e-5)
         scaled = fill_from_clusters(model.scaling.apply(rows[own]), model.clusters)
         assert filled[own] == pytest.approx(model.scaling.undo(scaled), abs=1e-5)
+
+
+def test_a_released_baseline_finds_episodes_by_the_ratios_that_its_panel_gives():
+    model = Release(Path(__file__).parents[1] / "fixtures" / "release-2").read("grouped-model")
+    baselines = list(
+        filter(None, decode_model(json.dumps(model).encode(), "It").baselines.values())
+    )
+    assert any(each.pattern.outline for each in baselines)
+    for each in baselines:
+        rows = each.scaling.undo(
+            np.random.default_rng(0).normal(0, 5, (50, len(each.pattern.fields)))
+        )
+        assert each.ratios(rows) == pytest.approx(
+            ratios_of(GroupSample(each.pattern.fields, rows), each)
+        )

@@ -1,19 +1,20 @@
 """The history over many epochs, with no broker."""
 
 import json
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from sdcor_stream.baselines.baseline import OWN_ROWS
 from sdcor_stream.features.context import Context
+from sdcor_stream.history.allowance import MOST_CAPACITY
 from sdcor_stream.history.group_history import Mark
 from sdcor_stream.stored.history_entries import StoredHistory
 from tests.support.epochs import Epochs
 from tests.support.fleets import START_MS, fleet
 
-HOUR = 3600
+HOUR, DAY_MS = 3600, 86_400_000
 BY_DEVICE = Context(group_by=("device",))
 
 
@@ -22,7 +23,7 @@ def test_the_sample_and_the_scores_do_not_depend_on_the_batches():
     whole, cut = Epochs(BY_DEVICE), Epochs(BY_DEVICE, batch_rows=97)
     assert whole.run(frame).tolist() == cut.run(frame).tolist()
     assert whole.fleet.id == cut.fleet.id
-    assert len(whole.history.groups['{"device":"d0"}']) == OWN_ROWS
+    assert len(whole.history.groups['{"device":"d0"}']) == MOST_CAPACITY
 
 
 def test_older_rows_are_less_likely_to_stay_and_none_outlives_the_span():
@@ -82,6 +83,66 @@ def test_a_device_with_a_wrong_clock_ages_no_other(days, beside):
     assert len(epochs.history.groups['{"device":"d0"}']) == 110 + 10 * bool(beside)
 
 
+@pytest.mark.parametrize("records", [1, 50])
+@pytest.mark.parametrize(("before", "after"), [(-START_MS, 0), (0, 60 * DAY_MS)])
+def test_the_jump_of_a_device_that_sends_alone_ages_no_other(before, after, records):
+    epochs, frame = Epochs(BY_DEVICE, span=24 * HOUR), fleet(8, 100)
+    frame.loc[frame.device == "d7", "ts"] += before
+    epochs.learn(frame)
+    for first in range(100, 100 + 3 * records, records):
+        epochs.learn(fleet([7], records, first=first).assign(ts=lambda f: f.ts + after))
+    assert epochs.history.clock.elapsed < 4 * HOUR
+    fault = fleet([0], 40, first=250).assign(temp=lambda f: 1.5 * f.temp)
+    assert (epochs.run(fault) > 1).all()
+
+
+@pytest.mark.parametrize(("days", "records"), [(60, 2), (None, 50)])
+def test_a_few_records_or_a_future_time_from_a_few_devices_age_no_other(days, records):
+    epochs = Epochs(BY_DEVICE, span=24 * HOUR)
+    epochs.remember(fleet(8, 100))
+    wrong = fleet(2, records, first=100)
+    with patch("time.time", return_value=START_MS / 1000 + 24 * HOUR * (days or 1)):
+        epochs.remember(wrong.assign(ts=wrong.ts + 30 * DAY_MS))
+    assert len(epochs.history.groups) == 8
+
+
+def test_a_whole_fleet_in_the_far_future_ages_nothing():
+    epochs = Epochs(BY_DEVICE, span=24 * HOUR)
+    epochs.remember(fleet(3, 100))
+    epochs.remember(fleet(3, 100, first=100).assign(ts=lambda f: f.ts + 70 * 365 * DAY_MS))
+    assert [len(group) for group in epochs.history.groups.values()] == [200] * 3
+
+
+def test_a_slow_group_that_never_paused_keeps_its_last_rows():
+    epochs = Epochs(BY_DEVICE, span=24 * HOUR)
+    for epoch in range(4):
+        epochs.learn(fleet(3, 26, first=26 * epoch, step_ms=1000 * HOUR))
+    assert [len(group) for group in epochs.history.groups.values()] == [64] * 3
+    assert all(epochs.fleet.baselines.values())
+
+
+@pytest.mark.parametrize("step_ms", [100, 60_000])
+def test_a_history_of_one_second_starts_afresh(step_ms):
+    epochs = Epochs(BY_DEVICE, span=1)
+    epochs.learn(fleet(2, 500, step_ms=step_ms))
+    changed = fleet(2, 100, first=500, step_ms=step_ms).assign(temp=lambda f: 2 * f.temp)
+    assert (epochs.run(changed) > 1).mean() < 0.02
+    assert [len(group) for group in epochs.history.groups.values()] == [100] * 2
+
+
+def test_a_field_that_comes_with_a_fault_is_learned_from_the_healthy_records():
+    epochs, rng = Epochs(BY_DEVICE), np.random.default_rng(0)
+    epochs.learn(fleet(1, 1000))
+    fault = fleet(1, 100, first=1000).assign(
+        temp=lambda f: 1.5 * f.temp, fan=rng.normal(90, 9, 100)
+    )
+    assert (epochs.run(fault) > 1).all()
+    for first in range(1100, 1700, 200):
+        healthy = fleet(1, 200, first=first).assign(fan=rng.normal(900, 9, 200))
+        assert (epochs.run(healthy) > 1).mean() < 0.02
+    assert (epochs.run(fleet(1, 5, first=1700).assign(fan=0.5)) > 1).all()
+
+
 def test_a_spell_of_1970_ages_nothing():
     epochs = Epochs(BY_DEVICE, span=24 * HOUR)
     for first, shift in ((0, 0), (100, START_MS), (200, 0)):
@@ -97,6 +158,14 @@ def test_a_young_group_follows_its_first_day_and_a_disk_its_filling():
     )
     ratios = np.concatenate([epochs.run(frame[at : at + 60]) for at in range(0, len(frame), 60)])
     assert (ratios > 1).mean() < 0.005
+
+
+def test_a_drift_out_of_a_long_history_is_learned_as_it_goes():
+    epochs, frame = Epochs(BY_DEVICE), fleet(1, 600, first=1500)
+    epochs.learn(fleet(1, 1500))
+    frame["load"] += 0.2 * np.arange(600)
+    ratios = np.concatenate([epochs.run(frame[at : at + 60]) for at in range(0, 600, 60)])
+    assert (ratios > 1).mean() < 0.02
 
 
 def test_a_new_field_is_learned_as_soon_as_a_new_group_would_be():

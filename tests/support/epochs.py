@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 import numpy as np
 
+from sdcor_stream.budget import DEFAULT_BYTES, Budget
 from sdcor_stream.detectors.detector import Stream
 from sdcor_stream.formats.columns import ColumnFormat, Columns
 from sdcor_stream.formats.source import Batch
@@ -44,8 +45,8 @@ class _Stretch:
 
 
 class Epochs:
-    def __init__(self, context, span=None, batch_rows=10_000):
-        self._settings = Settings(context=context, history_seconds=span)
+    def __init__(self, context, span=None, batch_rows=10_000, memory=DEFAULT_BYTES):
+        self._settings = Settings(context=context, history_seconds=span, budget=Budget(memory))
         self.history, self.fleet, self._observer = History(context), None, Observer()
         self._offset, self._batch_rows = 0, batch_rows
 

@@ -75,15 +75,18 @@ def choose_candidates(
 
 def choose_for_group(sample: GroupSample, positions: Ints, options: DataOptions) -> Features:
     """Apply the rules to one group's sample. `positions` has each row's partition and offset."""
-    order, reasons = np.lexsort(positions.T[::-1]), dict[str, str | None]()
+    order = np.lexsort(positions.T[::-1])
     sample, partitions = sample.take(order), positions[order, 0]
-    least = max(_LEAST_VALUES, 0 if options.features else least_present(len(sample)))
+    reasons: dict[str, str | None] = dict.fromkeys(rare_fields(sample, options), RARE)
     for name, values in zip(sample.fields, sample.rows.T, strict=True):
-        present = ~np.isnan(values)
-        if present.sum() < least:
-            reasons[name] = RARE
-        elif options.features:
-            reasons[name] = None
-        else:
+        if not options.features and name not in reasons:
+            present = ~np.isnan(values)
             reasons[name] = not_a_measure(name, values[present], partitions[present])
     return Features(list(sample.fields)).without(reasons)
+
+
+def rare_fields(sample: GroupSample, options: DataOptions) -> list[str]:
+    """The fields of which a group's sample has too few values."""
+    least = max(_LEAST_VALUES, 0 if options.features else least_present(len(sample)))
+    counts = (~np.isnan(sample.rows)).sum(axis=0).tolist()
+    return [name for name, count in zip(sample.fields, counts, strict=True) if count < least]

@@ -16,6 +16,7 @@ from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
+from sdcor_stream.history.allowance import Allowance
 from sdcor_stream.history.fitting import FleetFitting, GroupFit
 from sdcor_stream.history.history import History
 from sdcor_stream.history.intake import Intake
@@ -51,6 +52,7 @@ class FleetLearner(Learner):
     ) -> None:
         super().__init__(settings, workers, observer)
         self._past, self._width = past, 0
+        self._allowance = Allowance(settings.budget.history_bytes)
 
     @property
     def width(self) -> int:
@@ -62,10 +64,10 @@ class FleetLearner(Learner):
         self._observer.begin("fitting")
         candidates = self._candidates(history.context, census.fields, history.fields)
         history.span, self._width = settings.history_seconds or math.inf, len(candidates.names)
-        before, size = history.clock.elapsed, settings.budget.history_bytes
-        load = history.open_epoch(census, candidates.names, size, time.time())
+        before = history.clock.elapsed
+        load = history.open_epoch(census, candidates.names, self._allowance, time.time())
         weight = math.exp(history.decay * (before - history.clock.elapsed))
-        settings.budget.admit(max(census.widths.values(), default=1))
+        settings.budget.admit(max((each.width for each in census.senders.values()), default=1))
         self._take_in(everything(), candidates, is_small=load <= _MOST_SHARED_ALLOWANCE)
         history.close_epoch()
         self._observer.begin("fitting")
@@ -107,6 +109,7 @@ class FleetLearner(Learner):
             self._past.fleet,
             options,
             parameters,
+            self._allowance,
             self._fit_all,
             lambda: self._observer.advance(0),
         )

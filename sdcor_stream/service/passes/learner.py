@@ -22,6 +22,7 @@ from sdcor_stream.features.placing import FieldPicker, Placer
 from sdcor_stream.features.sentinels import suspects
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.unreadable import Fault, UnreadableError, describe, refuse_diversion
+from sdcor_stream.history.allowance import Allowance
 from sdcor_stream.history.census import Census
 from sdcor_stream.inspection.suggestion import hint
 from sdcor_stream.observe.observer import Observer
@@ -52,7 +53,8 @@ class Survey:
             if of_series:
                 self.series = SeriesCensus(self.context)
             else:
-                self.census = Census(self.context)
+                allowance = Allowance(settings.budget.history_bytes)
+                self.census = Census(self.context, allowance.most_groups)
         self.categories = CategoryCounter(() if pinned else options.categories)
 
     def merge(self, other: "Survey") -> None:
