@@ -45,7 +45,7 @@ def _entry(  # type: ignore[no-untyped-def]
         carray(times, rows),
         carray(local, rows),
         carray(values, (rows, fields)),
-        carray(marks, rows),
+        carray(marks, (rows, fields)),
         history,
         rules,
         carray(verdicts, (rows, fields)),

@@ -80,7 +80,7 @@ def track(
 
     `values` and `slots` are (rows, fields). A slot is a place in `trackers`, which are changed in
     place. A slot of -1 or a value of NaN is passed over. For each row, `times` is UTC and `local`
-    the wall clock, both in milliseconds, and `marks` is a set of `Mark`.
+    the wall clock, both in milliseconds, and `marks` is a set of `Mark`, or one for each field.
 
     What was learned fades with the time constant `history_seconds`, and a tracker that has had no
     reading for that long starts afresh.
@@ -95,7 +95,7 @@ def track(
         _packed(times, (rows,), np.float64),
         _packed(local, (rows,), np.float64),
         _packed(values, (rows, fields), np.float64),
-        _packed(marks, (rows,), np.int64),
+        _packed(np.atleast_2d(np.transpose(marks)).T, (rows, fields), np.int64),
         verdicts,
     ]
     addresses = [array.ctypes.data for array in arrays]

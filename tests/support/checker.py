@@ -39,8 +39,9 @@ def check_exactly_once(topic):
     for message, score, place in zip(written, scores, scored, strict=True):
         assert message.key() == inputs[place].key()
         assert message.partition() == score["partition"] % width
-        order[score["partition"]].append((score["offset"], score["epoch"]))
-        models[score["epoch"]].add(score["model"])
+        order[score["partition"]].append((score["offset"], score["epoch"] or 0))
+        if score["epoch"]:
+            models[score["epoch"]].add(score["model"])
     for steps in order.values():
         assert all(a[0] < b[0] and a[1] <= b[1] for a, b in pairwise(steps)), "out of order"
     assert all(len(ids) == 1 for ids in models.values()), f"an epoch has two models: {models}"

@@ -64,7 +64,7 @@ def step_all(
             verdict.ratio = verdict.value = verdict.expected = verdict.reading = math.nan
             verdict.low = verdict.high = verdict.residual = math.nan
             if slot >= 0 and math.isfinite(value):
-                now = _moment(trackers[slot], time, wall, marks[row], history, rules)
+                now = _moment(trackers[slot], time, wall, marks[row, field], history, rules)
                 _prepare(trackers[slot], blank, clip(value, HUGE), now)
                 _judge(trackers[slot], value, now, verdict)
                 _conclude(trackers[slot], clip(value, HUGE), now, verdict)

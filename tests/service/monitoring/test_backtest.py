@@ -70,13 +70,13 @@ def test_with_no_flags_it_takes_what_inspect_suggests(frame, tmp_path):
 @pytest.mark.parametrize("is_keyed", [True, False])
 def test_a_topic_scores_as_its_file_does_and_is_only_read(frame, topic, tmp_path, is_keyed):
     frame = frame.drop(columns="fault")
-    frame.to_json(tmp_path / "in.jsonl", orient="records", lines=True)
+    records = [json.dumps(record) for record in frame.to_dict("records")]
+    (tmp_path / "in.jsonl").write_text("\n".join(records))
     _, expected, [planted] = backtest(tmp_path, tmp_path / "in.jsonl", *IN_CONTEXT)
     if is_keyed:
         send(topic, frame)
     else:
-        # Five devices' worth of places over four partitions, so that each device lies in all.
-        records = [json.dumps(record) for record in frame.to_dict("records")]
+        # A tombstone after each step shifts the devices on, so that each lies in all partitions.
         topic.send(
             [each for at in range(0, len(frame), 4) for each in (*records[at : at + 4], None)]
         )
