@@ -13,13 +13,17 @@ MINUTE, HOUR, DAY = 60 * SECOND, 3_600 * SECOND, 86_400 * SECOND
 WEEK, YEAR = 7 * DAY, 366 * DAY
 
 _VOTERS = 9
+# A leap of over a year is a wrong clock's, unless it lasts for so many records in a row.
+_LEAP_RECORDS = 1_000
 
 
 class Clock(msgspec.Struct, array_like=True):
-    """The highest median so far of nine times in a row. It never leaps by a year."""
+    """The highest median so far of nine times in a row."""
 
     latest: float | None = None
     recent: list[float] = []
+    doubted: int = 0
+    """The last records that were over a year ahead."""
 
     @property
     def now(self) -> float:
@@ -37,15 +41,28 @@ class Clock(msgspec.Struct, array_like=True):
             medians = votes[_VOTERS // 2 : -(_VOTERS // 2)]
         else:
             medians = np.sort(sliding_window_view(votes, _VOTERS))[:, _VOTERS // 2]
-        present[is_known] = medians
+        self.recent, present[is_known] = votes[1 - _VOTERS :].tolist(), self._believed(medians)
+        present = np.maximum.accumulate(np.maximum(present, self.now))
+        self.latest = float(present[-1])
+        return present
+
+    def _believed(self, medians: Floats) -> Floats:
+        """The medians, with minus infinity for those that leap."""
+        believed, start, now = medians.copy(), 0, self.now
         while True:
-            highest = np.maximum.accumulate(np.append(self.now, present))
+            rest = believed[start:]
+            before = np.maximum.accumulate(np.append(now, rest[:-1]))
             # A clock that began near 1970 was the wrong one, and may leap.
-            is_leap = (present > highest[:-1] + YEAR) & (highest[:-1] > YEAR)
+            is_leap = (rest > before + YEAR) & (before > YEAR)
             if not is_leap.any():
-                break
-            first = int(is_leap.argmax())
-            rest = present[first:]
-            rest[rest > highest[first] + YEAR] = -math.inf
-        self.latest, self.recent = float(highest[-1]), votes[1 - _VOTERS :].tolist()
-        return highest[1:]
+                self.doubted = 0
+                return believed
+            is_far, places = rest > before[is_leap.argmax()] + YEAR, np.arange(len(rest))
+            in_a_row = places - np.maximum.accumulate(np.where(is_far, -1 - self.doubted, places))
+            lasting = np.flatnonzero(in_a_row > _LEAP_RECORDS)
+            end = int(lasting[0]) if len(lasting) else len(rest)
+            rest[:end][is_far[:end]] = -math.inf
+            if not len(lasting):
+                self.doubted = int(in_a_row[-1])
+                return believed
+            start, now, self.doubted = start + end, float(rest[end]), 0

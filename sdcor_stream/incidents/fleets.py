@@ -22,7 +22,7 @@ _SILENT: Symptom = ("", 0)
 
 _LEAST_MEMBERS = 3
 # Together: within so many of a group's gaps, and within these bounds.
-_WINDOW_GAPS, _LEAST_WINDOW, _WIDEST_WINDOW = 3, 15 * MINUTE, 3 * HOUR
+_WINDOW_GAPS, _LEAST_WINDOW, WIDEST_WINDOW = 3, 15 * MINUTE, 3 * HOUR
 # Chance: where lone incidents are common, it takes so many standard deviations more than usual.
 _CHANCE_DEVIATIONS, _CHANCE_MEMORY, _MOST_REMEMBERED = 3, DAY, 1_000
 # A page waits this long for the others. A further one waits a gap more, up to a limit.
@@ -66,7 +66,7 @@ class Sighting(msgspec.Struct, array_like=True):
     @property
     def window(self) -> float:
         """Incidents that begin within this time of it begin together with it."""
-        return min(max(_WINDOW_GAPS * self.gap, _LEAST_WINDOW), _WIDEST_WINDOW)
+        return min(max(_WINDOW_GAPS * self.gap, _LEAST_WINDOW), WIDEST_WINDOW)
 
     def has(self, values: dict[str, str]) -> bool:
         """Whether its group has all these values."""

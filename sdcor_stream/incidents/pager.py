@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from msgspec.structs import astuple, replace
 
-from sdcor_stream.incidents.fleets import Fleet, Fleets, Sighting
+from sdcor_stream.incidents.fleets import WIDEST_WINDOW, Fleet, Fleets, Sighting
 from sdcor_stream.incidents.incident import Incident, Page, Place
 from sdcor_stream.incidents.silence import Silence
 from sdcor_stream.results.reason import Reason
@@ -65,7 +65,7 @@ class Pager:
             is_held = True
         elif not self._policy.pages:
             is_held = bool(incident.sent_pages())
-        elif incident.group and math.isfinite(moment.now):
+        elif incident.group and _is_on_time(moment):
             seen = Sighting.of(incident, moment.reasons, moment.steady, moment.onset, moment.gap)
             is_held = self.fleets.speak_for(incident, seen, moment.now)
         else:
@@ -142,6 +142,12 @@ def _add_page(incident: Incident, place: Place, reasons: list[Reason], *, is_hel
     page = replace(page, severity=incident.severity, reason=next(iter(reasons), None), held=is_held)
     # A new list, as the messages so far share the old one.
     incident.pages = [*incident.pages, page]
+
+
+def _is_on_time(moment: Moment) -> bool:
+    """Whether a page can be compared with others in time. In a file sorted by group it cannot."""
+    time = moment.now if moment.place.time is None else moment.place.time
+    return math.isfinite(moment.now) and abs(time - moment.now) <= moment.gap + WIDEST_WINDOW
 
 
 def _has_paged(fleet: Fleet) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdcor_stream.incidents.finder import IncidentFinder
-from tests.incidents.made import PAGES, Stream, devices, minutes_of, paged, told
+from tests.incidents.made import ALL, PAGES, Stream, devices, minutes_of, paged, told
 
 
 def sites(count=40, minutes=600, **more):
@@ -117,3 +117,10 @@ def test_a_storm_that_grows_much_worse_or_spreads_to_another_field_is_one_more_p
         device.fault(100, 400, 2).fault(200, 300, ratio, feature)
     *_, opened, again = pages = paged(told(north + south))
     assert (len(pages), again.id, again.pages[-1].reason.feature) == (4, opened.id, feature)
+
+
+def test_in_a_file_that_is_sorted_by_group_each_fault_pages():
+    fleet = [d.fault(200 * n, 200 * n + 20) for n, d in enumerate(devices(6, 2000), 1)]
+    stream, finder = Stream(fleet), IncidentFinder(ALL)
+    stream.feed(finder, np.argsort(stream.codes, kind="stable"))
+    assert [kind for kind, _ in kinds(finder.finish())] == ["outlier"] * 6
