@@ -224,7 +224,8 @@ class IncidentFinder:
         group = self.outliers.get(slot) or self.outliers.setdefault(slot, Outliers())
         place, reasons = merged.place(row), merged.reasons(row)
         self.busy.add(slot)
-        if not (burst := group.take_outlier(count, Burst(1, ratio, place, place, reasons))):
+        outlier = Burst(1, ratio, place, place, reasons)
+        if not (burst := group.take_outlier(count, outlier, is_table=merged.is_table(row))):
             return
         if group.incident and group.told:
             burst.add_to(incident := self.pager.open[group.incident])
@@ -256,6 +257,7 @@ class IncidentFinder:
     def _take_change(self, merged: Merged, change: _Change, now: float) -> None:
         if isinstance(change, _Came):
             self.turnover.come(now)
+            self.pager.fleets.start = self.turnover.start
             self._steady_fields(change.slot, merged.fields(change.row))
         elif isinstance(change, Left):
             self._begin_silence(change, merged.place(change.row), now)

@@ -29,10 +29,13 @@ _CHANCE_DEVIATIONS, _CHANCE_MEMORY, _MOST_REMEMBERED = 3, DAY, 1_000
 GATHERING, _LONGEST_GAP = 30 * SECOND, 5 * MINUTE
 # A value is shared if this share of the members have it. The others page for themselves.
 _SHARED = 0.9
-# A fleet incident takes in new members until none has come for so many windows.
+# A fleet incident takes in new members until none has come for so many windows, or until they
+# come no faster than by chance.
 _JOINING_WINDOWS = 4
 # Its peak is the highest of many, so it takes more to page again than one group's does.
 _FLEET_WORSE = WORSE**2
+# It also pages again at so many times the members.
+_FLEET_LARGER = 20
 
 
 class Sighting(msgspec.Struct, array_like=True):
@@ -83,11 +86,29 @@ class Fleet(msgspec.Struct, array_like=True):
     gathering_until: float | None
     """When the pages that it has gathered are decided on, if there are any."""
     gathered: list[Sighting] = []
-    height: float = 0.0
-    """Its peak as it was last told, or as it was within a window of that."""
     paged_at: float = 0.0
+    height: float = 0.0
+    size: int = 0
+    """Its peak and its members as they were last told, or as they were within a window of that."""
+    above_chance_until: float = 0.0
+    """New members need not be tested against chance again before this."""
     members: dict[str, None] = {}
     """The ids of those that are open, in order."""
+
+    def gather(self, seen: Sighting, now: float) -> None:
+        """Hold a member's page until the others have sent their next records."""
+        self.gathered.append(seen)
+        wait = min(seen.gap, _LONGEST_GAP) + GATHERING
+        self.gathering_until = self.gathering_until or max(now, seen.onset) + wait
+
+    def is_fresh(self, seen: Sighting) -> bool:
+        """Whether this comes so soon after its last page that it belongs to that."""
+        return seen.onset <= self.paged_at + seen.window
+
+    @property
+    def has_grown(self) -> bool:
+        """Whether it has many times the members that it was told with."""
+        return (self.incident.members or 0) >= _FLEET_LARGER * self.size > 0
 
 
 class Decision(NamedTuple):
@@ -106,6 +127,9 @@ class Fleets:
         self._incidents = incidents
         self.open: dict[str, Fleet] = {}
         self.lone: list[Sighting] = []
+        """The pages that no fleet incident spoke for, and a few of those that one did."""
+        self.start: float | None = None
+        """When the first record came."""
 
     @property
     def next_page(self) -> float:
@@ -116,20 +140,21 @@ class Fleets:
     def speak_for(self, incident: Incident, seen: Sighting, now: float) -> bool:
         """Whether a fleet incident covers this page. If so, the incident is now its member."""
         if (own := self.open.get(incident.part_of or "")) and own.incident.pages:
-            own.gathered.append(seen)
-            wait = min(seen.gap, _LONGEST_GAP) + GATHERING
-            own.gathering_until = own.gathering_until or max(now, seen.onset) + wait
+            own.gather(seen, now)
             return True
         for fleet in self.open.values():
-            if self._covers(fleet, seen):
+            if self._covers(fleet, seen) and self._is_still_spreading(fleet, seen):
                 self._join(fleet, seen)
+                if fleet.incident.pages and fleet.is_fresh(seen):
+                    fleet.size += 1
+                elif fleet.has_grown:
+                    fleet.gather(seen, now)
                 return True
         self._leave(incident)
         if company := self._company(seen):
             self._found([*company, seen], now)
             return True
-        self.lone = [each for each in self.lone if each.onset > now - _CHANCE_MEMORY]
-        self.lone = [*self.lone[1 - _MOST_REMEMBERED :], seen]
+        self._remember(seen)
         return False
 
     def end_gathering(self, fleet: Fleet) -> Decision:
@@ -142,14 +167,14 @@ class Fleets:
         for member in released:
             self._leave(self._incidents[member])
         peak = self.total(fleet).peak
-        if now <= fleet.paged_at + gathered[0].window:
+        if fleet.is_fresh(gathered[0]):
             fleet.height = peak
-        if reasons is None and peak >= _FLEET_WORSE * fleet.height > 0:
+        if reasons is None and (peak >= _FLEET_WORSE * fleet.height > 0 or fleet.has_grown):
             reasons = self.total(fleet).reasons
         if len(fleet.incident.pages) >= MOST_PAGES:
             reasons = None
         if reasons is not None:
-            fleet.height, fleet.paged_at = peak, now
+            fleet.paged_at, fleet.height, fleet.size = now, peak, fleet.incident.members or 0
         return Decision(reasons, list(released.values()))
 
     def note_closed(self, incident: Incident) -> None:
@@ -201,8 +226,7 @@ class Fleets:
 
     def _company(self, seen: Sighting) -> list[Sighting]:
         """The open incidents that began with this one, if they are too many for chance."""
-        alike = [s for s in self.lone if seen.symptoms[0] in s.symptoms]
-        earlier = [s for s in alike if s.onset < seen.onset - seen.window]
+        alike = self._alike(seen, {})
         recent = {
             s.incident: s
             for s in alike
@@ -211,12 +235,42 @@ class Fleets:
         }
         for scope in ({}, *({field: value} for field, value in seen.values.items())):
             company = [s for s in recent.values() if s.has(scope)]
-            if len(company) + 1 >= _LEAST_MEMBERS:
-                usual = sum(s.has(scope) for s in earlier) * seen.window / _CHANCE_MEMORY
-                by_chance = int(usual + _CHANCE_DEVIATIONS * math.sqrt(usual))
-                if len(company) + 1 >= _LEAST_MEMBERS + by_chance:
-                    return company
+            more = len(company) + 1 - _LEAST_MEMBERS
+            if more >= 0 and more >= self._by_chance(seen, scope):
+                return company
         return []
+
+    def _is_still_spreading(self, fleet: Fleet, seen: Sighting) -> bool:
+        """Whether late members come faster than lone incidents do, so that it swallows none."""
+        if (
+            not fleet.incident.pages
+            or fleet.is_fresh(seen)
+            or seen.onset < fleet.above_chance_until
+        ):
+            return True
+        scope = fleet.incident.group
+        recent = sum(s.onset >= seen.onset - seen.window for s in self._alike(seen, scope))
+        if recent + _LEAST_MEMBERS <= self._by_chance(seen, scope):
+            return False
+        fleet.above_chance_until = seen.onset + GATHERING
+        self._remember(seen)
+        return True
+
+    def _by_chance(self, seen: Sighting, scope: dict[str, str]) -> int:
+        """How many like it one window might have, going by those before its own."""
+        until = seen.onset - seen.window
+        is_full = len(self.lone) == _MOST_REMEMBERED
+        since = max(self.lone[0].onset if is_full else self.start or 0, until - _CHANCE_MEMORY)
+        earlier = sum(since <= s.onset < until for s in self._alike(seen, scope))
+        usual = earlier * seen.window / max(until - since, seen.window)
+        return int(usual + _CHANCE_DEVIATIONS * math.sqrt(usual))
+
+    def _alike(self, seen: Sighting, scope: dict[str, str]) -> list[Sighting]:
+        return [s for s in self.lone if seen.symptoms[0] in s.symptoms and s.has(scope)]
+
+    def _remember(self, seen: Sighting) -> None:
+        recent = [s for s in self.lone if s.onset > seen.onset - _CHANCE_MEMORY - WIDEST_WINDOW]
+        self.lone = [*recent[1 - _MOST_REMEMBERED :], seen]
 
     def _found(self, founders: list[Sighting], now: float) -> None:
         seen, first = founders[-1], self._incidents[founders[0].incident].first
@@ -229,7 +283,9 @@ class Fleets:
         self.open[incident.id] = fleet
         for founder in founders:
             self._join(fleet, founder)
-        self.lone = [each for each in self.lone if each.incident not in fleet.members]
+        # They stay in memory as one, so that a storm is not taken for chance.
+        self.lone = [*(s for s in self.lone if s.incident not in fleet.members), seen]
+        del self.lone[:-_MOST_REMEMBERED]
 
     def _join(self, fleet: Fleet, seen: Sighting) -> None:
         if seen.incident in fleet.members:

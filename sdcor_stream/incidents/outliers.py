@@ -10,7 +10,7 @@ from typing import NamedTuple
 import msgspec
 
 from sdcor_stream.incidents.incident import Incident, Place, Severity
-from sdcor_stream.incidents.rule import Rule
+from sdcor_stream.incidents.rule import Rule, Tail
 from sdcor_stream.results.reason import Reason
 
 # Severity: an incident is critical from this score / threshold up.
@@ -129,6 +129,8 @@ class Outliers(msgspec.Struct, array_like=True):
     incident: str | None = None
     """The id of its open incident."""
     told: Told | None = None
+    tail: Tail | None = None
+    """Only a table has one: records with no groups and no time. Its partitions share it."""
 
     @property
     def is_busy(self) -> bool:
@@ -154,7 +156,7 @@ class Outliers(msgspec.Struct, array_like=True):
                     has_ended = True
         return has_ended
 
-    def take_outlier(self, count: Count, outlier: Burst) -> Burst | None:
+    def take_outlier(self, count: Count, outlier: Burst, *, is_table: bool) -> Burst | None:
         """Take an outlier. Returns those that now belong to the incident, if any do."""
         if not (series := self.series.get(count.partition)):
             series = self.series[count.partition] = Series()
@@ -164,7 +166,11 @@ class Outliers(msgspec.Struct, array_like=True):
             outlier.add_to(series.held)
         else:
             series.held = outlier
-        rule.take_outlier(outlier.peak)
+        needs_company = False
+        if is_table and not self.incident:
+            self.tail = self.tail or Tail()
+            needs_company = self.tail.explains(outlier.peak, count.in_group)
+        rule.take_outlier(outlier.peak, needs_company=needs_company)
         series.note_record(count)
         if not rule.is_open:
             return None

@@ -33,6 +33,8 @@ _LEAST_EVIDENCE = 0.11
 # However calm the group has been, it takes three that are just over the threshold.
 _MOST_RARITY = 0.45
 _HIGHEST_RATIO = 1e6
+# In a table, one record opens an incident only if it is so many times beyond the tail so far.
+_TAIL_MARGIN = 3
 
 
 class Opened(NamedTuple):
@@ -92,9 +94,9 @@ class Rule(msgspec.Struct, array_like=True, gc=False):
         """Drop the evidence, as no more records will come to drain it."""
         self.is_open, self.first, self.evidence = False, -1, 0.0
 
-    def take_outlier(self, ratio: float) -> list[Opened]:
+    def take_outlier(self, ratio: float, *, needs_company: bool = False) -> list[Opened]:
         """Take the next record, which is an outlier with this score / threshold."""
-        height = math.log(min(ratio, _HIGHEST_RATIO))
+        height = _height_of(ratio)
         index, quiet = self.seen, self.seen - self.last - 1
         self._remember(quiet, height)
         self.last, self.seen = index, index + 1
@@ -102,7 +104,8 @@ class Rule(msgspec.Struct, array_like=True, gc=False):
             self.first = index
         # Evidence is held at what opens an incident, so a long one closes as soon as a short one.
         left = max(self.evidence - quiet * _DRAIN, 0.0)
-        self.evidence = min(left + self._evidence_of(height), 1.0)
+        most = _MOST_RARITY if needs_company else 1.0
+        self.evidence = min(left + min(self._evidence_of(height), most), 1.0)
         if self.is_open or self.evidence < 1:
             return []
         self.is_open = True
@@ -125,6 +128,30 @@ class Rule(msgspec.Struct, array_like=True, gc=False):
         rarity = min(math.log(_BURST_SHARE * records / self.runs) / _SURPRISE, _MOST_RARITY)
         above = height - max(self.peak, self.habit)
         return max(rarity * math.exp(_HEIGHT_POWER * above), min(rarity, _LEAST_EVIDENCE))
+
+
+class Tail(msgspec.Struct, array_like=True, gc=False):
+    """The two highest heights of a table's outliers outside incidents, within the long memory.
+
+    A table's records are independent, so its tail brings a new highest score again and again.
+    """
+
+    highest: float = 0.0
+    second: float = 0.0
+    seen: int = 0
+
+    def explains(self, ratio: float, seen: int) -> bool:
+        """Take the outlier that is record number `seen`. Returns whether the tail explains it."""
+        kept, height = math.exp((self.seen - seen) / _LONG_MEMORY), _height_of(ratio)
+        # The second highest, so that one glitch deafens nothing.
+        is_usual = height < kept * self.second + math.log(_TAIL_MARGIN)
+        _, self.second, self.highest = sorted([kept * self.second, kept * self.highest, height])
+        self.seen = seen
+        return is_usual
+
+
+def _height_of(ratio: float) -> float:
+    return math.log(min(ratio, _HIGHEST_RATIO))
 
 
 class Span(NamedTuple):

@@ -34,6 +34,8 @@ class Ratios:
     """The outliers', by their index."""
     fields: Sequence[Mapping[str, Any]] | None = None
     """What --keep copied from each record."""
+    is_table: bool = False
+    """Whether the records were scored with no --group-by and no --time."""
 
     @classmethod
     def of(cls, scores: Scores, partition: int | Ints | None = None) -> "Ratios":
@@ -48,6 +50,7 @@ class Ratios:
             placed.times if placed and placed.times is not None else np.full(count, np.nan),
             scores.reasons,
             scores.fields,
+            not placed or (placed.groups is None and placed.times is None),
         )
 
 
@@ -102,6 +105,10 @@ class Merged:
         """An outlier's reasons."""
         batch, index, *_ = self.rows.item(row)
         return self._batches[batch].reasons.get(index, [])
+
+    def is_table(self, row: int) -> bool:
+        """Whether a row was scored with no --group-by and no --time."""
+        return self._batches[self.rows.item(row)[0]].is_table
 
     def fields(self, row: int) -> dict[str, str]:
         """The first few of a row's kept fields that can name something, as text."""

@@ -39,6 +39,7 @@ class _Clocks(_Entry, kw_only=True):
 class _Fleets(_Entry, kw_only=True):
     open: list[Fleet]
     lone: list[Sighting]
+    start: float | None
 
 
 class _Turnover(_Entry, kw_only=True):
@@ -85,7 +86,7 @@ class FinderPages:
             elif key == _FLEETS:
                 fleets = decode_versioned(value, _Fleets, origin)
                 finder.pager.fleets.open = {fleet.incident.id: fleet for fleet in fleets.open}
-                finder.pager.fleets.lone = fleets.lone
+                finder.pager.fleets.lone, finder.pager.fleets.start = fleets.lone, fleets.start
             elif key == _TURNOVER:
                 finder.turnover = decode_versioned(value, _Turnover, origin).turnover
             elif key.startswith(_OPEN):
@@ -105,7 +106,7 @@ class FinderPages:
             _CLOCKS: _Clocks(
                 topic=finder.clock, partitions=finder.partition_clocks, excuses=finder.watch.excuses
             ),
-            _FLEETS: _Fleets(open=list(fleets.open.values()), lone=fleets.lone),
+            _FLEETS: _Fleets(open=list(fleets.open.values()), lone=fleets.lone, start=fleets.start),
             _TURNOVER: _Turnover(turnover=finder.turnover),
             **dict.fromkeys(key for key in self._checksums if key.startswith(_OPEN)),
             **self._open_pages(),

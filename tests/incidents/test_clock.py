@@ -8,7 +8,9 @@ START = 56.0 * YEAR
 
 def followed(times, size):
     clock = Clock()
-    return np.concatenate([clock.follow(times[at : at + size]) for at in range(0, len(times), size)])
+    return np.concatenate(
+        [clock.follow(times[at : at + size]) for at in range(0, len(times), size)]
+    )
 
 
 @pytest.mark.parametrize("size", [7, 5000])

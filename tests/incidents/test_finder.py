@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sdcor_stream.features.placing import Groups
+from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.pager import Policy
 from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.results.reason import Reason
@@ -106,3 +107,21 @@ def test_a_fault_in_several_partitions_within_one_millisecond_is_one_incident():
     device.fault(1000, 1060).partitions = device.minutes.astype(int) // 20 % 4
     device.clock_error = -60_000 * device.minutes
     assert [(each.status, each.records) for each in told_of([device])][1:] == [("closed", 60)]
+
+
+def table_openings(ratios, partitions):
+    rows, finder = np.arange(len(ratios)), IncidentFinder()
+    whole, no_times = Groups.whole(len(rows)), np.full(len(rows), np.nan)
+    finder.feed(Ratios(rows % partitions, rows, ratios, whole, no_times, {}, is_table=True))
+    return [each.first.offset for each in finder.settle() if each.is_opening]
+
+
+@pytest.mark.parametrize("partitions", [1, 8])
+def test_a_busy_tables_tail_opens_next_to_no_incident_but_a_burst_or_a_gross_record_does(
+    partitions,
+):
+    ratios = np.abs(np.random.default_rng(0).standard_t(3, 500_000)) / 12
+    ratios[300_000:300_200], ratios[400_000], ratios[450_000] = 1.2, 1e9, 500
+    *false, burst, glitch, gross = table_openings(ratios, partitions)
+    assert len(false) <= 1
+    assert [burst, glitch, gross] == pytest.approx([300_000, 400_000, 450_000], abs=400)

@@ -124,3 +124,21 @@ def test_in_a_file_that_is_sorted_by_group_each_fault_pages():
     stream, finder = Stream(fleet), IncidentFinder(ALL)
     stream.feed(finder, np.argsort(stream.codes, kind="stable"))
     assert [kind for kind, _ in kinds(finder.finish())] == ["outlier"] * 6
+
+
+def test_a_fleet_incident_that_came_by_chance_does_not_swallow_lone_faults_for_long():
+    fleet = [d.fault(10 + 3 * n, 13 + 3 * n) for n, d in enumerate(devices(150, 470))]
+    lone = [each for each in paged(told(fleet, PAGES)) if each.kind == "outlier"]
+    assert [each.group["device"] for each in lone[-100:]] == [f"d{n}" for n in range(50, 150)]
+
+
+def test_a_cause_that_spreads_over_hours_is_three_pages():
+    fleet, rng = devices(55, 3000, every=5), np.random.default_rng(0)
+    for device in fleet:
+        device.fault(2000 + rng.uniform(0, 240), 2500)
+    assert len(paged(told(fleet))) == 3
+
+
+def test_a_small_fleet_incident_pages_again_when_it_becomes_a_large_one():
+    fleet = [d.fault(100 if n < 3 else 130, 200) for n, d in enumerate(devices(90, 300))]
+    assert [each.members for each in paged(told(fleet))] == [None, None, 3, 90]

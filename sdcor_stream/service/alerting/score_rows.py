@@ -105,6 +105,7 @@ def ratios_of(rows: ScoreTable) -> Ratios:
         times_of(rows),
         _Reasons(rows["reasons"]),
         _Fields(rows["fields"]),
+        is_table=list(codes) == [WHOLE] and bool(np.isnan(rows["time"]).all()),
     )
 
 
