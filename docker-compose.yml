@@ -1,9 +1,10 @@
 # A demonstration on one machine: docker compose up, then http://localhost:3000
+# For run, live and notify as well: docker compose --profile epochs up
 # Nothing here has a password, so every port is bound to loopback.
 
 x-sdcor: &sdcor
   image: sdcor-stream:local
-  # Built by sdcor-run alone, as several builds of one tag can collide.
+  # Built by sdcor-monitor alone, as several builds of one tag can collide.
   pull_policy: never
   restart: on-failure
   read_only: true
@@ -17,9 +18,14 @@ x-sdcor: &sdcor
 x-settings: &settings
   SDCOR_BOOTSTRAP_SERVERS: kafka:19092
   SDCOR_INPUT_TOPIC: telemetry
+  SDCOR_MEMORY: 512MiB
+
+# An output topic has one writer, so run has another than monitor.
+x-epochs: &epochs
+  <<: *settings
+  SDCOR_OUTPUT_TOPIC: telemetry.epochs
   SDCOR_GROUP_BY: device
   SDCOR_TIME: ts
-  SDCOR_MEMORY: 512MiB
 
 services:
   kafka:
@@ -58,26 +64,40 @@ services:
     depends_on:
       kafka: {condition: service_healthy}
 
-  sdcor-run:
+  sdcor-monitor:
     <<: *sdcor
     build:
       context: .
       dockerfile: deploy/Dockerfile
-    command: [run]
+    command: [monitor]
     environment:
       <<: *settings
+      SDCOR_ALERTMANAGER: http://alertmanager:9093
+      # Taken from the shell, if it is set there.
+      SDCOR_WEBHOOK:
+    ports: ["127.0.0.1:9464:9464"]
+    depends_on:
+      telemetry: {condition: service_healthy}
+      alertmanager: {condition: service_started}
+
+  sdcor-run:
+    <<: *sdcor
+    profiles: [epochs, dask]
+    command: [run]
+    environment:
+      <<: *epochs
       # Short, so that the dashboard soon has several epochs to show.
       SDCOR_EPOCH_DURATION: 20s
       # Taken from the shell, if it is set there.
       SDCOR_DASK:
-    ports: ["127.0.0.1:9464:9464"]
     depends_on:
       telemetry: {condition: service_healthy}
 
   sdcor-live:
     <<: *sdcor
+    profiles: [epochs]
     command: [live]
-    environment: *settings
+    environment: *epochs
     deploy:
       replicas: 2
     depends_on:
@@ -85,14 +105,13 @@ services:
 
   sdcor-notify:
     <<: *sdcor
+    profiles: [epochs]
     command: [notify]
     environment:
-      <<: *settings
+      <<: *epochs
       SDCOR_ALERTMANAGER: http://alertmanager:9093
       # So that the faults in the backlog show too.
       SDCOR_START: earliest
-      # Taken from the shell, if it is set there.
-      SDCOR_WEBHOOK:
     depends_on:
       sdcor-run: {condition: service_started}
       alertmanager: {condition: service_started}
@@ -139,7 +158,7 @@ services:
       GF_AUTH_DISABLE_LOGIN_FORM: "true"
       GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
       GF_ANALYTICS_REPORTING_ENABLED: "false"
-      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/sdcor.json
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/monitor.json
     volumes:
       - ./deploy/grafana/provisioning:/etc/grafana/provisioning:ro
       - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro

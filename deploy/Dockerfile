@@ -5,8 +5,10 @@ FROM ${BASE} AS build
 WORKDIR /source
 COPY LICENSE README.md constraints.txt pyproject.toml ./
 COPY sdcor_stream sdcor_stream
+# The last step compiles the tracker, which each container would else do as it starts.
 RUN python3 -m venv /opt/sdcor \
-    && /opt/sdcor/bin/pip install --no-cache-dir --constraint constraints.txt '.[all]'
+    && /opt/sdcor/bin/pip install --no-cache-dir --constraint constraints.txt '.[all]' \
+    && /opt/sdcor/bin/python -I -c 'from sdcor_stream.tracking.native import load_kernel; load_kernel()'
 COPY deploy/healthcheck.py deploy/telemetry.py /opt/sdcor/
 # A clone made under a strict umask would be unreadable to the image's user.
 RUN chmod -R a+rX /opt/sdcor

@@ -23,6 +23,44 @@ tests:
           - {labels: '{alertname="SdcorDown", job="sdcor-run"}', value: 1}
           - {labels: '{alertname="SdcorDown", job="sdcor-live"}', value: 1}
 
+  - name: a monitor that is down is told of
+    interval: 1m
+    input_series:
+      - {series: 'up{job="sdcor-monitor"}', values: 1x10 0x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="SdcorDown", job="sdcor-monitor"}', value: 1}
+
+  - name: a backlog that shrinks is healthy, and one that stays is not
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_lag_offsets{job="sdcor-monitor"}', values: 900000-20000x20 500000x20}
+      - {series: 'sdcor_records_scored_total{job="sdcor-monitor"}', values: 0+30000x41}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 35m
+        exp_samples:
+          - {labels: '{alertname="SdcorMonitorBehind", job="sdcor-monitor"}', value: 1}
+
+  - name: one late page among prompt ones is told of
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_page_delay_seconds_count{job="sdcor-monitor"}', values: 0+1x20 22+1x10}
+      - {series: 'sdcor_page_delay_seconds_bucket{job="sdcor-monitor", le="60.0"}', values: 0+1x31}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 19m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 25m
+        exp_samples:
+          - {labels: '{alertname="SdcorPagesLate", job="sdcor-monitor"}', value: 1}
+
   - name: a long fit is no stall
     interval: 1m
     input_series:

@@ -45,7 +45,7 @@ def test_the_stack_fills_the_dashboard(kafka, container, start, services, tmp_pa
     wait_until(lambda: container.is_healthy("telemetry", {}), lambda: producer.log, pause=1)
     replicas = COMPOSE["sdcor-live"]["deploy"]["replicas"]
     targets = {"sdcor-run": [loopback()], "sdcor-live": [loopback() for _ in range(replicas)]}
-    targets["sdcor-notify"] = [loopback()]
+    targets |= {"sdcor-notify": [loopback()], "sdcor-monitor": [loopback()]}
     alertmanager = Alertmanager(services, tmp_path)
     moved = at_kafka | {"SDCOR_ALERTMANAGER": alertmanager.url}
     scorers = [
@@ -61,10 +61,10 @@ def test_the_stack_fills_the_dashboard(kafka, container, start, services, tmp_pa
     wait_until(lambda: not empty(), lambda: f"data for {empty()}\n{scorers[0].log}", pause=1)
     print(f"\nAll {len(QUERIES)} queries had data {time.time() - began:.0f} s after the start.")
     for query, count in (
-        ("sdcor_ready == 1", 2 + replicas),
-        ("sdcor_outliers_total > 0", 1 + replicas),
+        ("sdcor_ready == 1", 3 + replicas),
+        ("sdcor_outliers_total > 0", 2 + replicas),
         ("sdcor_epochs_total > 1", 1),
-        ('sdcor_deliveries_total{destination="alertmanager"} > 0', 1),
+        ('sdcor_deliveries_total{destination="alertmanager"} > 0', 2),
     ):
         wait_until(lambda q=query, n=count: len(prometheus.values(q)) == n, query, pause=1)
     assert not prometheus.values('ALERTS{alertstate="firing"}')
@@ -77,15 +77,16 @@ def test_the_stack_fills_the_dashboard(kafka, container, start, services, tmp_pa
         stop(service)
     assert not container.is_healthy("sdcor-run", {"SDCOR_LISTEN": targets["sdcor-run"][0]})
 
-    def command(*arguments):
+    def command(*arguments, service="sdcor-run"):
         changes = at_kafka | {"SDCOR_LISTEN": "off"}
-        return subprocess.check_output(container.service("sdcor-run", changes, arguments))
+        return subprocess.check_output(container.service(service, changes, arguments))
 
     command("run", "--once")
+    command("monitor", "--once", "--alertmanager", alertmanager.url, service="sdcor-monitor")
     topic = Topic(kafka, COMPOSE["sdcor-run"]["environment"]["SDCOR_INPUT_TOPIC"])
     scores, letters = check_exactly_once(topic)
     assert not letters
-    assert scores[0]["group"].keys() == topic.scores("scores.live")[0]["group"].keys()
+    assert scores[0]["group"].keys() == topic.scores("epochs.live")[0]["group"].keys()
     assert json.loads(command("status", "--json"))["lag"] == 0
     command("report", "--output", "report.html")
     changed = container.files_changed_since(began)
@@ -106,6 +107,7 @@ def test_dask_workers_from_the_image_share_an_epoch(kafka, container, start):
     for started in workers:
         started.wait_for_log("Registered to")
     changes = {"SDCOR_BOOTSTRAP_SERVERS": kafka, "SDCOR_INPUT_TOPIC": topic.name}
+    changes["SDCOR_OUTPUT_TOPIC"] = f"{topic.name}.scores"
     changes |= {"SDCOR_DASK": address, "SDCOR_LISTEN": "off", "SDCOR_ONCE": "true"}
 
     start(container.service("sdcor-run", changes)).wait()

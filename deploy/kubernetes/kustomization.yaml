@@ -3,9 +3,11 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 
 resources:
-  - run.yaml # or once.yaml
-  - live.yaml
-  - notify.yaml
+  - monitor.yaml
+  # For epochs, list these in its place:
+  # - run.yaml # or once.yaml
+  # - live.yaml
+  # - notify.yaml
   # - dask.yaml
 
 images:
@@ -19,7 +21,7 @@ configMapGenerator:
     literals:
       - SDCOR_BOOTSTRAP_SERVERS=kafka:9092
       - SDCOR_INPUT_TOPIC=telemetry
-      # For a topic of many devices, as `sdcor-stream inspect` suggests:
+      # monitor chooses these itself, unless the data leaves a doubt:
       # - SDCOR_GROUP_BY=device
       # - SDCOR_TIME=ts
       - SDCOR_LOG_FORMAT=json

@@ -5,7 +5,7 @@ groups:
       - alert: SdcorDown
         # Looking back also catches a job whose replicas have all left service discovery.
         expr: |
-          group by (job) (last_over_time(up{job=~"sdcor-(run|live|notify)"}[1d]))
+          group by (job) (last_over_time(up{job=~"sdcor-(monitor|run|live|notify)"}[1d]))
           unless on (job) up == 1
         for: 2m
         labels: {severity: critical}
@@ -41,6 +41,27 @@ groups:
         annotations:
           summary: "{{ $labels.job }} is falling behind its input."
           runbook: docs/operations.md#sdcorlaggrowing
+
+      - alert: SdcorMonitorBehind
+        # A backlog that shrinks, as the first one does, is being worked off.
+        expr: |
+          min_over_time(sdcor_lag_offsets{job="sdcor-monitor"}[5m])
+          > 1000 + 60 * rate(sdcor_records_scored_total[5m])
+          and delta(sdcor_lag_offsets[5m]) >= 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: monitor is more than a minute behind its input, and is not catching up.
+          runbook: docs/operations.md#sdcormonitorbehind
+
+      - alert: SdcorPagesLate
+        expr: |
+          sum by (job) (increase(sdcor_page_delay_seconds_count[15m]))
+          > sum by (job) (increase(sdcor_page_delay_seconds_bucket{le=~"60(.0)?"}[15m]))
+        labels: {severity: warning}
+        annotations:
+          summary: A page arrived more than a minute after its record.
+          runbook: docs/operations.md#sdcorpageslate
 
       - alert: SdcorDeadLetters
         expr: sum by (job, reason) (increase(sdcor_dead_letters_total[15m])) > 0
@@ -105,7 +126,7 @@ groups:
 
       - alert: SdcorGroupsOverLimit
         # live only repeats what run found.
-        expr: sdcor_groups_over_limit{job="sdcor-run"} == 1
+        expr: sdcor_groups_over_limit{job!="sdcor-live"} == 1
         for: 15m
         labels: {severity: warning}
         annotations:

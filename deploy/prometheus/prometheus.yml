@@ -11,18 +11,19 @@ alerting:
         - targets: ["alertmanager:9093"]
 
 scrape_configs:
+  - job_name: sdcor-monitor
+    static_configs:
+      - targets: ["sdcor-monitor:9464"]
+
+  # A name gives one address for each replica, and none for a service that is not deployed.
   - job_name: sdcor-run
-    static_configs:
-      - targets: ["sdcor-run:9464"]
+    dns_sd_configs:
+      - {names: [sdcor-run], type: A, port: 9464, refresh_interval: 5s}
 
-  - job_name: sdcor-notify
-    static_configs:
-      - targets: ["sdcor-notify:9464"]
-
-  # The name gives one address for each replica.
   - job_name: sdcor-live
     dns_sd_configs:
-      - names: [sdcor-live]
-        type: A
-        port: 9464
-        refresh_interval: 5s
+      - {names: [sdcor-live], type: A, port: 9464, refresh_interval: 5s}
+
+  - job_name: sdcor-notify
+    dns_sd_configs:
+      - {names: [sdcor-notify], type: A, port: 9464, refresh_interval: 5s}

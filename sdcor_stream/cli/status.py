@@ -13,7 +13,7 @@ def status(
     json: bool = False,
     process: flags.ProcessFlags = flags.NO_PROCESS,
 ) -> None:
-    """Show the epoch, the lag, the model and the recent epochs.
+    """Show the lag, and what `monitor` watches or the recent epochs of `run`.
 
     It only reads, so it is safe beside a running service.
 
@@ -38,11 +38,18 @@ def status(
 
 
 def _print_table(facts: dict[str, Any], lines: dict[str, str]) -> None:
+    from sdcor_stream.observe.logs import printable
     from sdcor_stream.observe.tables import print_table
     from sdcor_stream.observe.words import counted, describe_model, listed
 
     progress = f" {facts['progress']:.0%}" if facts["progress"] else ""
     print(f"topics    {facts['input']} -> {facts['output']}")
+    if "monitor" in facts:
+        print(f"writer    monitor, which last stored its progress at {facts['last_heard']}")
+        print(f"lag       {counted(facts['lag'], 'offset')}")
+        for name, text in lines.items():
+            print(f"{name:<9} {printable(text)}")
+        return
     print(f"epoch     {facts['epoch']}, {facts['phase']}{progress}")
     print(f"heard     {facts['last_heard'] or 'never'}")
     print(f"lag       {counted(facts['lag'], 'offset')}")

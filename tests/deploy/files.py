@@ -15,5 +15,9 @@ def load(path):
 
 COMPOSE = load(ROOT / "docker-compose.yml")["services"]
 RULES = load(DEPLOY / "prometheus/alerts.yml")["groups"][0]["rules"]
-DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/sdcor.json").read_text())
-QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", ())]
+QUERIES = [
+    target["expr"]
+    for path in sorted(DEPLOY.glob("grafana/dashboards/*.json"))
+    for panel in json.loads(path.read_text())["panels"]
+    for target in panel.get("targets", ())
+]

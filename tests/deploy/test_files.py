@@ -18,6 +18,7 @@ WORKLOADS = {
     for item in yaml.safe_load_all(path.read_text())
     if item["kind"] in ("Deployment", "CronJob")
 }
+SERVICES = ["sdcor-monitor", "sdcor-run", "sdcor-live", "sdcor-notify"]
 ALERTS = [rule for rule in RULES if "alert" in rule]
 
 
@@ -48,8 +49,9 @@ def test_each_alert_has_advice_and_a_test(rule):
     assert f'alertname="{rule["alert"]}"' in (DEPLOY / "checks/alerts_test.yml").read_text()
 
 
-def test_every_variable_is_a_flag_of_run_or_notify():
-    arguments = [a for name in ("run", "notify") for a in app[name].assemble_argument_collection()]
+def test_every_variable_is_a_flag_of_a_service():
+    commands = ("monitor", "run", "notify")
+    arguments = [a for name in commands for a in app[name].assemble_argument_collection()]
     flags = {name for argument in arguments for name in argument.names}
     variables = {"SDCOR_" + flag[2:].upper().replace("-", "_") for flag in flags}
     for path in (ROOT / "docker-compose.yml", DEPLOY / "Dockerfile", *KUBERNETES.iterdir()):
@@ -62,14 +64,14 @@ def test_compose_stays_on_loopback_with_pinned_images():
         assert re.fullmatch(r"sdcor-stream:local|\S+:v?\d+\.\d+\.\d+", service["image"])
 
 
-@pytest.mark.parametrize("name", ["sdcor-run", "sdcor-live", "sdcor-notify"])
+@pytest.mark.parametrize("name", SERVICES)
 def test_a_compose_service_has_room_for_its_budget(name, monkeypatch):
     service = COMPOSE[name]
     flags = parsed(service["command"], service["environment"], monkeypatch)
     assert flags["process"].memory < int(service["mem_limit"].removesuffix("m")) * 2**20
 
 
-@pytest.mark.parametrize("name", ["sdcor-run", "sdcor-live", "sdcor-notify", "sdcor-once"])
+@pytest.mark.parametrize("name", [*SERVICES, "sdcor-once"])
 def test_a_pod_has_room_for_its_budget(name, monkeypatch):
     [container] = pod(name)["containers"]
     sizes = {
@@ -94,9 +96,10 @@ def test_a_pod_is_confined_and_gets_no_service_variables(name):
 
 
 def test_there_is_never_a_second_writer():
-    for writer in (WORKLOADS["sdcor-run"], WORKLOADS["sdcor-notify"]):
+    for writer in (WORKLOADS[f"sdcor-{name}"] for name in ("monitor", "run", "notify")):
         assert (writer["replicas"], writer["strategy"]["type"]) == (1, "Recreate")
     assert WORKLOADS["sdcor-once"]["concurrencyPolicy"] == "Forbid"
-    assert not {"run.yaml", "once.yaml"} <= set(
-        load(KUBERNETES / "kustomization.yaml")["resources"]
-    )
+    listed = set(load(KUBERNETES / "kustomization.yaml")["resources"])
+    assert len(listed & {"monitor.yaml", "run.yaml", "once.yaml"}) == 1
+    monitor, run = (COMPOSE[name]["environment"] for name in ("sdcor-monitor", "sdcor-run"))
+    assert monitor.get("SDCOR_OUTPUT_TOPIC") != run.get("SDCOR_OUTPUT_TOPIC")

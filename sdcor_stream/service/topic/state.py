@@ -61,7 +61,7 @@ class State:
             session.topics.partitions(names.input)
             raise UsageError(
                 f"There is no state topic {names.state!r}: 'sdcor-stream run' has not worked on "
-                "this topic yet. If it has, give the same --output-topic."
+                "this topic yet, nor has 'monitor'. If one has, give the same --output-topic."
             )
         state.refresh(is_writer=False)
         return state
@@ -73,6 +73,11 @@ class State:
 
     def epoch(self, number: int | None) -> Epoch:
         """The epoch that a user asks for, by default the newest."""
+        if self.monitored and not self.newest:
+            raise UsageError(
+                "'sdcor-stream monitor' writes this output topic, and it has no epochs. For a "
+                "report, use 'backtest --report'. For a model, give 'run' another --output-topic."
+            )
         if not self.newest:
             raise UsageError("No epoch has closed yet. See 'sdcor-stream status'.")
         if number is not None and number not in self.epochs:

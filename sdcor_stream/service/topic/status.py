@@ -14,10 +14,11 @@ from sdcor_stream.features.context import group_of
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident, top_incidents
 from sdcor_stream.incidents.series import Ratios
+from sdcor_stream.inspection.shell import context_flags
 from sdcor_stream.kafka.reading.ranges import TopicRanges
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.summary import top_groups
-from sdcor_stream.observe.words import describe_groups, describe_shift
+from sdcor_stream.observe.words import counted, describe_groups, describe_shift, listed
 from sdcor_stream.results.group_tally import ContextTally
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.results.views import SeriesView
@@ -65,6 +66,8 @@ def view_epoch(
 
 def read_status(state: State, names: Names) -> dict[str, Any]:
     """The facts that `status --json` prints."""
+    if state.monitored:
+        return _monitor_status(state, names)
     activity, newest = state.activity, state.newest
     heard = max(activity.at if activity else 0, newest.closed_at if newest else 0)
     is_scoring = newest is not None and newest.tally is None
@@ -91,8 +94,44 @@ def read_status(state: State, names: Names) -> dict[str, Any]:
     }
 
 
+def _monitor_status(state: State, names: Names) -> dict[str, Any]:
+    """`monitor` has no epochs. It stores nothing on an idle topic, so a stop does not show."""
+    progress, choice, snapshot = state.monitored, state.choice, state.snapshot
+    assert progress
+    assert choice
+    assert snapshot
+    return {
+        "input": names.input,
+        "output": names.output,
+        "epoch": None,
+        "phase": "learning" if progress.is_past else "monitoring",
+        "progress": 0.0,
+        "last_heard": _iso(progress.at),
+        "lag": state.lag(),
+        "model": None,
+        "epochs": [],
+        "monitor": {
+            "group_by": choice.context.group_by,
+            "time": choice.context.time,
+            "timezone": choice.context.timezone,
+            "features": choice.features,
+            "groups": msgspec.to_builtins(snapshot.groups),
+            "open_incidents": snapshot.open_incidents,
+            "controls": len(snapshot.controls),
+        },
+    }
+
+
 def describe_newest(state: State) -> dict[str, str]:
-    """What `status` says in words of the last epoch that closed."""
+    """What `status` says in words of `monitor`, or of the last epoch that closed."""
+    if state.choice and state.snapshot:
+        context, snapshot = state.choice.context, state.snapshot
+        return {
+            "flags": " ".join(context_flags(context.group_by, context.time)) or "none",
+            "features": listed(state.choice.features),
+            "groups": describe_groups(snapshot.groups),
+            "open": counted(snapshot.open_incidents, "incident"),
+        }
     if not (epoch := state.newest):
         return {}
     lines = {"shift": describe_shift(epoch.shift) if epoch.shift else ""}

@@ -14,9 +14,11 @@ from confluent_kafka.admin import (
 
 from tests.service.alerting.scores import FAULT, QUIET, Scores, statuses
 from tests.service.alerting.servers import Hook
+from tests.support import monitoring
 from tests.support.checker import check_exactly_once, wait_for_scores
 from tests.support.commands import sdcor
 from tests.support.dask_cluster import DaskCluster
+from tests.support.fleets import fleet, send
 from tests.support.topics import Topic, readings
 
 pytestmark = pytest.mark.xdist_group("secured")
@@ -37,6 +39,14 @@ def least_acls(name):
         ("GROUP", f"sdcor.{name}.scores", "PREFIXED", "READ"),
         ("TRANSACTIONAL_ID", f"sdcor.{name}.scores", "PREFIXED", "WRITE"),
     ]
+
+
+def monitor_acls(name):
+    """The table for `monitor` in docs/security.md."""
+    more = [
+        ("TOPIC", f"{name}.scores.{end}", "LITERAL", "READ") for end in ("incidents", "controls")
+    ]
+    return [*least_acls(name), *more]
 
 
 def notify_acls(name):
@@ -200,3 +210,28 @@ def test_notify_needs_each_acl(secured, services, missing):
     if (kind, operation) != ("TOPIC", "WRITE"):
         assert "is missing" in (line := service.log.splitlines()[-1])
         assert resource in line
+
+
+def test_monitor_and_its_controls_work_under_their_least_acls(secured):
+    send(guarded_topic(secured, "monitor", monitor_acls("monitor"), count=0), fleet(3, 100))
+    flags = [*sasl_flags(secured, "monitor"), "-X", f"sasl.password={PASSWORD}"]
+    with Hook() as hook:
+        sdcor("monitor", *flags, "--once", "--webhook", hook.url)
+    sdcor("mute", *flags, "--group", "device=d1", "--for", "1h")
+    assert "device=d1" in sdcor("controls", *flags).stdout
+    assert "records" in sdcor("backtest", *flags).stdout
+
+
+@pytest.mark.parametrize("missing", [-2, -1])
+def test_monitor_needs_to_read_its_incidents_and_controls(secured, services, missing):
+    name = f"monitor{missing}"
+    acls = monitor_acls(name)
+    _, resource, *_ = acls.pop(missing)
+    topic = send(guarded_topic(secured, name, acls, count=0), fleet(3, 100))
+    flags = [*sasl_flags(secured, name), "-X", f"sasl.password={PASSWORD}", "--once"]
+    topic.beside("scores.controls").create(1, {"cleanup.policy": "compact"}).send([None])
+    with Hook() as hook:
+        send(topic, monitoring.readings(10, 1000, hot=["d1"]))
+        [*_, line] = sdcor("monitor", *flags, "--webhook", hook.url, code=2).stderr.splitlines()
+    assert "is missing" in line
+    assert resource in line

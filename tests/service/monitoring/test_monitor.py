@@ -56,7 +56,10 @@ def test_one_command_pages_for_what_is_still_wrong_and_then_for_what_comes(topic
     check_exactly_once(topic)
     assert "with --group-by device --time ts" in monitor_once(topic, "--webhook", hook.url)
     assert len(hook.taken) == 3
-    assert json.loads(sdcor("status", *topic.flags, "--json").stdout)["lag"] == 0
+    facts = json.loads(sdcor("status", *topic.flags, "--json").stdout)
+    assert (facts["lag"], facts["monitor"]["open_incidents"]) == (0, 1)
+    assert "flags     --group-by device --time ts" in sdcor("status", *topic.flags).stdout
+    assert "has no epochs" in sdcor("export", *topic.flags, "--output", "-", code=2).stderr
 
 
 @pytest.mark.long

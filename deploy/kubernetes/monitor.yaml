@@ -1,0 +1,68 @@
+# One replica: a second would fence the first. It finds Alertmanager by SDCOR_ALERTMANAGER in
+# kustomization.yaml. A URL with a secret, such as SDCOR_WEBHOOK, belongs in sdcor-secrets.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: sdcor-monitor
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {app.kubernetes.io/name: sdcor-monitor}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: sdcor-monitor}
+    spec:
+      # A Service named sdcor-* would otherwise set SDCOR_* variables, which are settings here.
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: main
+          image: sdcor-stream
+          args: [monitor]
+          envFrom:
+            - configMapRef: {name: sdcor-settings}
+            - secretRef: {name: sdcor-secrets, optional: true}
+          env:
+            - name: SDCOR_MEMORY
+              valueFrom:
+                resourceFieldRef: {resource: requests.memory}
+          ports:
+            - {name: metrics, containerPort: 9464}
+          startupProbe:
+            httpGet: {path: /healthz, port: metrics}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            timeoutSeconds: 5
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: "1", memory: 512Mi}
+            limits: {memory: 640Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - {name: tmp, emptyDir: {}}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: sdcor-monitor
+spec:
+  # Prometheus finds each pod by this name, ready or not.
+  clusterIP: None
+  publishNotReadyAddresses: true
+  selector: {app.kubernetes.io/name: sdcor-monitor}
+  ports:
+    - {name: metrics, port: 9464}
