@@ -20,7 +20,6 @@ from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.context import WHOLE, group_of
 from sdcor_stream.incidents.clock import DAY, SECOND, YEAR, Clock
 from sdcor_stream.incidents.controls import Control
-from sdcor_stream.incidents.fleets import GATHERING
 from sdcor_stream.incidents.groups import GroupTable, Runs
 from sdcor_stream.incidents.incident import Incident, Place, id_of
 from sdcor_stream.incidents.outliers import Burst, Count, Outliers, Told, severity_of
@@ -93,9 +92,7 @@ class IncidentFinder:
             self._take_in_time(merged, behind)
             self._wait(idle * SECOND)
         else:
-            merged.rows = merged.rows[~np.isnan(merged.rows["ratio"])]
-            no_time = np.full(len(merged.rows), -math.inf)
-            self._take(merged, no_time, no_time)
+            self._take_timeless(merged)
         if self.policy.silence == "off":
             for slot in list(self.silences):
                 self._end_silence(slot, None)
@@ -136,6 +133,15 @@ class IncidentFinder:
                 del self.outliers[slot]
                 self.busy.discard(slot)
                 self.table.is_changed[slot] = True
+
+    def _take_timeless(self, merged: Merged) -> None:
+        """Take the judged rows, and leave the clocks alone."""
+        if self.clock.latest is not None and len(merged.rows):
+            # They ran before, and may again. What passes them by meanwhile is no silence.
+            self.excuse(float(Clock().follow(merged.rows["time"]).max(initial=0)))
+        merged.rows = merged.rows[~np.isnan(merged.rows["ratio"])]
+        no_time = np.full(len(merged.rows), -math.inf)
+        self._take(merged, no_time, no_time)
 
     def _take_in_time(self, merged: Merged, behind: Collection[int]) -> None:
         """Move the clocks, and take the rows. Groups retire when the clock passes a midnight."""
@@ -312,9 +318,11 @@ class IncidentFinder:
         """Tell what follows from the present time alone, when nothing has come for `idle`."""
         if not math.isfinite(now := self.clock.now + idle):
             return
-        place = replace(self._last_place(), time=int(now))
+        last = self._last_place()
+        place = replace(last, time=int(now))
         if idle:
-            self.pager.page_fleets(math.inf if idle >= GATHERING else now, place)
+            # The clock lags by a few records.
+            self.pager.page_fleets(max(now, (last.time or 0) + idle), place)
             if left := self.watch.idle(idle):
                 # The next record is the topic's return, so older ones must not outvote it.
                 self.clock.recent = []

@@ -1,7 +1,7 @@
 """One cause is one page: incidents that begin together are gathered under a `fleet` incident.
 
 The first two page as they open. The third with the same symptom founds a fleet incident, which
-waits half a minute for the others, and then names what they share. A member's further page waits
+waits for the others' next records, and then names what they share. A member's further page waits
 in the same way, to see whether it is about that member or about them all.
 """
 
@@ -25,8 +25,8 @@ _LEAST_MEMBERS = 3
 _WINDOW_GAPS, _LEAST_WINDOW, WIDEST_WINDOW = 3, 15 * MINUTE, 3 * HOUR
 # Chance: where lone incidents are common, it takes so many standard deviations more than usual.
 _CHANCE_DEVIATIONS, _CHANCE_MEMORY, _MOST_REMEMBERED = 3, DAY, 1_000
-# A page waits this long for the others. A further one waits a gap more, up to a limit.
-GATHERING, _LONGEST_GAP = 30 * SECOND, 5 * MINUTE
+# Gathering: a page waits until a gap and some slack have brought no other, and for two at most.
+_SLACK, _LONGEST_GAP, _MOST_WAITS = 15 * SECOND, 5 * MINUTE, 2
 # A value is shared if this share of the members have it. The others page for themselves.
 _SHARED = 0.9
 # A fleet incident takes in new members until none has come for so many windows, or until they
@@ -83,8 +83,9 @@ class Fleet(msgspec.Struct, array_like=True):
     symptoms: list[Symptom]
     onset: float
     """That of its latest member."""
-    gathering_until: float | None
+    gathering_until: float | None = None
     """When the pages that it has gathered are decided on, if there are any."""
+    gathering_since: float = 0.0
     gathered: list[Sighting] = []
     paged_at: float = 0.0
     height: float = 0.0
@@ -98,8 +99,11 @@ class Fleet(msgspec.Struct, array_like=True):
     def gather(self, seen: Sighting, now: float) -> None:
         """Hold a member's page until the others have sent their next records."""
         self.gathered.append(seen)
-        wait = min(seen.gap, _LONGEST_GAP) + GATHERING
-        self.gathering_until = self.gathering_until or max(now, seen.onset) + wait
+        now, wait = max(now, seen.onset), min(seen.gap, _LONGEST_GAP) + _SLACK
+        if self.gathering_until is None:
+            self.gathering_since = now
+        last = min(now + wait, self.gathering_since + _MOST_WAITS * wait)
+        self.gathering_until = max(last, self.gathering_until or last)
 
     def is_fresh(self, seen: Sighting) -> bool:
         """Whether this comes so soon after its last page that it belongs to that."""
@@ -144,10 +148,10 @@ class Fleets:
             return True
         for fleet in self.open.values():
             if self._covers(fleet, seen) and self._is_still_spreading(fleet, seen):
+                is_new = seen.incident not in fleet.members
                 self._join(fleet, seen)
-                if fleet.incident.pages and fleet.is_fresh(seen):
-                    fleet.size += 1
-                elif fleet.has_grown:
+                fleet.size += bool(fleet.incident.pages) and fleet.is_fresh(seen)
+                if fleet.has_grown or (is_new and not fleet.incident.pages):
                     fleet.gather(seen, now)
                 return True
         self._leave(incident)
@@ -252,7 +256,7 @@ class Fleets:
         recent = sum(s.onset >= seen.onset - seen.window for s in self._alike(seen, scope))
         if recent + _LEAST_MEMBERS <= self._by_chance(seen, scope):
             return False
-        fleet.above_chance_until = seen.onset + GATHERING
+        fleet.above_chance_until = seen.onset + _SLACK
         self._remember(seen)
         return True
 
@@ -279,10 +283,12 @@ class Fleets:
         )
         incident.kind, incident.severity, incident.members = "fleet", "critical", 0
         incident.first_reasons, incident.pages = seen.reasons, []
-        fleet = Fleet(incident, seen.symptoms[:1], seen.onset, max(now, seen.onset) + GATHERING)
+        fleet = Fleet(incident, seen.symptoms[:1], seen.onset)
         self.open[incident.id] = fleet
         for founder in founders:
             self._join(fleet, founder)
+        fleet.gathered += founders[:-1]
+        fleet.gather(seen, now)
         # They stay in memory as one, so that a storm is not taken for chance.
         self.lone = [*(s for s in self.lone if s.incident not in fleet.members), seen]
         del self.lone[:-_MOST_REMEMBERED]
@@ -294,8 +300,6 @@ class Fleets:
         incident.part_of, fleet.members[incident.id] = fleet.incident.id, None
         fleet.incident.members = (fleet.incident.members or 0) + 1
         fleet.onset = max(fleet.onset, seen.onset)
-        if not fleet.incident.pages:
-            fleet.gathered.append(seen)
 
     def _leave(self, incident: Incident) -> None:
         if fleet := self.open.get(incident.part_of or ""):

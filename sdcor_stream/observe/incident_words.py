@@ -7,6 +7,8 @@ from sdcor_stream.observe.logs import printable
 from sdcor_stream.observe.words import counted, describe_reason, describe_reasons, describe_time
 from sdcor_stream.results.reason import Reason
 
+_STATES = {"spread": ("too steady", "too noisy"), "restarts": ("unusual", "restarting too often")}
+
 
 def summarise(incident: Incident) -> str:
     """One sentence on its latest page: what is wrong, where, since when and by how much."""
@@ -24,7 +26,7 @@ def summarise(incident: Incident) -> str:
         state = f"{state} and getting worse" if is_known else f"now {state} as well"
         since = _dated("after a first sign at", incident.first)
     amount = describe_reason(reason).removeprefix(f"{field} ")
-    return f"{field} is {state}{where}{since}: {'such as ' if incident.members else ''}{amount}."
+    return f"{field} is {state}{where}{since}: {'for one, ' if incident.members else ''}{amount}."
 
 
 def describe_change(incident: Incident) -> str:
@@ -72,9 +74,10 @@ def describe_members(incident: Incident) -> str:
 
 
 def _state_of(reason: Reason) -> str:
-    if reason.aspect != "stuck" and abs(reason.deviation) > 0:
-        return "too high" if reason.deviation > 0 else "too low"
-    return "unusual"
+    if reason.aspect == "stuck" or not abs(reason.deviation) > 0:
+        return "unusual"
+    low, high = _STATES.get(reason.aspect or "", ("too low", "too high"))
+    return high if reason.deviation > 0 else low
 
 
 def _dated(words: str, place: Place) -> str:

@@ -99,7 +99,7 @@ class Restarting:
     """A finder whose state goes through its stored form at each `restart`."""
 
     def __init__(self, policy):
-        self._policy, self.entries = policy, {}
+        self.policy, self.entries = policy, {}
         self.finder = IncidentFinder(policy)
         self._pages = FinderPages(self.finder)
 
@@ -110,9 +110,12 @@ class Restarting:
 
     def restart(self):
         self.store()
-        self.finder = IncidentFinder(self._policy)
+        self.restore(self.entries)
+
+    def restore(self, entries):
+        self.finder = IncidentFinder(self.policy)
         self._pages = FinderPages(self.finder)
-        self._pages.restore(self.entries, "state")
+        self._pages.restore(entries, "state")
 
 
 def told(fleet, policy=ALL):

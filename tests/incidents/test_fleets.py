@@ -69,7 +69,7 @@ def test_a_fleet_incident_pages_though_no_more_records_come():
     stream, finder = Stream([d.fault(100, 200) for d in devices(20, 101)]), IncidentFinder(PAGES)
     stream.feed(finder, np.arange(len(stream)))
     assert len(paged(finder.settle(idle=5))) == 2
-    assert [each.members for each in finder.settle(idle=31)] == [20]
+    assert [each.members for each in finder.settle(idle=90)] == [20]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from sdcor_stream.incidents.clock import HOUR, YEAR
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.pager import Policy
-from tests.incidents.made import ALL, Device, Stream, at, devices, minutes_of, paged, told
+from tests.incidents.made import ALL, Device, Restarting, Stream, at, devices, minutes_of, paged, told
 
 DAY = 1440
 
@@ -159,3 +159,14 @@ def test_a_group_that_stays_away_is_retired_with_all_its_incidents():
     stream.feed(finder, stream.between(7.5 * DAY, 10 * DAY))
     assert who(finder.settle()) == [("d0", "closed")] * 2
     assert stream.names[0] not in finder.table.slots
+
+
+def test_turning_silence_off_closes_its_incidents_and_the_time_without_it_is_no_silence():
+    fleet, state, found = devices(9, 900), Restarting(ALL), []
+    fleet[0].away(50, 400)
+    stream = Stream(fleet)
+    for start, state.policy in ((0, ALL), (300, Policy()), (600, ALL)):
+        state.restart()
+        stream.feed(state.finder, stream.between(start, start + 300))
+        found.append(who(state.finder.settle()))
+    assert found == [[("d0", "open")], [("d0", "closed")], []]

@@ -32,7 +32,7 @@ def fleet_with(harm, count):
         (
             lambda d: d.fault(100, 200),
             9,
-            f"temp is too high on 9 groups with site=north {SINCE}: such as 3, expected 0.",
+            f"temp is too high on 9 groups with site=north {SINCE}: for one, 3, expected 0.",
             "9 groups with site=north: peak 3x",
         ),
         (
