@@ -9,11 +9,18 @@ route:
       group_by: ["..."]
       group_wait: 0s
       group_interval: 30s
+      # Labels to route on include severity, kind, field, group_FIELD and kept_FIELD:
+      # routes:
+      #   - matchers: ['severity="critical"']
+      #     receiver: pager
 
 receivers:
   - name: people
     # slack_configs:
     #   - api_url_file: /run/secrets/slack
     #     channel: "#alarms"
-    #     text: "{{ .CommonAnnotations.summary }}"
+    #     # Names come from the records, and unescaped they could mention the whole channel.
+    #     title: "{{ .Status }}: {{ .CommonLabels.severity }}"
+    #     fallback: "{{ .Status }}: {{ .CommonLabels.severity }}"
+    #     text: '{{ .CommonAnnotations.summary | reReplaceAll "&" "&amp;" | reReplaceAll "<" "&lt;" }}'
     #     send_resolved: true

@@ -193,6 +193,19 @@ tests:
         eval_time: 30m
         exp_samples: []
 
+  - name: scores that were lost before the first scrape are told
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_scores_lost_total{job="sdcor-notify"}', values: _x5 220x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 8m
+        exp_samples:
+          - {labels: '{alertname="SdcorScoresLost", job="sdcor-notify"}', value: 1}
+      - expr: *firing
+        eval_time: 30m
+        exp_samples: []
+
   - name: groups over the limit are told once, by run
     interval: 1m
     input_series:

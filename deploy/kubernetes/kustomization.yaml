@@ -23,8 +23,9 @@ configMapGenerator:
       # - SDCOR_GROUP_BY=device
       # - SDCOR_TIME=ts
       - SDCOR_LOG_FORMAT=json
-      # Your own Alertmanager's Service, here as the Prometheus Operator names it. For notify.
-      - SDCOR_ALERTMANAGER=http://alertmanager-operated.monitoring.svc:9093
+      # Each pod of your own Alertmanager, here as the Prometheus Operator names those of `main`.
+      # Its Service would give an alert to one pod, and perhaps the closing to another.
+      - SDCOR_ALERTMANAGER=http://alertmanager-main-0.alertmanager-operated.monitoring.svc:9093,http://alertmanager-main-1.alertmanager-operated.monitoring.svc:9093
       # With dask.yaml:
       # - SDCOR_DASK=tcp://sdcor-dask-scheduler:8786
       # - SDCOR_WORKERS=2

@@ -103,6 +103,16 @@ groups:
           summary: "Some incidents will never reach the {{ $labels.destination }}."
           runbook: docs/operations.md#sdcordeliveriesdropped
 
+      - alert: SdcorScoresLost
+        # A loss is found right after a start, so no scrape may have seen the counter at 0.
+        expr: >-
+          sdcor_scores_lost_total > 0
+          unless sdcor_scores_lost_total == sdcor_scores_lost_total offset 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "Retention deleted scores before they were read, so faults may have gone untold."
+          runbook: docs/operations.md#sdcorscoreslost
+
       - alert: SdcorGroupsOverLimit
         # live only repeats what run found.
         expr: sdcor_groups_over_limit{job="sdcor-run"} == 1

@@ -6,7 +6,17 @@ import pytest
 from sdcor_stream.incidents.clock import HOUR, YEAR
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.pager import Policy
-from tests.incidents.made import ALL, Device, Restarting, Stream, at, devices, minutes_of, paged, told
+from tests.incidents.made import (
+    ALL,
+    Device,
+    Restarting,
+    Stream,
+    at,
+    devices,
+    minutes_of,
+    paged,
+    told,
+)
 
 DAY = 1440
 

@@ -101,3 +101,25 @@ def test_a_topic_scores_as_its_file_does_and_is_only_read(frame, topic, tmp_path
 def test_a_mistake_is_named(frame, tmp_path, arguments, words):
     frame[:200].to_csv(tmp_path / "in.csv", index=False)
     assert words in sdcor("backtest", tmp_path / "in.csv", *arguments, code=2).stderr
+
+
+def test_it_tells_what_each_severity_would_have_sent_of_a_site_that_falls_silent(tmp_path):
+    frame = fleet(9, 3 * 288, step_ms=300_000)
+    frame["site"] = (frame.device < "d6").map({True: "north", False: "south"})
+    frame[(frame.site == "south") | (frame.index < 9 * 800)].to_csv(
+        tmp_path / "in.csv", index=False
+    )
+    flags = tmp_path / "in.csv", *IN_CONTEXT, "--keep", "site"
+    done, _, incidents = backtest(tmp_path, *flags, "--report", tmp_path / "report.html")
+    printed = [line.split() for line in done.stdout.splitlines()]
+    assert ["warning", "3", "0", "2", "1"] in printed
+    assert ["critical", "1", "0", "0", "1"] in printed
+    assert "6 groups with site=north" in (tmp_path / "report.html").read_text()
+    assert [each["kind"] for each in incidents].count("silence") == 6
+
+    def scored(*more):
+        sdcor("score", *flags, "--incidents", tmp_path / "whole.jsonl", *more)
+        return [each for each in lines(tmp_path / "whole.jsonl") if each["kind"] != "outlier"]
+
+    assert scored() == []
+    assert scored("--pages", "--silence", "auto") == incidents
