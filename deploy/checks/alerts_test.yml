@@ -61,6 +61,17 @@ tests:
         exp_samples:
           - {labels: '{alertname="SdcorPagesLate", job="sdcor-monitor"}', value: 1}
 
+  - name: records that monitor never saw are told of, and those that compaction took from run are not
+    interval: 1m
+    input_series:
+      - {series: 'sdcor_records_vanished_total{job="sdcor-monitor"}', values: 0x5 40x10}
+      - {series: 'sdcor_records_vanished_total{job="sdcor-run"}', values: 0x5 40x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="SdcorRecordsLost", job="sdcor-monitor"}', value: 1}
+
   - name: a long fit is no stall
     interval: 1m
     input_series:

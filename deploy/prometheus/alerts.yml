@@ -63,6 +63,13 @@ groups:
           summary: A page arrived more than a minute after its record.
           runbook: docs/operations.md#sdcorpageslate
 
+      - alert: SdcorRecordsLost
+        expr: increase(sdcor_records_vanished_total{job="sdcor-monitor"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Retention deleted records before monitor had scored them.
+          runbook: docs/operations.md#sdcorrecordslost
+
       - alert: SdcorDeadLetters
         expr: sum by (job, reason) (increase(sdcor_dead_letters_total[15m])) > 0
         labels: {severity: warning}

@@ -78,7 +78,7 @@ class Metrics:
         self.read = counter("records_read", "Offsets read, counting every pass.")
         self._scored = counter("records_scored", "Records scored.")
         self._skipped = counter("records_skipped", "Tombstones, deletes and markers.")
-        self.vanished = counter("records_vanished", "Records removed between two passes.")
+        self.vanished = counter("records_vanished", "Records removed before they were scored.")
         self._dead = counter("dead_letters", "Records that could not be read.", "reason")
         self._outliers = counter("outliers", "Records that scored above the threshold.")
         self._leading = counter("outlier_features", "Outliers by their first reason.", "feature")

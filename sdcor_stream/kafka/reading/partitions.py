@@ -27,6 +27,9 @@ class PartitionsReader:
         self.caught_up: set[int] = set()
         """The partitions that have nothing more to give for now."""
         self.held: set[int] = set()
+        self.lost = 0
+        """The offsets that retention took before they were read."""
+        self._skipped_to: Offsets = {}
         self._stalls: dict[int, Stall] = {}
         self._checked_at = time.monotonic()
         fixed = {"auto.offset.reset": "error"}
@@ -121,6 +124,8 @@ class PartitionsReader:
             if start > self.positions[partition] and not (
                 self._ends and partition in self.caught_up
             ):
+                counted_to = max(self._skipped_to.get(partition, 0), self.positions[partition])
+                self.lost, self._skipped_to[partition] = self.lost + start - counted_to, start
                 self._consumer.incremental_unassign([self._place(partition)])
                 self._consumer.incremental_assign([self._place(partition, start)])
 

@@ -9,7 +9,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from sdcor_stream.errors import WorkError
+from sdcor_stream.errors import UsageError, WorkError
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.incidents.pager import Policy
 from sdcor_stream.kafka.session import Session
@@ -21,6 +21,7 @@ from sdcor_stream.service.alerting.follower import Follower, no_scores
 from sdcor_stream.service.alerting.ledger import Ledger
 from sdcor_stream.service.supervisor import Step, Work
 from sdcor_stream.service.topic.names import Names
+from sdcor_stream.service.topic.state import State
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +61,7 @@ class Notifier(Step):
         """Work until stopped, or under --once, until what the scores hold now is delivered."""
         session, options, observer = self._session, self._options, self._observer
         has_waited = yield from _wait_for_scores(session, self._names, options)
+        _refuse_monitors(session, self._names)
         ledger, deliveries = self._take_over(has_waited=has_waited)
         follower = Follower(
             session, self._names, observer, ledger.position, ledger.finder, is_live=options.is_live
@@ -122,6 +124,19 @@ class Notifier(Step):
             ledger.commit(told)
         self._committed_at, self._stored_offsets = time.monotonic(), dict(ledger.position.offsets)
         metrics.count_incidents(told)
+
+
+def _refuse_monitors(session: Session, names: Names) -> None:
+    """Both would page. Without the right to read the state, this cannot be seen."""
+    try:
+        is_monitors = session.topics.exists(names.state) and State(session, names).is_monitors()
+    except UsageError:
+        return
+    if is_monitors:
+        raise UsageError(
+            f"'sdcor-stream monitor' writes {names.output!r} and pages for it, so this would page "
+            "twice. Give the destination to `monitor`."
+        )
 
 
 def _wait_for_scores(session: Session, names: Names, options: NotifyOptions) -> Work[bool]:

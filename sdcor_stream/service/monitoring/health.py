@@ -25,6 +25,7 @@ class MonitorHealth:
 
     def __init__(self, metrics: Metrics) -> None:
         self._metrics, self._absences = metrics, Absences()
+        self._lost = 0
         self._logged_at, self._warned_at = time.monotonic(), -math.inf
         # For each page on its way: its number in the incidents topic, and its record's timestamp.
         self._on_their_way: deque[tuple[int, float]] = deque(maxlen=10_000)
@@ -34,8 +35,10 @@ class MonitorHealth:
         self._metrics.count(tally)
         self._metrics.absent_features.set(self._absences.add(tally, features))
 
-    def show(self, detector: SeriesDetector, lag: int) -> None:
-        """Describe the series as they stand, and the lag."""
+    def show(self, detector: SeriesDetector, lag: int, lost: int) -> None:
+        """Describe the series as they stand, the lag, and the offsets lost since the start."""
+        self._metrics.vanished.inc(lost - self._lost)
+        self._lost = lost
         self._metrics.lag.set(lag)
         self._metrics.show_groups(detector.counts)
         self._metrics.show_model(detector.threshold, detector.clusters, time.time())

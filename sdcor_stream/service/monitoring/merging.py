@@ -112,6 +112,11 @@ class MergedTopic:
             if p not in reader.caught_up or at < reader.positions[p]
         }
 
+    @property
+    def lost(self) -> int:
+        """The offsets that retention took before they were read."""
+        return self._reader.lost
+
     def adopt(self, starts: Offsets) -> None:
         """Read these partitions too."""
         self.offsets |= starts

@@ -93,6 +93,11 @@ class Monitor(Step):
                 if store.progress.is_past:
                     yield from self._learn_the_past()
                 problems = yield from self._keep_watch()
+        if self._input.lost:
+            problems.append(
+                f"Up to {counted(self._input.lost, 'record')} had been deleted before they were "
+                f"scored. Run this more often, or let {names.input!r} keep more."
+            )
         if problems:
             raise WorkError(" ".join(problems))
 
@@ -272,6 +277,7 @@ class Monitor(Step):
         self._health.show(
             self._scorer.judge.counted(),
             lag := sum(max(ends.get(p, 0) - at, 0) for p, at in offsets.items()),
+            self._input.lost,
         )
         self._looked_at = time.monotonic()
         return lag

@@ -59,7 +59,7 @@ def test_one_command_pages_for_what_is_still_wrong_and_then_for_what_comes(topic
     facts = json.loads(sdcor("status", *topic.flags, "--json").stdout)
     assert (facts["lag"], facts["monitor"]["open_incidents"]) == (0, 1)
     assert "flags     --group-by device --time ts" in sdcor("status", *topic.flags).stdout
-    assert "has no epochs" in sdcor("export", *topic.flags, "--output", "-", code=2).stderr
+    assert "has no epochs" in sdcor("export", *topic.flags, "--output", "m", code=2).stderr
 
 
 @pytest.mark.long
@@ -89,6 +89,7 @@ def test_a_second_instance_fences_the_first_and_run_is_refused(topic, services):
     send(topic, readings(100))
     first = start_monitor(services, topic, *IN_CONTEXT)
     assert "monitor' writes" in sdcor("run", *topic.flags, "--once", code=2).stderr
+    assert "twice" in sdcor("notify", *topic.flags, "--once", code=2).stderr
     assert first.process.poll() is None
     second = start_monitor(services, topic)
     send(topic, readings(100, 100))
@@ -189,3 +190,13 @@ def test_a_test_page_proves_the_route_with_no_broker(hook):
     ]
     closed_port = f"http://127.0.0.1:{free_port()}"
     assert "did not reach the webhook" in sdcor(*flags, "--webhook", closed_port, code=1).stderr
+
+
+def test_records_that_retention_took_unscored_are_an_error_once(topic):
+    monitor_once(send(topic, readings(100)), *IN_CONTEXT)
+    for partition, end in send(topic, readings(10, 100)).ends().items():
+        topic.delete_before(partition, end)
+    send(topic, readings(10, 110))
+    assert "Up to 40 records had been deleted" in monitor_once(topic, code=1)
+    monitor_once(topic)
+    assert len(topic.scores()) == 440
