@@ -151,13 +151,13 @@ def restart(broker, services):
     hook, paged_at = listening()
     with hook:
         service = start(services, topic, hook, *memory)
-        wait_until(lambda: "Watching" in service.log, lambda: service.log, timeout=600, pause=1)
+        service.wait_for_log("Watching")
         peak = peak_mib(service)
         service.kill()
         keys, values = one_field(1, FLEET_STEPS)
         send_keyed(topic, keys, [spoiled(values[0], "a"), *values[1:]])
         started, service = time.perf_counter(), start(services, topic, hook, *memory)
-        wait_until(lambda: "device-0" in paged_at, lambda: service.log, timeout=600, pause=1)
+        wait_until(lambda: "device-0" in paged_at, lambda: service.log, pause=1)
         print(
             f"{FLEET:,} series in 1GiB: a peak of {peak:.0f} MiB. After kill -9, a page in "
             f"{paged_at['device-0'] - started:.1f} s, and a peak of {peak_mib(service):.0f} MiB"
