@@ -9,7 +9,6 @@ from sdcor_stream.detectors.detector import Band, Evidence, Verdict
 from sdcor_stream.results.reason import Rarity, Reason
 from sdcor_stream.results.scores import BaselineKind
 from sdcor_stream.series.judging import JudgedRows
-from sdcor_stream.series.ranking import percentiles, ratios_passed_by
 
 # A score is this many times its ratio, which puts it near the scale of the other detectors'.
 THRESHOLD = 5.0
@@ -31,7 +30,7 @@ class SeriesEvidence(Evidence):
         scores, thresholds = THRESHOLD * ratios, np.full(len(ratios), self._threshold or THRESHOLD)
         if self._share:
             # It only falls, or a fault would raise the threshold that is to find it.
-            passed = ratios_passed_by(earlier, self._share)
+            passed = earlier.ratios_passed_by(self._share)
             thresholds *= np.where(passed > 0, np.minimum(passed, 1), 1)
         if rarity:
             usual, scores = rarity.usual, rarity.raised(scores) * is_judged
@@ -40,7 +39,7 @@ class SeriesEvidence(Evidence):
         return Verdict(
             scores,
             np.where(is_judged, thresholds, np.nan),
-            percentiles(earlier, ratios),
+            earlier.percentiles(ratios),
             measured.clusters,
             np.where(is_judged, BaselineKind.OWN, BaselineKind.NONE),
             lambda rows: measured.take(rows).reasons(),
@@ -49,7 +48,7 @@ class SeriesEvidence(Evidence):
     def without(self, rows: Ints, features: Bools) -> Self:
         measured, has_field, earlier = self._judged
         features = np.pad(features, ((0, 0), (0, len(measured.fields) - features.shape[1])))
-        some = JudgedRows(measured.take(rows, features), has_field[rows], earlier[rows])
+        some = JudgedRows(measured.take(rows, features), has_field[rows], earlier.take(rows))
         return type(self)(some, self._threshold, self._share)
 
     def expected(self) -> Bools:

@@ -16,7 +16,7 @@ from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.times.inference import read_times
 from sdcor_stream.formats.unreadable import UnreadableError
 
-_REMEMBERED_NAMES = 16_384
+_REMEMBERED_NAMES = 65_536
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sdcor_stream.formats.times.zones import local_times
 from sdcor_stream.series.joint import JointJudge
 from sdcor_stream.series.lookup import find_series
 from sdcor_stream.series.measured import Measured
-from sdcor_stream.series.ranking import BINS, earlier_counts
+from sdcor_stream.series.ranking import EarlierScores
 from sdcor_stream.series.table import SeriesTable
 from sdcor_stream.tracking.kernel.terms import ALL
 from sdcor_stream.tracking.track import Mark, Rule, Tracked, track
@@ -28,8 +28,7 @@ class JudgedRows(NamedTuple):
 
     measured: Measured
     has_field: Bools
-    earlier: Floats
-    """See `ranking.earlier_counts`."""
+    earlier: EarlierScores
 
 
 @dataclass
@@ -86,10 +85,7 @@ class SeriesJudging:
         measured = Measured(
             table.fields, tracked, self._joint.judge(which, inputs, is_sampled), is_rate
         )
-        ratios, earlier = measured.ratios[known], np.zeros((len(rows), BINS))
-        earlier[known] = earlier_counts(
-            table.series["histogram"], which[known], ratios, learns[known] & ~np.isnan(ratios)
-        )
+        earlier = EarlierScores.counted(table.series["histogram"], which, measured.ratios, learns)
         np.add.at(table.series["rows"], which[known][~is_frozen[known]], 1)
         timed = known[~np.isnan(times[known])]
         table.series["last_time"][which[timed]] = times[timed]
@@ -105,7 +101,8 @@ class SeriesJudging:
         for each, own in zip(series, slots, strict=True):
             # How the fields go together may have changed too, so that is learned afresh.
             if table.has_sample((own >= 0).sum()):
-                table.samples[own[own >= 0]], table.series["sampled"][each] = np.nan, 0
+                table.samples[own[own >= 0]] = np.nan
+                table.series["sampled"][each] = table.series["next_fit"][each] = 0
             if table.joints.pop(each, None):
                 table.refitted.add(each)
 

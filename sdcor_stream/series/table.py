@@ -29,6 +29,7 @@ SERIES = np.dtype(
         ("last_time", "<f8"),
         ("rows", "<i8"),  # Those that it has taken, but for any that were read again.
         ("sampled", "<i8"),  # Those that were offered to its sample.
+        ("next_fit", "<i8"),  # The count of those at which it is next fitted, or 0.
         ("partition", "<i8"),
     ]
 )
@@ -118,7 +119,7 @@ class SeriesTable:
         row = self._free_rows.pop()
         self.names[row], self.series[row], self.is_resting[row] = (
             name,
-            (0, np.nan, np.nan, 0, 0, partition),
+            (0, np.nan, np.nan, 0, 0, 0, partition),
             False,
         )
         self._by_name.setdefault(name, []).append(row)

@@ -84,6 +84,11 @@ def _add(arrays: dict[str, Any], name: str, array: Any) -> None:
         exact = array.cast("string") if types.is_decimal(kind) else array
         doubles = exact if types.is_float64(kind) else exact.cast("float64")
         arrays[name] = _numbers(doubles, np.dtype(np.float64))
+    elif types.is_dictionary(kind) and types.is_string(kind.value_type):
+        # Each text is made once, as Arrow is slow to make it for each row.
+        codes = array.indices.dictionary_encode(null_encoding="encode")
+        texts = np.array(array.dictionary.take(codes.dictionary).to_pylist(), object)
+        arrays[name] = texts[_numbers(codes.indices, np.dtype(np.int32))]
     else:
         plain = array.cast("string") if types.is_temporal(kind) else array
         values = _objects(plain)
