@@ -37,6 +37,8 @@ class Verbatim(str):
     """Text with its numeric value set by its reader: None for a tag `12`, 12 for `12 kg`."""
 
     number: float | None = None
+    is_time: bool = False
+    """Whether it is a date or time. Its number is then only for a saved model that scores it."""
 
 
 def to_number(value: object) -> float | None:

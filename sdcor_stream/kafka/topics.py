@@ -1,5 +1,6 @@
 """Topics: whether they exist, what they are, and where their partitions start and end."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
@@ -20,6 +21,8 @@ from sdcor_stream.errors import UsageError
 from sdcor_stream.kafka.access.clients import BROKER, CALL_SECONDS, Clients
 from sdcor_stream.kafka.writing.producing import largest_sent
 
+log = logging.getLogger(__name__)
+
 Offsets: TypeAlias = dict[int, int]
 Answer = TypeVar("Answer")
 
@@ -32,6 +35,7 @@ _CONFIG_ERRORS = (
     KafkaError.INVALID_PARTITIONS,
     KafkaError.INVALID_REPLICATION_FACTOR,
     KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_REQUEST,
     KafkaError.POLICY_VIOLATION,
     KafkaError._INVALID_ARG,
 )
@@ -154,17 +158,32 @@ class Topics:
                 creator = self.clients.make(AdminClient, {}, {"allow.auto.create.topics": True})
                 creator.list_topics(topic, timeout=CALL_SECONDS)
                 return
-            new = NewTopic(topic, partitions, config=dict(settings or {}))
-            try:
-                _only(self._admin.create_topics([new], request_timeout=5 * CALL_SECONDS))
-            except KafkaException as error:
-                if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                    raise
+            self._create(topic, partitions, dict(settings or {}))
 
         self._ask(ask, topic, "create")
         deadline = time.monotonic() + _NEW_TOPIC_SECONDS
         while not self.exists(topic) and time.monotonic() < deadline:
             self.clients.heartbeat.sleep(0.02)
+
+    def _create(self, topic: str, partitions: int, settings: dict[str, str]) -> None:
+        """Hosted services refuse some settings of segments, which only make compaction earlier."""
+        new = NewTopic(topic, partitions, config=settings)
+        try:
+            _only(self._admin.create_topics([new], request_timeout=5 * CALL_SECONDS))
+        except KafkaException as failure:
+            error = failure.args[0]
+            needed = {key: value for key, value in settings.items() if "segment." not in key}
+            if error.code() in _CONFIG_ERRORS and needed != settings:
+                self._create(topic, partitions, needed)
+                log.warning(
+                    "Created %r without %s, as the brokers refused that (%s). It will be "
+                    "compacted later, so a start may take longer.",
+                    topic,
+                    " and ".join(sorted(settings.keys() - needed)),
+                    self.clients.explain(error),
+                )
+            elif error.code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise
 
     def _offsets(self, topic: str, partitions: list[int], spec: Any, *, committed: bool) -> Offsets:
         level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED

@@ -33,6 +33,7 @@ def guid_frame(number):
 class StandInRegistry(ThreadingHTTPServer):
     """Set `login` to demand one, and `trouble` to a (status, body) to give, or to "hang up".
 
+    Like Confluent's, it has no route for an id past Java's, and unless `has_guids`, for a GUID.
     The paths in `deleted` are soft-deleted. Protobuf comes as descriptors only on request.
     """
 
@@ -40,7 +41,7 @@ class StandInRegistry(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
         self.socket = tls.wrap_socket(self.socket, server_side=True) if tls else self.socket
-        self.deleted = set()
+        self.deleted, self.has_guids = set(), True
         self.login, self.trouble, self.answers, self._count = None, None, {}, 0
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
@@ -71,6 +72,11 @@ class StandInRegistry(ThreadingHTTPServer):
             and authorization != "Basic " + base64.b64encode(self.login.encode()).decode()
         ):
             return 401, json.dumps({"error_code": 401, "message": "Unauthorized"})
+        route, _, key = path.rpartition("/")
+        if (route == "/schemas/ids" and int(key) >= 2**31) or (
+            route == "/schemas/guids" and not self.has_guids
+        ):
+            return 404, json.dumps({"error_code": 404, "message": "HTTP 404 Not Found"})
         if path not in self.answers or (path in self.deleted and "deleted=true" not in query):
             return 404, json.dumps({"error_code": 40403, "message": "Schema not found"})
         answer = self.answers[path]

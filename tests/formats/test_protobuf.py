@@ -1,5 +1,7 @@
 """Protobuf, on bytes from Confluent's own serializer."""
 
+import base64
+
 import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient, header_schema_id_serializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
@@ -12,6 +14,7 @@ from sdcor_stream.formats.registry.framed import FramedFormat
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.access.registry import Registry
+from tests.formats.stand_in_registry import id_frame
 from tests.support.clean import MATRIX, NAMES, RECORDS
 from tests.support.commands import sdcor
 from tests.support.reading import assert_reads_as, read_values, seeded
@@ -174,3 +177,13 @@ def test_a_topic_in_context_with_ids_in_values_and_in_headers(registry, topic):
     assert (worst["partition"], worst["reasons"][0]["feature"]) == (1, "pump.rpm")
     assert (worst["group"], worst["time"]) == ({"place.site.name": "a"}, 1_790_000_000_000)
     assert worst["fields"] == {"mode": "IDLE"}
+
+
+def test_googles_types_that_only_java_has_built_in(registry):
+    imports = [f"google/type/{name}.proto" for name in ("decimal", "interval", "phone_number")]
+    sale = message("Sale", ".google.type.Decimal price")
+    text = f'syntax: "proto3" dependency: {imports} message_type {sale}'
+    file = text_format.Parse(text, descriptor_pb2.FileDescriptorProto())
+    number = registry.register(base64.b64encode(file.SerializeToString()).decode(), "PROTOBUF")
+    value = id_frame(number) + b"\0\x0a\x06\x0a\x0412.5"
+    assert_reads_as(read_values([value], lookup(registry)), ["price"], [[12.5]])

@@ -1,12 +1,16 @@
 """Avro and JSON Schema through Schema Registry."""
 
 import json
+import time
 from datetime import UTC, datetime
 from decimal import Decimal
 
 import pytest
 
 from sdcor_stream.errors import UsageError
+from sdcor_stream.formats.json.format import JsonFormat
+from sdcor_stream.formats.registry.framed import FramedFormat
+from sdcor_stream.formats.times.inference import infer_style, read_times
 from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.access.registry import Registry
 from tests.formats.stand_in_registry import (
@@ -148,12 +152,13 @@ def test_an_outage_is_waited_out(registry, trouble, caplog):
 
 
 @pytest.mark.parametrize("answer", [(404, "<html>"), (200, "<html>"), (200, "{}")])
-def test_another_kind_of_server_is_named(registry, answer):
+@pytest.mark.parametrize("key", [1, 2**31, "00000000-0000-0000-0000-000000000001"])
+def test_another_kind_of_server_is_named(registry, answer, key):
     registry.trouble = answer
     with pytest.raises(
         UsageError, match=r"does not answer as a schema registry.*--schema-registry"
     ):
-        lookup(registry)(1)
+        lookup(registry)(key)
 
 
 def test_mixed_schemas_through_an_outage_score_as_plain_json(registry, topic, services):
@@ -207,3 +212,91 @@ def test_a_registry_with_no_protobuf_descriptors_is_named(registry, topic):
     topic.send([frame + b"\0\x08\x01"] * 60)
     done = sdcor("run", *topic.flags, "--once", "--schema-registry", registry.url, code=2)
     assert "only as text, not with format=serialized" in done.stderr
+
+
+def test_an_id_for_which_the_registry_has_no_route_is_a_bad_record(registry):
+    registry.has_guids = False
+    strays = [id_frame(2**31) + b"stray", guid_frame(7) + b"stray"]
+    reading = read_values(strays + framed(registry, FIRST), lookup(registry))
+    assert [reason[:35] for reason in reading.errors.values()] == [
+        "the registry has no schema 21474836",
+        "the registry has no schema 00000000",
+    ]
+    assert reading.matrix.tolist() == MATRIX.tolist()
+
+
+def test_a_schema_that_comes_late_is_found_within_seconds(registry, monkeypatch):
+    find, clock = lookup(registry), time.monotonic
+    assert find(1) is None
+    registry.register(FIRST)
+    assert find(1) is None
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + 6)
+    assert json.loads(find(1).texts[-1]) == FIRST
+
+
+@pytest.mark.parametrize("schema", ['"bytes"', '{"type": "bytes"}'])
+@pytest.mark.parametrize("has_length", [False, True])
+def test_json_in_top_level_bytes(registry, schema, has_length):
+    frame, texts = id_frame(registry.register(schema)), [json.dumps(r).encode() for r in RECORDS]
+    values = [frame + (avro_bytes("bytes", text) if has_length else text) for text in texts]
+    assert_reads_as(read_values(values, lookup(registry)), NAMES, MATRIX)
+
+
+@pytest.mark.parametrize(
+    "decimal",
+    [
+        {"type": "bytes", "precision": 2, "scale": 5},
+        {"type": "bytes", "scale": 2},
+        {"type": "bytes", "precision": 0},
+        {"type": "bytes", "precision": 4, "scale": -1},
+        {"type": "fixed", "name": "Price", "size": 2, "precision": 5},
+    ],
+)
+def test_an_invalid_decimal_is_read_as_bytes(registry, decimal):
+    plain = {key: decimal[key] for key in decimal.keys() & {"type", "name", "size"}}
+    record = {"temp": 1.5, "price": b"\x01\x02"}
+    body = avro_bytes(avro_record(temp="double", price=plain), record)
+    schema = avro_record(temp="double", price=decimal | {"logicalType": "decimal"})
+    frame = id_frame(registry.register(schema))
+    assert FramedFormat(lookup(registry)).fields(frame + body) == record
+
+
+SUMMER_DAY = 20_635
+NOON_MS = (24 * SUMMER_DAY + 12) * 3_600_000
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "text", "hours_from_noon"),
+    [
+        ("Date", SUMMER_DAY, "2026-07-01", -14),
+        ("Timestamp", NOON_MS, "2026-07-01T12:00:00", -2),
+        ("MicroTimestamp", NOON_MS * 1_000, "2026-07-01T12:00:00", -2),
+        ("NanoTimestamp", NOON_MS * 1_000_000, "2026-07-01T12:00:00", -2),
+    ],
+)
+def test_debeziums_times_are_on_the_wall_clock(registry, name, count, text, hours_from_noon):
+    name = f"io.debezium.time.{name}"
+    kind = {"type": "int" if name.endswith("Date") else "long", "connect.name": name}
+    [avro] = framed(registry, avro_record(at=["null", kind]), [{"at": count}])
+    schema = {"type": "struct", "fields": [{"field": "at", "name": name}]}
+    envelope = json.dumps({"schema": schema, "payload": {"at": count}})
+    for fields in (FramedFormat(lookup(registry)).fields(avro), JsonFormat().fields(envelope)):
+        assert fields == {"at": text}
+        columns = [[fields["at"]]]
+        [moment] = read_times(columns, infer_style(["at"], columns), "Europe/Berlin")
+        assert moment == NOON_MS + hours_from_noon * 3_600_000
+
+
+def test_debeziums_date_is_no_feature_but_of_a_model_that_has_it(registry, topic, tmp_path):
+    records = [record | {"built": 19_000 + 7 * n % 50} for n, record in enumerate(RECORDS)]
+    date = {"type": "int", "connect.name": "io.debezium.time.Date"}
+    values = framed(
+        registry, avro_record(load="double", rpm="int", temp="double", built=date), records
+    )
+    assert_reads_as(read_values(values, lookup(registry)), NAMES, MATRIX)
+    model, text = tmp_path / "model.json", "\n".join(map(json.dumps, records))
+    fitted = sdcor("score", "-", "--features", "built,temp", "--save-model", model, stdin=text)
+    topic.send(values, partition=0)
+    sdcor("run", *topic.flags, "--once", "--schema-registry", registry.url, "--model", model)
+    expected = [json.loads(line)["score"] for line in fitted.stdout.splitlines()]
+    assert [score["score"] for score in topic.scores()] == expected

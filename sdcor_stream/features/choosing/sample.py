@@ -16,7 +16,7 @@ from sdcor_stream.core.parameters import Parameters
 from sdcor_stream.core.sampling.reservoir import Reservoir, row_hashes, sample_capacity
 from sdcor_stream.features.sentinels import Sentinels
 from sdcor_stream.formats.fields import Fields
-from sdcor_stream.formats.numbers import to_number
+from sdcor_stream.formats.numbers import Verbatim, to_number
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import MOST_FIELDS, Fault, UnreadableError
 
@@ -85,8 +85,14 @@ class Sample:
     """A reservoir of records as packed fields, with text cut short so that its size is bounded."""
 
     def __init__(
-        self, parameters: Parameters, capacity: int | None = None, missing: Sequence[str] = ()
+        self,
+        parameters: Parameters,
+        capacity: int | None = None,
+        missing: Sequence[str] = (),
+        *,
+        is_pinned: bool = False,
     ) -> None:
+        self._slim = _number_or_text if is_pinned else slim
         self._sentinels = Sentinels(missing)
         self.counts: Counter[int] = Counter()
         self._seed = parameters.seed
@@ -149,7 +155,7 @@ class Sample:
             if (fields := format_.fields(batch.payloads[place])) is not None:
                 clear = self._sentinels.cleared
                 values = map(clear, fields.values()) if self._sentinels else fields.values()
-                entry.values = list(map(slim, values))
+                entry.values = list(map(self._slim, values))
                 names = self._names.packed(tuple(fields))
         except UnreadableError as error:
             entry.error = error.fault, error.reason
@@ -162,7 +168,11 @@ class Sample:
 
 
 def slim(value: object) -> float | str:
-    """A value as a number, or as the start of its text."""
+    """A value as a number, or as the start of its text. A time is text, so never a feature."""
+    return _number_or_text(str(value) if type(value) is Verbatim and value.is_time else value)
+
+
+def _number_or_text(value: object) -> float | str:
     number = to_number(value)
     return _cut(str(value), _TEXT_KEPT) if number is None else number
 

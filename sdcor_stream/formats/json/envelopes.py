@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Collection
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from sdcor_stream.formats.fields import Fields, flatten, too_deep
@@ -13,8 +13,9 @@ from sdcor_stream.formats.wrapped import with_wrapped
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 OUT_OF_RANGE = "out of range"
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECONDS = {
+_EPOCH = datetime(1970, 1, 1)
+# The microseconds in one unit of each type of date or time.
+TIME_TYPES = {
     "org.apache.kafka.connect.data.Date": 86_400_000_000,
     "org.apache.kafka.connect.data.Time": 1_000,
     "org.apache.kafka.connect.data.Timestamp": 1_000,
@@ -87,8 +88,8 @@ def _typed(value: Any, schema: dict[str, Any]) -> Any:
         return _decimal(value, schema["parameters"]["scale"])
     if name == VARIABLE_DECIMAL:
         return _decimal(value["value"], value["scale"])
-    if name in _MICROSECONDS:
-        return _moment(value, name)
+    if name in TIME_TYPES:
+        return time_text(value, name)
     if schema.get("type") == "struct":
         schemas = {field["field"]: field for field in schema["fields"]}
         return {key: _typed(item, schemas.get(key, {})) for key, item in value.items()}
@@ -108,12 +109,14 @@ def scaled(unscaled: bytes, scale: str | int) -> float:
     return float(f"{int.from_bytes(unscaled, signed=True)}e{-int(scale)}")
 
 
-def _moment(count: int, name: str) -> str:
+def time_text(count: int, name: str) -> str:
+    """A value of one of `TIME_TYPES`, as ISO text."""
     try:
-        moment = _EPOCH + timedelta(microseconds=count * _MICROSECONDS[name])
+        moment = _EPOCH + timedelta(microseconds=count * TIME_TYPES[name])
     except OverflowError:
         # PostgreSQL's endless dates.
         return OUT_OF_RANGE
     if name.endswith("Timestamp"):
-        return moment.isoformat()
+        # Debezium's are the database's wall clock, to which --timezone applies.
+        return moment.isoformat() + ("" if name.startswith("io.debezium.") else "+00:00")
     return (moment.date() if name.endswith("Date") else moment.time()).isoformat()

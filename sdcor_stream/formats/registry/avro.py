@@ -2,13 +2,21 @@
 
 import io
 import json
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
 from sdcor_stream.errors import import_extra
-from sdcor_stream.formats.json.envelopes import OUT_OF_RANGE, VARIABLE_DECIMAL, scaled
+from sdcor_stream.formats.json.envelopes import (
+    OUT_OF_RANGE,
+    TIME_TYPES,
+    VARIABLE_DECIMAL,
+    scaled,
+    time_text,
+)
+from sdcor_stream.formats.numbers import Verbatim
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 
 # fastavro has one table of logical types for the whole process, so ours get names of their own.
@@ -33,6 +41,7 @@ def avro_reader(texts: Sequence[str]) -> Callable[[bytes], Any]:
         parsed = fastavro.parse_schema(whole, named)
     except Exception as error:
         raise UnreadableError(Fault.FORMAT, f"its Avro schema is not valid ({error})") from None
+    is_bytes = (schema.get("type") if isinstance(schema, dict) else schema) == "bytes"
 
     def read(body: bytes) -> Any:
         stream = io.BytesIO(body)
@@ -42,6 +51,9 @@ def avro_reader(texts: Sequence[str]) -> Callable[[bytes], Any]:
             # Avro has no tags, so bytes left over may be the only sign of a wrong schema.
             if stream.tell() == len(body):
                 return document
+        # Java's serializer writes a top-level "bytes" as it is, with no length.
+        if is_bytes:
+            return body
         raise UnreadableError(Fault.SYNTAX, "the bytes do not fit their Avro schema")
 
     return read
@@ -54,8 +66,13 @@ def _for_reading(schema: Any, namespace: str) -> Any:
     if not isinstance(schema, dict):
         return schema
     schema = {key: value for key, value in schema.items() if key != "default"}
-    if schema.get("logicalType", "decimal") != "decimal":
-        schema["logicalType"] = f"{_OURS}{schema['logicalType']}"
+    logical = schema.pop("logicalType", None)
+    if logical is None and str(schema.get("connect.name")) in TIME_TYPES:
+        logical = schema["connect.name"]
+    if logical == "decimal" and _is_valid_decimal(schema):
+        schema["logicalType"] = logical
+    elif logical:
+        schema["logicalType"] = f"{_OURS}{logical}"
     if "fields" in schema:
         inner, _, name = schema["name"].rpartition(".")
         namespace = inner or schema.get("namespace", namespace)
@@ -66,14 +83,33 @@ def _for_reading(schema: Any, namespace: str) -> Any:
     return schema
 
 
+def _is_valid_decimal(schema: dict[str, Any]) -> bool:
+    """Avro's specification has an invalid one read as its underlying type."""
+    precision, scale, size = schema.get("precision"), schema.get("scale", 0), schema.get("size")
+    if type(precision) is not int or type(scale) is not int:
+        return False
+    is_fixed = schema.get("type") == "fixed" and type(size) is int
+    most = (8 * schema["size"] - 1) * math.log10(2) if is_fixed else math.inf
+    return 0 < precision <= most and 0 <= scale <= precision
+
+
 @cache
 def _fastavro() -> Any:
     fastavro = import_extra("fastavro", "registry")
     readers = fastavro.read.LOGICAL_READERS
     for key, reader in list(readers.items()):
-        readers[key.replace("-", f"-{_OURS}", 1)] = partial(_or_text, reader)
+        if not key.endswith("-decimal"):
+            readers[key.replace("-", f"-{_OURS}", 1)] = partial(_or_text, reader)
+    for name in TIME_TYPES:
+        readers[f"int-{_OURS}{name}"] = readers[f"long-{_OURS}{name}"] = partial(_time, name)
     readers[f"record-{_DECIMAL_RECORD}"] = lambda held, *_: scaled(held["value"], held["scale"])
     return fastavro
+
+
+def _time(name: str, count: int, *_: Any) -> Verbatim:
+    text = Verbatim(time_text(count, name))
+    text.number, text.is_time = float(count), True
+    return text
 
 
 def _or_text(reader: Callable[..., Any], value: Any, *schemas: Any) -> Any:

@@ -59,8 +59,11 @@ _CLOCK = re.compile(
     r"(?:(?P<hour>\d\d?)(?:(?P<mark>[:.]?)(?P<minute>\d\d|(?<=:)\d)"
     r"(?:(?P=mark)(?P<second>\d\d|(?<=:)\d)(?:[.,](?P<fraction>\d+))?)?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?)?"
-    r" ?(?:(?P<zone>[a-z]{1,4})|(?:utc|gmt)?(?P<sign>[-+])(?P<hours>\d\d?)"
-    r"(?::?(?P<minutes>[0-5]\d))?(?: [a-z]{3,5}| \(.+\)|\[.+\])?)?",
+    r" ?(?:(?P<zone>[a-z]{1,4})(?:(?<=z)\[.+\])?|(?:utc|gmt)?(?P<sign>[-+])(?P<hours>\d\d?)"
+    # The offset decides, so a zone's name after it is passed over. Go's may be a number.
+    r"(?::?(?P<minutes>[0-5]\d))?(?: [a-z]{3,5}| [-+]\d\d(?:\d\d)?| \(.+\)|\[.+\])?)?"
+    # Go adds its monotonic clock.
+    r"(?: m=[-+]\d+\.\d+)?",
     re.ASCII,
 )
 

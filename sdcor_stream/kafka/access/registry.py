@@ -1,9 +1,11 @@
 """The Schema Registry client. It waits out an outage, which so never causes a dead letter."""
 
 import json
+import math
 import re
 import ssl
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -20,7 +22,16 @@ _REGISTRY = "the schema registry"
 _NO_SUCH_SCHEMA = (40401, 40402, 40403)
 _TRANSIENT = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 _MOST_REMEMBERED = 10_000
+# A schema may reach the registry, or the replica that we ask, after its first record.
+_MISS_SECONDS = 5.0
+_LARGEST_ID = 2**31 - 1
 _DESCRIPTOR = "serialized"
+# Serializers take Google's and Confluent's own types for granted, so no registry serves them.
+# The first module loads most of those.
+_BUILT_IN_TYPES = (
+    "confluent_kafka.schema_registry.protobuf",
+    *(f"google.type.{name}_pb2" for name in ("decimal", "interval", "phone_number")),
+)
 _REFUSED_CERTIFICATE = re.compile(r"ALERT_(\w*CERTIFICATE|UNKNOWN_CA)")
 
 _PREFIX = "schema.registry."
@@ -39,7 +50,8 @@ class Registry:
     def __init__(self, settings: Mapping[str, str], heartbeat: Heartbeat) -> None:
         self._library = import_extra("confluent_kafka.schema_registry", "registry")
         self._heartbeat, self._url = heartbeat, settings["url"]
-        self._known: dict[int | str, Schema | None] = {}
+        self._known: dict[int | str, Schema] = {}
+        self._missed_at: dict[int | str, float] = {}
         try:
             with client_settings(settings) as translated:
                 translated |= {"max.retries": 0, "timeout": 3}
@@ -56,22 +68,31 @@ class Registry:
             ) from None
 
     def __call__(self, key: int | str) -> Schema | None:
-        if key not in self._known:
-            if len(self._known) >= _MOST_REMEMBERED:
-                self._known.clear()
-            self._known[key] = self._schema(key)
-        return self._known[key]
+        if schema := self._known.get(key):
+            return schema
+        if time.monotonic() - self._missed_at.get(key, -math.inf) < _MISS_SECONDS:
+            return None
+        if len(self._known) + len(self._missed_at) >= _MOST_REMEMBERED:
+            self._known.clear()
+            self._missed_at.clear()
+        if schema := self._schema(key):
+            self._known[key] = schema
+        else:
+            self._missed_at[key] = time.monotonic()
+        return schema
 
     def _schema(self, key: int | str, form: str | None = None) -> Schema | None:
         client = self._clients[form]
         by_key = client.get_schema if isinstance(key, int) else client.get_schema_by_guid
-        if not (found := self._ask(partial(by_key, key, fmt=form))):
+        # Registries before 8.0 have no route for a GUID, and none has one for so large an id.
+        may_lack_route = isinstance(key, str) or key > _LARGEST_ID
+        if not (found := self._ask(partial(by_key, key, fmt=form), may_lack_route=may_lack_route)):
             return None
         if not found.schema_str:
             raise self._no_registry("no schema in its answer")
         if found.schema_type == "PROTOBUF" and form is None:
-            # This loads Google's and Confluent's own types, which no registry serves.
-            import_extra("confluent_kafka.schema_registry.protobuf", "registry")
+            for module in _BUILT_IN_TYPES:
+                import_extra(module, "registry")
             return self._schema(key, _DESCRIPTOR)
         referred = self._referred(found, form)
         texts = (*(text for _, text in referred), found.schema_str)
@@ -87,13 +108,17 @@ class Registry:
                 texts += [*self._referred(found.schema, form), (each.name, found.schema.schema_str)]
         return list(dict.fromkeys(texts))
 
-    def _ask(self, request: Callable[[], Any]) -> Any:
+    def _ask(self, request: Callable[[], Any], *, may_lack_route: bool = False) -> Any:
         while True:
             try:
                 answer = request()
             except self._library.SchemaRegistryError as error:
                 if error.error_code in _NO_SUCH_SCHEMA:
                     self._heartbeat.resume(_REGISTRY)
+                    return None
+                if may_lack_route and error.http_status_code == HTTPStatus.NOT_FOUND:
+                    # Only a registry answers this with a schema, or with its own code for none.
+                    self._ask(partial(self._clients[None].get_schema, _LARGEST_ID))
                     return None
                 self._raise_if_refused(error.http_status_code)
                 trouble = f"HTTP {error.http_status_code}"

@@ -20,6 +20,8 @@ ANY_PARTITION = -1
 FRAMING_BYTES = 256
 _LARGEST_MESSAGE = 16 * MIB
 _TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
+# Azure Event Hubs gives the second.
+_BAD_CODEC = (KafkaError.UNSUPPORTED_COMPRESSION_TYPE, KafkaError.UNSUPPORTED_FOR_MESSAGE_FORMAT)
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,11 @@ def raise_if_refused(clients: Clients, error: KafkaError, topic: str) -> None:
     if error.code() in _TOO_LARGE:
         raise UsageError(
             f"A message is too large for the topic {topic!r}. Raise its max.message.bytes."
+        )
+    if error.code() in _BAD_CODEC:
+        raise UsageError(
+            f"The topic {topic!r} refused a message ({clients.explain(error)}). The service may "
+            "not take its compression, which is zstd by default. Give -X compression.type=none."
         )
     if error.code() == KafkaError.INVALID_RECORD:
         raise UsageError(

@@ -46,7 +46,7 @@ class Survey:
     def __init__(self, settings: Settings, *, of_series: bool) -> None:
         pinned, options, self.context = settings.pinned, settings.options, settings.context
         missing = pinned.features.missing if pinned else options.missing
-        self.sample = Sample(settings.parameters, missing=missing)
+        self.sample = Sample(settings.parameters, missing=missing, is_pinned=bool(pinned))
         self.census: Census | None = None
         self.series: SeriesCensus | None = None
         if self.context and not pinned:
