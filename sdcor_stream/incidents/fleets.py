@@ -13,7 +13,7 @@ import msgspec
 
 from sdcor_stream.incidents.clock import DAY, HOUR, MINUTE, SECOND
 from sdcor_stream.incidents.incident import Incident, Place, id_of
-from sdcor_stream.incidents.outliers import MOST_PAGES, WORSE
+from sdcor_stream.incidents.outliers import MOST_PAGES
 from sdcor_stream.results.reason import Reason
 
 # A field, and the sign of its deviation. Silence has no field.
@@ -32,10 +32,10 @@ _SHARED = 0.9
 # A fleet incident takes in new members until none has come for so many windows, or until they
 # come no faster than by chance.
 _JOINING_WINDOWS = 4
-# Its peak is the highest of many, so it takes more to page again than one group's does.
-_FLEET_WORSE = WORSE**2
-# It also pages again at so many times the members.
-_FLEET_LARGER = 20
+# One that is so many times worse than every other member has a fault of its own.
+_OWN_FAULT = 4
+# It pages again at so many times the peak, or the members. Both grow as one cause takes hold.
+_FLEET_WORSE, _FLEET_LARGER = 8, 20
 
 
 class Sighting(msgspec.Struct, array_like=True):
@@ -226,7 +226,9 @@ class Fleets:
         """Whether it has a symptom of the fleet, and is not much worse than all other members."""
         peak = self._incidents[seen.incident].peak
         others = (self._incidents[each].peak for each in fleet.members if each != seen.incident)
-        return seen.symptoms[0] in fleet.symptoms and any(WORSE * each >= peak for each in others)
+        return seen.symptoms[0] in fleet.symptoms and any(
+            _OWN_FAULT * each >= peak for each in others
+        )
 
     def _company(self, seen: Sighting) -> list[Sighting]:
         """The open incidents that began with this one, if they are too many for chance."""

@@ -14,9 +14,9 @@ from sdcor_stream.incidents.rule import Rule, Tail
 from sdcor_stream.results.reason import Reason
 
 # Severity: an incident is critical from this score / threshold up.
-_CRITICAL_RATIO = 5.0
+_CRITICAL_RATIO = 4.0
 # Worse: an incident is told again at so many times the height that it was last told at.
-WORSE = 4.0
+_WORSE = 3.0
 # Onset: what so many records after a page bring belongs to that page.
 _ONSET_RECORDS = 10
 # New cause: a field that is this far out by itself, in so many outliers in a row.
@@ -92,21 +92,23 @@ class Told(msgspec.Struct, array_like=True):
         self, incident: Incident, ratio: float, reasons: list[Reason], number: int
     ) -> list[Reason] | None:
         """Take the next outlier. If it is worth a page, returns the reasons, the cause first."""
-        if severity_of(incident.peak) != incident.severity:
-            return reasons
-        if number <= self.onset_end:
+        turns_critical = severity_of(incident.peak) != incident.severity
+        if number <= self.onset_end and not turns_critical:
             self._absorb(ratio, reasons)
             return None
-        if ratio >= WORSE * self.height and len(incident.pages) < MOST_PAGES:
-            return reasons
         self.suspects = {
             reason.feature: self.suspects.get(reason.feature, 0) + 1
             for reason in reasons
             if reason.feature not in self.fields and _alone(reason, ratio) >= _CAUSE_RATIO
         }
-        if self.suspects and len(incident.pages) < _MOST_PAGES_FOR_CAUSES:
-            causes = [r for r in reasons if self.suspects.get(r.feature, 0) >= _CAUSE_OUTLIERS]
-            return [*causes, *(r for r in reasons if r not in causes)] if causes else None
+        is_worse = ratio >= _WORSE * self.height and len(incident.pages) < MOST_PAGES
+        has_cause = max(self.suspects.values(), default=0) >= _CAUSE_OUTLIERS
+        if (
+            turns_critical
+            or is_worse
+            or (has_cause and len(incident.pages) < _MOST_PAGES_FOR_CAUSES)
+        ):
+            return sorted(reasons, key=lambda reason: -self.suspects.get(reason.feature, 0))
         return None
 
     def _absorb(self, ratio: float, reasons: list[Reason]) -> None:

@@ -21,15 +21,15 @@ _DRAIN = _BURST_SHARE / _SURPRISE
 _RUN_GAP = 5
 _LONE_OUTLIERS = 2
 _PRIOR_RECORDS = 1_000
-_SHORT_MEMORY, _LONG_MEMORY = 1_000, 1_000_000
+_SHORT_MEMORY, _LONG_MEMORY = 300, 1_000_000
 # A lone run raises the habit by this much for each run so far, up to a limit. So a steady
 # background is soon learned, and one glitch does not deafen the rule.
 _HABIT_STEP, _MOST_HABIT_STEP = 0.01, 0.5
 
 # An outlier's evidence grows with this power of its height over the group's earlier peaks.
 _HEIGHT_POWER = 4
-# However low they are beside those peaks, about ten outliers in a row open an incident.
-_LEAST_EVIDENCE = 0.11
+# However low they are beside those peaks, about five outliers in a row open an incident.
+_LEAST_EVIDENCE = 0.2
 # However calm the group has been, it takes three that are just over the threshold.
 _MOST_RARITY = 0.45
 _HIGHEST_RATIO = 1e6

@@ -81,6 +81,7 @@ def test_a_fleet_incident_pages_though_no_more_records_come():
         ("north39", (120, 300, 3, "temp", -1)),
         ("north39", (120, 300, 73)),
         ("north39", (250, 300)),
+        ("north5", (150, 300, 2.2, "rpm")),
         ("north5", (150, 300, 3, "rpm")),
         ("north5", (150, 300, 73)),
     ],

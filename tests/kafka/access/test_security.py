@@ -197,6 +197,14 @@ def test_watch_and_notify_work_under_their_least_acls(secured):
     assert statuses(hook.taken) == ["open", "closed"]
 
 
+def test_silence_needs_to_describe_the_input(secured):
+    acls = notify_acls("blind")[:2]
+    flags = with_a_fault(secured, "blind", acls)
+    assert "is missing" in sdcor("watch", *flags, "--silence", "auto", code=2).stderr
+    acls = [*notify_acls("seeing")[:2], ("TOPIC", "seeing", "LITERAL", "DESCRIBE")]
+    sdcor("watch", *with_a_fault(secured, "seeing", acls), "--silence", "auto")
+
+
 @pytest.mark.parametrize("missing", range(len(notify_acls(""))))
 def test_notify_needs_each_acl(secured, services, missing):
     name = f"notify{missing}"
