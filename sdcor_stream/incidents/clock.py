@@ -1,12 +1,13 @@
 """The time as the records tell it, in milliseconds. No single device can move it."""
 
 import math
+from collections import defaultdict
 
 import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 
 SECOND = 1_000
 MINUTE, HOUR, DAY = 60 * SECOND, 3_600 * SECOND, 86_400 * SECOND
@@ -66,3 +67,18 @@ class Clock(msgspec.Struct, array_like=True):
                 self.doubted = int(in_a_row[-1])
                 return believed
             start, now, self.doubted = start + end, float(rest[end]), 0
+
+
+def follow_clocks(
+    topic: Clock, by_partition: defaultdict[int, Clock], partitions: Ints, times: Floats
+) -> tuple[Floats, Floats]:
+    """Move the clocks by some records. Returns when each was sent, and the topic's clock then.
+
+    A time that is missing, absurd or behind its partition's clock gives way to the clock.
+    """
+    clock = topic.follow(times)
+    sent = np.where(times < clock + YEAR, times, clock)
+    for partition in np.unique(partitions).tolist():
+        is_own = partitions == partition
+        sent[is_own] = np.maximum(sent[is_own], by_partition[partition].follow(times[is_own]))
+    return sent, clock

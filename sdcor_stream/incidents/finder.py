@@ -6,27 +6,24 @@ group comes, leaves or returns. So any batching of the same records gives the sa
 """
 
 import math
-import sys
 from collections import defaultdict
 from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-import msgspec
 import numpy as np
 from msgspec.structs import astuple, replace
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.context import WHOLE, group_of
-from sdcor_stream.incidents.clock import DAY, SECOND, YEAR, Clock
+from sdcor_stream.incidents.clock import SECOND, Clock, follow_clocks
 from sdcor_stream.incidents.controls import Control
-from sdcor_stream.incidents.groups import GroupTable, Runs
+from sdcor_stream.incidents.groups import GroupTable, KeptFields, Runs
 from sdcor_stream.incidents.incident import Incident, Place, id_of
 from sdcor_stream.incidents.outliers import Burst, Count, Outliers, Told, severity_of
 from sdcor_stream.incidents.pager import Moment, Pager, Policy
 from sdcor_stream.incidents.series import Merged, Ratios
 from sdcor_stream.incidents.silence import (
-    RETIREMENT,
     TOPIC,
     Arrivals,
     Left,
@@ -72,8 +69,7 @@ class IncidentFinder:
         """The groups whose rule is open, or may yet open."""
         self.silences: dict[int, str] = {}
         """The id of a silent group's incident."""
-        self.kept: dict[int, str] = {}
-        """As JSON, the kept fields of a group's first record, or of its latest page."""
+        self.kept = KeptFields()
 
     def feed(self, batch: Ratios, now: float = 0.0) -> None:
         """Take a batch of scores. `now` is by any clock that `forget` will be given."""
@@ -146,36 +142,17 @@ class IncidentFinder:
     def _take_in_time(self, merged: Merged, behind: Collection[int]) -> None:
         """Move the clocks, and take the rows. Groups retire when the clock passes a midnight."""
         rows, before = merged.rows, self.clock.now
-        times, clock = rows["time"], self.clock.follow(rows["time"])
-        # A time that is missing or absurd gives way to the clock.
-        sent = np.where(times < clock + YEAR, times, clock)
-        for partition in np.unique(rows["partition"]).tolist():
-            is_own = rows["partition"] == partition
-            own = self.partition_clocks[partition].follow(times[is_own])
-            sent[is_own] = np.maximum(sent[is_own], own)
+        sent, clock = follow_clocks(
+            self.clock, self.partition_clocks, rows["partition"], rows["time"]
+        )
         self.watch.hold_back(behind, self.partition_clocks)
-        clocks = np.append(before, clock)
-        days = np.floor(clocks / DAY)
-        midnights = np.flatnonzero(days[1:] > days[:-1]).tolist()
-        if midnights and not self._has_absentee(merged, clock):
-            midnights = []
+        midnights = self.watch.midnights(merged, before, clock)
         first_time = int(np.searchsorted(clock, -math.inf, side="right"))
         for start, end in pairwise(sorted({0, first_time, *midnights, len(rows)})):
             if start in midnights:
-                self._retire(self.watch.retired(float(clocks[start])))
+                self._retire(self.watch.retired(midnights[start]))
             merged.rows = rows[start:end]
             self._take(merged, sent[start:end], clock[start:end])
-
-    def _has_absentee(self, merged: Merged, clock: Floats) -> bool:
-        """Whether any group might retire in this batch. If none can, it is taken in one piece."""
-        slots, runs = self.table.slots, Runs(merged.rows["code"])
-        # The last entry stands for the groups that are new.
-        heard = np.append(self.table.rows["heard"], math.nan)
-        own = [slots.get(merged.names[code], -1) for code in runs.keys.tolist()]
-        since = runs.previous(clock, heard[own])
-        heard[own] = heard[slots.get(TOPIC, -1)] = math.nan
-        lasts = np.append(heard, clock[runs.lasts])
-        return bool((since < clock - RETIREMENT).any() or (lasts < clock[-1] - RETIREMENT).any())
 
     def _take(self, merged: Merged, sent: Floats, clock: Floats) -> None:
         """Count the rows in arrays, and then visit those that can change something."""
@@ -204,9 +181,8 @@ class IncidentFinder:
                 self._take_change(merged, change, now)
             if ratio > 1:
                 count = Count(partition, number, group_number)
-                self._take_outlier(
-                    merged, row, slot, ratio, count, (now, sent.item(row), gaps.item(row))
-                )
+                timing = now, sent.item(row), gaps.item(row)
+                self._take_outlier(merged, row, slot, ratio, count, timing)
             elif slot in busy and ratio <= 1:
                 self._take_quiet(slot, Count(partition, number, group_number))
         self._page_fleets(merged, clock, float(clock[-1]))
@@ -262,7 +238,7 @@ class IncidentFinder:
             incident.fields = merged.fields(row)
         incident.severity = severity_of(incident.peak)
         group.told.note_page(ratio, reasons, count.in_group)
-        (now, time, gap), steady = timing, self._steady_fields(slot, merged.fields(row))
+        (now, time, gap), steady = timing, self.kept.note(slot, merged.fields(row))
         # The clock lags by a few records, but by no more than one of the group's gaps.
         onset = max(min(time, now + gap), now)
         self.pager.page(incident, Moment(place, reasons, steady, now, onset, gap))
@@ -280,7 +256,7 @@ class IncidentFinder:
         if isinstance(change, _Came):
             self.turnover.come(now)
             self.pager.fleets.start = self.turnover.start
-            self._steady_fields(change.slot, merged.fields(change.row))
+            self.kept.note(change.slot, merged.fields(change.row))
         elif isinstance(change, Left):
             self._begin_silence(change, merged.place(change.row), now)
         else:
@@ -296,7 +272,7 @@ class IncidentFinder:
         id_, group = id_of("silence", name, left.last), group_of(name or WHOLE)
         incident = Incident(id_, "open", group, 0, 0.0, left.last, left.last, [], "silence")
         incident.severity = "critical" if name == TOPIC else "warning"
-        incident.fields = self._kept_fields(left.slot)
+        incident.fields = self.kept.of(left.slot)
         self.silences[left.slot] = id_
         place = replace(witness, time=int(left.due))
         self.pager.page(
@@ -346,17 +322,6 @@ class IncidentFinder:
             self.kept.pop(slot, None)
             self.watch.breaks.pop(slot, None)
         self.table.remove(slots)
-
-    def _kept_fields(self, slot: int) -> dict[str, str]:
-        return group_of(self.kept.get(slot, WHOLE))
-
-    def _steady_fields(self, slot: int, fields: dict[str, str]) -> dict[str, str]:
-        """Remember a record's kept fields. Returns those that are as they were the last time."""
-        before = self._kept_fields(slot)
-        if fields and self._follows_time:
-            # Many groups have the same, such as a site.
-            self.kept[slot] = sys.intern(msgspec.json.encode(fields).decode())
-        return {field: value for field, value in fields.items() if before.get(field) == value}
 
     def _last_place(self) -> Place:
         slot = self.table.slots.get(TOPIC)

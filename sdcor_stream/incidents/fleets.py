@@ -208,9 +208,8 @@ class Fleets:
         """A new symptom of several members is the fleet's, and that of one or two is their own."""
         reasons, counts = None, Counter(seen.symptoms[0] for seen in further)
         for seen in further:
-            if (cause := seen.symptoms[0]) not in fleet.symptoms and counts[
-                cause
-            ] >= _LEAST_MEMBERS:
+            cause = seen.symptoms[0]
+            if cause not in fleet.symptoms and counts[cause] >= _LEAST_MEMBERS:
                 fleet.symptoms.append(cause)
                 reasons = reasons or seen.reasons
         members = (seen for seen in further if seen.incident in fleet.members)
@@ -226,9 +225,8 @@ class Fleets:
         """Whether it has a symptom of the fleet, and is not much worse than all other members."""
         peak = self._incidents[seen.incident].peak
         others = (self._incidents[each].peak for each in fleet.members if each != seen.incident)
-        return seen.symptoms[0] in fleet.symptoms and any(
-            _OWN_FAULT * each >= peak for each in others
-        )
+        has_symptom = seen.symptoms[0] in fleet.symptoms
+        return has_symptom and any(_OWN_FAULT * other >= peak for other in others)
 
     def _company(self, seen: Sighting) -> list[Sighting]:
         """The open incidents that began with this one, if they are too many for chance."""
@@ -248,11 +246,8 @@ class Fleets:
 
     def _is_still_spreading(self, fleet: Fleet, seen: Sighting) -> bool:
         """Whether late members come faster than lone incidents do, so that it swallows none."""
-        if (
-            not fleet.incident.pages
-            or fleet.is_fresh(seen)
-            or seen.onset < fleet.above_chance_until
-        ):
+        is_early = not fleet.incident.pages or fleet.is_fresh(seen)
+        if is_early or seen.onset < fleet.above_chance_until:
             return True
         scope = fleet.incident.group
         recent = sum(s.onset >= seen.onset - seen.window for s in self._alike(seen, scope))
@@ -280,9 +275,8 @@ class Fleets:
 
     def _found(self, founders: list[Sighting], now: float) -> None:
         seen, first = founders[-1], self._incidents[founders[0].incident].first
-        incident = Incident(
-            id_of("fleet", seen.incident, seen.onset), "open", {}, 0, 0, first, first, []
-        )
+        id_ = id_of("fleet", seen.incident, seen.onset)
+        incident = Incident(id_, "open", {}, 0, 0.0, first, first, [])
         incident.kind, incident.severity, incident.members = "fleet", "critical", 0
         incident.first_reasons, incident.pages = seen.reasons, []
         fleet = Fleet(incident, seen.symptoms[:1], seen.onset)

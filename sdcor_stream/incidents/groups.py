@@ -1,13 +1,16 @@
 """What is known of every group, in arrays, so that a quiet group costs no Python."""
 
 import math
+import sys
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Ints, order_of
+from sdcor_stream.features.context import WHOLE, group_of
 
 Table: TypeAlias = NDArray[np.void]
 
@@ -148,6 +151,22 @@ class GroupTable:
             self._seen = np.insert(self._seen, places[is_new], 0)
             return np.searchsorted(self._series, keys)
         return places
+
+
+class KeptFields(dict[int, str]):
+    """By slot and as JSON, what --keep copied from a group's first record, or its latest page."""
+
+    def of(self, slot: int) -> dict[str, str]:
+        """A group's fields."""
+        return group_of(self.get(slot, WHOLE))
+
+    def note(self, slot: int, fields: dict[str, str]) -> dict[str, str]:
+        """Remember a record's fields. Returns those that are as they were the last time."""
+        before = self.of(slot)
+        if fields:
+            # Many groups have the same, such as a site.
+            self[slot] = sys.intern(msgspec.json.encode(fields).decode())
+        return {field: value for field, value in fields.items() if before.get(field) == value}
 
 
 def _keys_of(slots: Ints, partitions: Ints) -> Ints:

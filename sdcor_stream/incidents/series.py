@@ -11,12 +11,14 @@ from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.context import as_text
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.incidents.incident import Place
-from sdcor_stream.results.reason import Reason
+from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.results.scores import Scores
 
 # Stands for the partition of a file's rows.
 FILE = -1
 _MOST_FIELDS = 16
+# JSON has no infinity, and an incident must be read back.
+_HIGHEST_RATIO = 1e300
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Merged:
             own["batch"], own["index"], own["offset"] = number, np.arange(len(own)), batch.offsets
             own["partition"] = FILE if batch.partition is None else batch.partition
             own["code"] = batch.groups.codes + len(self.names)
-            own["ratio"], own["time"] = batch.ratios, batch.times
+            own["ratio"], own["time"] = np.minimum(batch.ratios, _HIGHEST_RATIO), batch.times
             self.names += batch.groups.names
         partitions = {batch.partition for batch in batches if isinstance(batch.partition, int)}
         if len(partitions) > 1:
@@ -102,9 +104,10 @@ class Merged:
         return place_of(partition, offset, time)
 
     def reasons(self, row: int) -> list[Reason]:
-        """An outlier's reasons."""
+        """An outlier's reasons, but for any whose numbers JSON could not hold."""
         batch, index, *_ = self.rows.item(row)
-        return self._batches[batch].reasons.get(index, [])
+        reasons = self._batches[batch].reasons.get(index, [])
+        return [r for r in reasons if math.isfinite(r.deviation) or r.aspect == CATEGORY]
 
     def is_table(self, row: int) -> bool:
         """Whether a row was scored with no --group-by and no --time."""

@@ -15,7 +15,7 @@ from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.incidents.clock import DAY, HOUR, MINUTE, WEEK, YEAR, Clock
 from sdcor_stream.incidents.groups import GroupTable, Runs, Table
 from sdcor_stream.incidents.incident import Place
-from sdcor_stream.incidents.series import place_of
+from sdcor_stream.incidents.series import Merged, place_of
 
 # The seconds that a group may be quiet, or "auto" to follow its own gaps.
 Silence: TypeAlias = float | Literal["auto", "off"]
@@ -149,6 +149,21 @@ class SilenceWatch:
         if (slot := self._table.slots.get(TOPIC)) is None:
             return None
         return self._leave_by(slot, float(self._table.rows["heard"][slot]) + length)
+
+    def midnights(self, merged: Merged, before: float, clock: Floats) -> dict[int, float]:
+        """The rows at which a day begins, each with the clock before it, if anyone might retire."""
+        clocks = np.append(before, clock)
+        days = np.floor(clocks / DAY)
+        if not len(rows := np.flatnonzero(days[1:] > days[:-1])):
+            return {}
+        slots, runs = self._table.slots, Runs(merged.rows["code"])
+        # The last entry stands for the groups that are new.
+        heard = np.append(self._table.rows["heard"], math.nan)
+        own = [slots.get(merged.names[code], -1) for code in runs.keys.tolist()]
+        has_long_gap = (runs.previous(clock, heard[own]) < clock - RETIREMENT).any()
+        heard[own] = heard[slots.get(TOPIC, -1)] = math.nan
+        is_long_gone = (np.append(heard, clock[runs.lasts]) < clock[-1] - RETIREMENT).any()
+        return {row: clocks.item(row) for row in rows.tolist() if has_long_gap or is_long_gone}
 
     def retired(self, now: float) -> list[int]:
         """The slots of the groups that have stayed away."""

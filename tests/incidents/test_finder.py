@@ -125,3 +125,8 @@ def test_a_busy_tables_tail_opens_next_to_no_incident_but_a_burst_or_a_gross_rec
     *false, burst, glitch, gross = table_openings(ratios, partitions)
     assert len(false) <= 1
     assert [burst, glitch, gross] == pytest.approx([300_000, 400_000, 450_000], abs=400)
+
+
+def test_an_infinite_score_can_be_stored():
+    [opened], finder = told(np.array([0.3, np.inf]), 2)
+    assert finder.open_incidents() == [opened]

@@ -34,7 +34,6 @@ NO_SCORES: ScoreTable = np.empty(0, _ROW)
 _MOST_TEXT_BYTES = 16_384
 # The years 1 to 9999, which is all that can be written as a date.
 _EARLIEST_MS, _LATEST_MS = -62_135_596_800_000, 253_402_300_799_000
-_HIGHEST_RATIO = 1e300
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError, TypeError)
 
 # A timestamp further ahead is wrong, and as a mark it would hide every recreation of the input.
@@ -93,7 +92,7 @@ def ratios_of(rows: ScoreTable) -> Ratios:
     with np.errstate(all="ignore"):
         ratios = rows["score"] / rows["threshold"]
     # `outlier` has the last word: rounding may hide one, and --tolerance excuses high scores.
-    high = np.fmin(np.fmax(ratios, np.nextafter(1, 2)), _HIGHEST_RATIO)
+    high = np.fmax(ratios, np.nextafter(1, 2))
     ratios = np.where(rows["outlier"], high, np.where(ratios <= 1, ratios, 0))
     groups = rows["group"].tolist()
     codes = {name: code for code, name in enumerate(dict.fromkeys(groups))}
