@@ -13,7 +13,7 @@ import msgspec
 
 from sdcor_stream.incidents.clock import DAY, HOUR, MINUTE, SECOND
 from sdcor_stream.incidents.incident import Incident, Place, id_of
-from sdcor_stream.incidents.outliers import MOST_PAGES, WORSE
+from sdcor_stream.incidents.outliers import MOST_PAGES
 from sdcor_stream.results.reason import Reason
 
 # A field, and the sign of its deviation. Silence has no field.
@@ -32,10 +32,10 @@ _SHARED = 0.9
 # A fleet incident takes in new members until none has come for so many windows, or until they
 # come no faster than by chance.
 _JOINING_WINDOWS = 4
-# Its peak is the highest of many, so it takes more to page again than one group's does.
-_FLEET_WORSE = WORSE**2
-# It also pages again at so many times the members.
-_FLEET_LARGER = 20
+# One that is so many times worse than every other member has a fault of its own.
+_OWN_FAULT = 4
+# It pages again at so many times the peak, or the members. Both grow as one cause takes hold.
+_FLEET_WORSE, _FLEET_LARGER = 8, 20
 
 
 class Sighting(msgspec.Struct, array_like=True):
@@ -208,9 +208,8 @@ class Fleets:
         """A new symptom of several members is the fleet's, and that of one or two is their own."""
         reasons, counts = None, Counter(seen.symptoms[0] for seen in further)
         for seen in further:
-            if (cause := seen.symptoms[0]) not in fleet.symptoms and counts[
-                cause
-            ] >= _LEAST_MEMBERS:
+            cause = seen.symptoms[0]
+            if cause not in fleet.symptoms and counts[cause] >= _LEAST_MEMBERS:
                 fleet.symptoms.append(cause)
                 reasons = reasons or seen.reasons
         members = (seen for seen in further if seen.incident in fleet.members)
@@ -226,7 +225,8 @@ class Fleets:
         """Whether it has a symptom of the fleet, and is not much worse than all other members."""
         peak = self._incidents[seen.incident].peak
         others = (self._incidents[each].peak for each in fleet.members if each != seen.incident)
-        return seen.symptoms[0] in fleet.symptoms and any(WORSE * each >= peak for each in others)
+        has_symptom = seen.symptoms[0] in fleet.symptoms
+        return has_symptom and any(_OWN_FAULT * other >= peak for other in others)
 
     def _company(self, seen: Sighting) -> list[Sighting]:
         """The open incidents that began with this one, if they are too many for chance."""
@@ -246,11 +246,8 @@ class Fleets:
 
     def _is_still_spreading(self, fleet: Fleet, seen: Sighting) -> bool:
         """Whether late members come faster than lone incidents do, so that it swallows none."""
-        if (
-            not fleet.incident.pages
-            or fleet.is_fresh(seen)
-            or seen.onset < fleet.above_chance_until
-        ):
+        is_early = not fleet.incident.pages or fleet.is_fresh(seen)
+        if is_early or seen.onset < fleet.above_chance_until:
             return True
         scope = fleet.incident.group
         recent = sum(s.onset >= seen.onset - seen.window for s in self._alike(seen, scope))
@@ -278,9 +275,8 @@ class Fleets:
 
     def _found(self, founders: list[Sighting], now: float) -> None:
         seen, first = founders[-1], self._incidents[founders[0].incident].first
-        incident = Incident(
-            id_of("fleet", seen.incident, seen.onset), "open", {}, 0, 0, first, first, []
-        )
+        id_ = id_of("fleet", seen.incident, seen.onset)
+        incident = Incident(id_, "open", {}, 0, 0.0, first, first, [])
         incident.kind, incident.severity, incident.members = "fleet", "critical", 0
         incident.first_reasons, incident.pages = seen.reasons, []
         fleet = Fleet(incident, seen.symptoms[:1], seen.onset)
