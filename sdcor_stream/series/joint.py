@@ -35,7 +35,7 @@ _BOOTSTRAP_ROWS = 256
 _JITTER = 0.15
 # The clusters fit their sample closely, so they alarm only this far beyond their own threshold,
 # and beyond the sample's farthest rows.
-_THRESHOLD_MARGIN, _PEAK_MARGIN, _PEAK_SHARE = 3.0, 3.0, 0.995
+_THRESHOLD_MARGIN, _PEAK_MARGIN, _PEAK_SHARE = 2.5, 3.0, 0.995
 # New models make a small table. Small tables are joined as they add up, until they have this many.
 _SERIES_IN_A_TABLE = 1_024
 

@@ -155,7 +155,7 @@ class Monitor(Step):
             self._health.show_progress(self._observer.progress)
             yield 0
         store.commit(self._for_the_record(self._told + store.finder.finish()))
-        store.wait()
+        store.commit_turns()
         store.commit_cursors({to.name: store.end for to in self._destinations()})
         store.progress.is_past, self._told = False, []
         still_open = list(map(_as_last_paged, store.finder.open_incidents()))

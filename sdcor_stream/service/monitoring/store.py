@@ -195,9 +195,9 @@ class MonitorStore:
         self._committer.shutdown()
 
     def _due_turn(self) -> int | None:
-        is_due = (
-            self._since_turn >= _TURN_MESSAGES or time.monotonic() - self._turned_at > _TURN_SECONDS
-        )
+        # A restart in the first backlog keeps no page waiting, so there the clock alone counts.
+        is_due = self._since_turn >= _TURN_MESSAGES and not self.progress.is_past
+        is_due |= time.monotonic() - self._turned_at > _TURN_SECONDS
         turn = self.snapshot.next_turn
         return turn if is_due and self.snapshot.turns[turn] != self.progress.offsets else None
 
