@@ -77,11 +77,11 @@ def score_frame(
         _Frame(frame, settings.context.fields if settings.context else ()),
         Observer(),
     )
-    detector, _, notes = model_file(source, settings, Workers(), observer)
+    detector, _, notes, in_order = model_file(source, settings, Workers(), observer)
     if save_model:
         write_model(detector, Path(save_model))
     result = _Result(len(frame), detector)
-    tally = FileScoring(source, detector, settings).run(result.add, observer)
+    tally = FileScoring(in_order, detector, settings).run(result.add, observer)
     log_summary("Done", detector, tally, monotonic() - started, "bad row", notes)
     return type(frame)(result.columns, index=frame.index)
 

@@ -122,9 +122,12 @@ def test_a_row_that_cannot_be_read_keeps_its_place():
     assert scores.index[scores.score.isna()].tolist() == [550]
 
 
-def test_falling_time_is_named(caplog):
-    score_frame(fleet(2, 200)[::-1], group_by="device", time="ts")
+def test_falling_time_is_named_and_put_in_order(caplog):
+    caplog.set_level("INFO")
+    frame = fleet(2, 200)
+    scores = score_frame(frame[::-1], group_by="device", time="ts").score
     assert "not in rising time order" in caplog.text
+    assert scores[::-1].equals(score_frame(frame, group_by="device", time="ts").score)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import ExitStack
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +15,7 @@ from sdcor_stream.inspection.shell import word
 if TYPE_CHECKING:
     from sdcor_stream.heartbeat import Heartbeat
     from sdcor_stream.service.monitoring.backtest import Recording
+    from sdcor_stream.service.passes.inspecting import Findings
     from sdcor_stream.service.passes.settings import Settings
 
 
@@ -25,6 +25,7 @@ def backtest(
     *,
     incidents: Path | None = None,
     output: Path | None = None,
+    only_outliers: bool = False,
     report: Path | None = None,
     label: str | None = None,
     controls: Path | None = None,
@@ -50,6 +51,8 @@ def backtest(
         Also write one JSON line for each incident to this file.
     output
         Also write the scores to a .jsonl, .csv or .parquet file.
+    only_outliers
+        Write the outliers alone to --output.
     report
         Also write an HTML page with charts.
     label
@@ -72,18 +75,19 @@ def backtest(
     from sdcor_stream.service.monitoring.backtest import Backtest
 
     started, observer = time.monotonic(), Observer()
-    data = replace(data, ignore=(*data.ignore, label)) if label else data
-    settings = setup.settings_of(data, context, method, None, setup.start(process))
+    settings = setup.settings_of(data, context, method, None, setup.start(process), label=label)
     settings = setup.on_arrival(settings, history)
     setup.refuse_overwriting([file, controls], [output, incidents, report])
     if "-" in map(str, (output, incidents, report)):
         raise UsageError("Standard output has the summary. Give a file's name in place of -.")
+    if only_outliers and not output:
+        raise UsageError("--only-outliers is for the scores that --output gets. Add --output.")
     kind, given = writer_for(output), load_controls(controls) if controls else []
     pages = import_extra("sdcor_stream.observe.report", "report") if report else None
     labelled = (
         import_module("sdcor_stream.evaluation.labels").LabelledScores(label) if label else None
     )
-    with ExitStack() as stack, setup.naming_label(label):
+    with ExitStack() as stack:
         scores, told, page = (
             path and stack.enter_context(whole_file(path)) for path in (output, incidents, report)
         )
@@ -95,11 +99,11 @@ def backtest(
         if scores:
             keep = kept_columns(recording.source, test.detector, settings.options.keep)
             options = OutputOptions(
-                keep, settings.context, False, bool(data.categories), recording.topic
+                keep, settings.context, only_outliers, bool(data.categories), recording.topic
             )
             stack.callback((writer := kind(scores, options)).close)
         test.run(
-            writer.write if writer else lambda _: None,
+            writer.write if writer else None,
             lambda incident: told and told.write(to_json(incident) + b"\n"),
             labelled,
         )
@@ -146,6 +150,7 @@ def _recording(
             check_file_context(settings.context)
         else:
             found = inspect_batches(source.batches(), source.format, options, budget)
+            _refuse_unordered_times(found)
             settings = with_suggestion(settings, found, f"sdcor-stream backtest {word(str(file))}")
         return Recording.of_file(source), settings
     if not topic:
@@ -166,3 +171,19 @@ def _recording(
             topic_setup.command_on("backtest", kafka, topic),
         )
     return retained(session, topic, settings.options), settings
+
+
+def _refuse_unordered_times(found: "Findings") -> None:
+    """With no order to go by, only the user knows whether a file's times are its records' own."""
+    from sdcor_stream.features.choosing.field_rules import TIME
+    from sdcor_stream.inspection.group_fields import A_DATE
+    from sdcor_stream.inspection.shell import context_flags
+
+    dates = [field.name for field in found.fields if field.why.startswith((TIME, A_DATE))]
+    if dates and not found.time:
+        groups = "" if found.group_by else ", with --group-by if several senders share the file"
+        raise UsageError(
+            f"{dates[0]!r} holds times in no clear rising order. If they are the records' own, give "
+            f"{' '.join(context_flags(found.group_by, (dates[0],)))}{groups}: the file is then "
+            f"read in the order of time. If not, give --ignore {word(','.join(dates))}."
+        )

@@ -42,16 +42,15 @@ def evaluate(
     from sdcor_stream.service.passes.workers import Workers
 
     started = time.monotonic()
-    data = replace(data, ignore=(*data.ignore, label), keep=(label,))
+    data = replace(data, keep=(label,))
     settings, observer = (
-        setup.settings_of(data, context, method, model, setup.start(process)),
+        setup.settings_of(data, context, method, model, setup.start(process), label=label),
         Observer(),
     )
     labelled = LabelledScores(label)
     with open_file(file, settings.options, settings.budget) as source, observer.progress_bar():
-        with setup.naming_label(label):
-            detector, _, notes = model_file(source, settings, Workers(), observer)
-        tally = FileScoring(source, detector, settings).run(labelled.add, observer)
+        detector, _, notes, in_order = model_file(source, settings, Workers(), observer)
+        tally = FileScoring(in_order, detector, settings).run(labelled.add, observer)
     measures = labelled.measures()
     log_summary("Done", detector, tally, time.monotonic() - started, "bad row", notes)
     print_table(("measure", "value"), [(name, f"{value:.4f}") for name, value in measures.items()])

@@ -79,6 +79,14 @@ CreateTopics = Annotated[
         group=KAFKA, negative="--no-create-topics", help="Create the topics that are missing."
     ),
 ]
+OnlyOutliers = Annotated[
+    bool,
+    Parameter(
+        group=DATA,
+        help="Write the outliers' scores alone. `watch` and `notify` need the other scores too, "
+        "to close incidents and to tell silence.",
+    ),
+]
 Listen = Annotated[
     str | None,
     Parameter(

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable
 from importlib.metadata import version
 
-from cyclopts import App, CycloptsError, MissingArgumentError, Parameter, config
+from cyclopts import App, CycloptsError, MissingArgumentError, Parameter, UnknownOptionError, config
 
 from sdcor_stream.cli import (
     backtest,
@@ -103,6 +103,8 @@ def _run() -> None:
         name = error.argument.name if error.argument else "An argument"
         raise UsageError(f"{name} is missing, or has no value. See --help.") from None
     except (CycloptsError, ValueError) as error:
+        if isinstance(error, UnknownOptionError) and list(error.command_chain or ()) == ["live"]:
+            live.refuse_flag((error.token.keyword or error.token.value).partition("=")[0])
         text = str(error).partition(" Available commands")[0]
         # A misplaced URL may hold a secret.
         text = re.sub(r"""(?i)(https?://)\S*[^\s'"\].,]""", r"\1...", text)

@@ -19,6 +19,7 @@ def monitor(
     history: flags.History = None,
     relearn: Annotated[bool, Parameter(group=flags.CONTEXT)] = False,
     data: flags.DataFlags = flags.NO_DATA,
+    only_outliers: Annotated[bool, Parameter(group=flags.DATA)] = False,
     method: flags.MethodFlags = flags.NO_METHOD,
     once: Annotated[bool, Parameter(group=flags.RUNNING)] = False,
     listen: flags.Listen = None,
@@ -39,6 +40,8 @@ def monitor(
         Send a page that says it is a test, close it, and exit. It needs no broker.
     relearn
         Allow another --group-by, --time or --timezone, which forgets all that was learned.
+    only_outliers
+        Write the outliers' scores alone. Incidents and pages are the same.
     once
         Work up to the end that the topic has now. Exit 0 if all is delivered, and else 1.
     """
@@ -53,7 +56,9 @@ def monitor(
     if test_page:
         send_test_page(destinations)
         return
-    settings = setup.on_arrival(setup.settings_of(data, context, method, None, budget), history)
+    settings = setup.on_arrival(
+        setup.settings_of(data, context, method, None, budget, only_outliers=only_outliers), history
+    )
     options = MonitorOptions(
         policy=Policy(pages=True, silence=silence),
         destinations=lambda is_live: (

@@ -79,8 +79,8 @@ def _file_page(file: Path, settings: "Settings") -> str:
     from sdcor_stream.service.passes.workers import Workers
 
     observer = Observer()
-    with open_file(file, settings.options, settings.budget) as source, observer.progress_bar():
-        detector, picture, _ = model_file(source, settings, Workers(), observer)
+    with open_file(file, settings.options, settings.budget) as opened, observer.progress_bar():
+        detector, picture, _, source = model_file(opened, settings, Workers(), observer)
         found = FileIncidents()
         scoring = FileScoring(source, detector, settings, incidents=found)
         tally = scoring.run(lambda _: None, observer)

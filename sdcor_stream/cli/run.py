@@ -42,6 +42,7 @@ def run(
     context: flags.ContextFlags = flags.NO_CONTEXT,
     history: flags.History = None,
     data: flags.DataFlags = flags.NO_DATA,
+    only_outliers: flags.OnlyOutliers = False,
     model: flags.ModelPath = None,
     method: flags.MethodFlags = flags.NO_METHOD,
     listen: flags.Listen = None,
@@ -64,9 +65,10 @@ def run(
 
     budget, names = setup.start(process), topic_setup.names_of(topic)
     settings, connection = (
-        setup.settings_of(data, context, method, model, budget),
+        setup.settings_of(data, context, method, model, budget, only_outliers=only_outliers),
         topic_setup.connection_of(kafka),
     )
+    topic_setup.warn_of_only_outliers(settings)
     if history and model:
         raise UsageError("With --model nothing is learned. Leave out --history.")
     if history or settings.context:

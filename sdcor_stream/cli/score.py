@@ -83,7 +83,7 @@ def score(
             stack.enter_context(observer.progress_bar())
         # Opened before the fit, to fail early, and closed before a closed pipe can undo it.
         with whole_file(save_model) if save_model else nullcontext() as saved:
-            detector, _, notes = model_file(source, settings, workers, observer)
+            detector, _, notes, source = model_file(source, settings, workers, observer)
             if saved:
                 saved.write(encode_model(detector))
         keep = kept_columns(source, detector, settings.options.keep)

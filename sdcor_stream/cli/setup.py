@@ -1,7 +1,6 @@
 """From flags to the objects that do the work."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -28,11 +27,21 @@ def start(process: ProcessFlags) -> Budget:
 
 
 def settings_of(
-    data: FormatFlags, context: ContextFlags, method: Parameters, model: Path | None, budget: Budget
+    data: FormatFlags,
+    context: ContextFlags,
+    method: Parameters,
+    model: Path | None,
+    budget: Budget,
+    *,
+    label: str | None = None,
+    only_outliers: bool = False,
 ) -> Settings:
     """Also loads and checks a pinned model."""
     asked = context_of(context.group_by, context.time, context.timezone, context.holidays)
-    settings = Settings(DataOptions(**asdict(data)), method, budget, context=asked)
+    options = DataOptions(**asdict(data), label=label, only_outliers=only_outliers)
+    if label:
+        options = replace(options, ignore=(*options.ignore, label))
+    settings = Settings(options, method, budget, context=asked)
     return settings.with_model(load_model(model)) if model else settings
 
 
@@ -49,16 +58,6 @@ def workers_of(pool: WorkerFlags, process: ProcessFlags) -> AbstractContextManag
     """Local workers log as this process does."""
     set_up_logs = partial(configure_logs, process.log_format, process.log_level)
     return open_workers(pool.workers, pool.dask, set_up_logs)
-
-
-@contextmanager
-def naming_label(label: str | None) -> Iterator[None]:
-    """A label is ignored for the user, so an error about that must name their own flag."""
-    try:
-        yield
-    except UsageError as error:
-        text = str(error).replace(f"--ignore names {label!r}", f"--label names {label!r}")
-        raise UsageError(text) from None
 
 
 def on_arrival(settings: Settings, history: float | None) -> Settings:

@@ -1,5 +1,6 @@
 """From flags to the objects that work on a topic."""
 
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,9 +11,12 @@ from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.inspection.shell import flag
 from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.session import Session
+from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.supervisor import Supervisor
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.state import State
+
+log = logging.getLogger(__name__)
 
 DEFAULT_LISTEN = "127.0.0.1:9464"
 # A URL's user and password, and its query, which may hold a token.
@@ -75,3 +79,12 @@ def printable_flags(kafka: KafkaFlags) -> tuple[list[str], list[str]]:
 def command_on(name: str, kafka: KafkaFlags, topic: str) -> str:
     """A command on this topic as a user would type it, without any secret."""
     return " ".join(["sdcor-stream", name, *printable_flags(kafka)[0], flag("input-topic", topic)])
+
+
+def warn_of_only_outliers(settings: Settings) -> None:
+    """Say what the readers of scores lose by --only-outliers."""
+    if settings.options.only_outliers:
+        log.warning(
+            "Under --only-outliers, 'watch' and 'notify' see no normal scores, so they cannot "
+            "close incidents or tell silence. For pages, leave it out or use 'monitor'."
+        )

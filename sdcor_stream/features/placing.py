@@ -31,6 +31,16 @@ class Groups:
         """So many rows, all in one group."""
         return cls([WHOLE], np.zeros(count, np.int64))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Groups"]) -> "Groups":
+        """The groups of several batches' rows."""
+        names: dict[str, int] = {}
+        codes = [
+            np.array([names.setdefault(n, len(names)) for n in part.names], np.int64)[part.codes]
+            for part in parts
+        ]
+        return cls(list(names), np.concatenate(codes))
+
     def take(self, rows: Ints) -> "Groups":
         """The groups of some rows."""
         return Groups(self.names, self.codes[rows])

@@ -16,6 +16,7 @@ from sdcor_stream.files.arrays import ArrayFile
 from sdcor_stream.files.json_files import JsonFile, has_a_record_per_line
 from sdcor_stream.files.parquet.file import ParquetFile
 from sdcor_stream.files.source import FileSource, LinesFile
+from sdcor_stream.files.tables.annotated import AnnotatedFile, annotated_delimiter
 from sdcor_stream.files.tables.delimited import DelimitedFile
 from sdcor_stream.files.tables.workbook import Workbook
 from sdcor_stream.files.text import Text, open_bytes
@@ -112,6 +113,8 @@ def _text_source(text: Text, options: DataOptions) -> FileSource:
         return LinesFile(text, JsonFormat())
     if kind == "influx":
         return LinesFile(text, InfluxFormat(), _COMMENT)
+    if delimiter := annotated_delimiter(lines):
+        return AnnotatedFile(text, delimiter, options.decimal)
     return DelimitedFile(text, options)
 
 

@@ -4,12 +4,15 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sdcor_stream.budget import batch_rows
+from sdcor_stream.core.arithmetic.arrays import Ints
 from sdcor_stream.files.text import Text
+from sdcor_stream.formats.columns import Columns
 from sdcor_stream.formats.source import Batch, Format
 
 log = logging.getLogger(__name__)
@@ -26,6 +29,28 @@ class FileBatch(Batch):
     def where(self, place: int) -> str:
         """A row's location for a message, such as `line 12` or `row 12`."""
         return f"line {self.lines[place]}" if self.lines else f"row {self.offsets[place] + 1}"
+
+    def take(self, rows: Ints) -> "FileBatch":
+        """Some rows, in any order. They cover none of the extent."""
+        whole, places = self.payloads, rows.tolist()
+        return FileBatch(
+            offsets=self.offsets[rows],
+            payloads=whole[rows] if isinstance(whole, Columns) else [whole[at] for at in places],
+            extent=0,
+            lines=self.lines and [self.lines[at] for at in places],
+        )
+
+    @staticmethod
+    def joined(parts: Sequence["FileBatch"]) -> "FileBatch":
+        """The rows of several batches of one file."""
+        payloads: list[Any] = [part.payloads for part in parts]
+        is_by_column = isinstance(payloads[0], Columns)
+        return FileBatch(
+            offsets=np.concatenate([part.offsets for part in parts]),
+            payloads=Columns.joined(payloads) if is_by_column else list(chain(*payloads)),
+            extent=sum(part.extent for part in parts),
+            lines=[line for part in parts for line in part.lines or ()],
+        )
 
 
 class FileSource(ABC):

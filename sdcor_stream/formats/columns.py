@@ -19,11 +19,22 @@ class Columns(Sequence[Any]):
     def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         self.arrays = arrays
 
+    @classmethod
+    def joined(cls, parts: Sequence["Columns"]) -> "Columns":
+        """The rows of several, which have the same names."""
+        arrays = {name: [part.arrays[name] for part in parts] for name in parts[0].arrays}
+        return cls(
+            {
+                name: (np.ma if any(map(np.ma.isMaskedArray, each)) else np).concatenate(each)
+                for name, each in arrays.items()
+            }
+        )
+
     def __len__(self) -> int:
         return len(next(iter(self.arrays.values()), ()))
 
     def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
+        if isinstance(index, slice | np.ndarray):
             return Columns({name: array[index] for name, array in self.arrays.items()})
         return {name: _plain(array[index]) for name, array in self.arrays.items()}
 

@@ -43,6 +43,9 @@ class DataOptions:
     """Each as the user wrote it, such as `temp=10%`."""
     direction: tuple[str, ...] = ()
     alarm_share: float | None = None
+    only_outliers: bool = False
+    label: str | None = None
+    """The field that --label names. It is among those to `ignore`."""
 
 
 def share_of(given: str | float) -> float:

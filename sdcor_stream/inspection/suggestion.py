@@ -93,7 +93,8 @@ def suggest(excerpt: Excerpt, options: DataOptions, effort: Effort) -> Suggestio
         if (grouping := search.best([c for c in candidates if c.name not in timing])).columns:
             break
     own = _best_time(times, grouping.codes, excerpt)
-    notes = [] if own else list(_notes(times, grouping.codes, excerpt))
+    wanted = [time for time in times if not set(time.fields) & set(options.ignore)]
+    notes = [] if own else list(_notes(wanted, grouping.codes, excerpt))
     chosen = own or _best_time(stamps, grouping.codes, excerpt)
     spelling = (scored & timing) - set(own.fields) if own and not options.features else set()
     restating = tuple(column.name for column in columns if column.name in spelling)
@@ -144,7 +145,7 @@ def _notes(times: list[Time], groups: Ints, excerpt: Excerpt) -> Iterator[str]:
         if direction(time.times, groups, excerpt.partitions) == "falling":
             yield (
                 f"The times in {quoted(','.join(time.fields))} fall. "
-                "Put the oldest record first, and they can be given to --time."
+                "Given to --time, they put a file in order. A topic needs its oldest record first."
             )
 
 

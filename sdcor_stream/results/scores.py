@@ -1,9 +1,9 @@
 """A batch's scores, and their JSON form."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from itertools import repeat
+from itertools import accumulate, repeat
 from typing import Any
 
 import msgspec
@@ -129,6 +129,27 @@ class Scores:
             placed and placed.take(rows),
         )
 
+    @staticmethod
+    def joined(parts: Sequence["Scores"]) -> "Scores":
+        """Those of several batches that one model scored."""
+        starts = accumulate((len(part.offsets) for part in parts), initial=0)
+        reasons = {
+            start + row: found
+            for part, start in zip(parts, starts, strict=False)
+            for row, found in part.reasons.items()
+        }
+        placement = None
+        if placed := [part.placement for part in parts if part.placement]:
+            groups = placed[0].groups and Groups.joined([p.groups for p in placed if p.groups])
+            placement = replace(placed[0], **_joined_arrays(placed), groups=groups)
+        return replace(
+            parts[0],
+            **_joined_arrays(parts),
+            reasons=reasons,
+            fields=parts[0].fields and [row for part in parts for row in part.fields or ()],
+            placement=placement,
+        )
+
     def topic_values(
         self, topic: str, timestamps: Iterable[int | None], epoch: int | None
     ) -> list[bytes]:
@@ -151,6 +172,12 @@ class Scores:
         fields, placed = self.fields or repeat(None), self.placement
         more = placed.json_columns(self.thresholds) if placed else ()
         return map(kind, *origin, repeat(self.model), *values, reasons, fields, *more)
+
+
+def _joined_arrays(parts: Sequence[object]) -> dict[str, Any]:
+    """Each attribute that is an array, over all the parts."""
+    names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+    return {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
 
 
 def to_json(value: object) -> bytes:

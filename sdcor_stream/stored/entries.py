@@ -23,6 +23,9 @@ class Binding(Versioned, kw_only=True):
     starts: dict[int, int]
 
 
+MOST_MOVES = 3
+
+
 class Move(msgspec.Struct):
     """A feature's median in the previous model and now, and how far it moved, in spreads."""
 

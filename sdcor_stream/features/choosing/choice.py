@@ -97,8 +97,9 @@ def numeric_fields(counts: FieldCounts, options: DataOptions, least: float) -> F
 
 def refused_by_flags(name: str, options: DataOptions) -> str | None:
     """Why --ignore or --features leaves a field out, if one does."""
-    if any(is_under(name, path) for path in options.ignore):
-        return "named in --ignore"
+    for path in options.ignore:
+        if is_under(name, path):
+            return f"named in --{'label' if path == options.label else 'ignore'}"
     if name in options.categories:
         return "named in --categories"
     if options.features and not any(is_under(name, path) for path in options.features):
@@ -111,8 +112,11 @@ def check_flags(options: DataOptions, seen: Collection[str]) -> None:
     check_paths("features", options.features, seen)
     check_leaves("categories", options.categories, seen)
     keep = [in_its_case(path, seen) for path in options.keep if path != EVERY_FIELD]
+    named = {"label": [options.label] if options.label else []}
     for flag, paths in (("ignore", options.ignore), ("keep", keep)):
-        check_paths(flag, paths, seen, only_near_misses=True)
+        named[flag] = [path for path in paths if path != options.label]
+    for flag, some in named.items():
+        check_paths(flag, some, seen, only_near_misses=True)
 
 
 def check_leaves(flag: str, paths: Sequence[str], seen: Collection[str]) -> None:

@@ -26,6 +26,7 @@ from sdcor_stream.incidents.series import Ratios
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.file.ordering import in_row_order, in_time_order
 from sdcor_stream.service.passes.fleet_learner import FleetLearner, Past
 from sdcor_stream.service.passes.learner import LEAST_SHARED_EXTENT, Learner
 from sdcor_stream.service.passes.plain_learner import PlainLearner
@@ -78,6 +79,8 @@ class Modelled(NamedTuple):
     detector: Detector
     picture: Picture | None
     notes: dict[str, str]
+    source: FileSource
+    """The rows in the order in which they are to be judged."""
 
 
 def model_file(
@@ -96,10 +99,13 @@ def model_file(
     learner.survey(source)
     if pinned := settings.pinned:
         learner.check_readable_by(pinned, is_first=True)
-        return Modelled(pinned, learner.view(pinned), learner.notes(pinned))
+        source = in_time_order(source, pinned.context, settings.budget)
+        return Modelled(pinned, learner.view(pinned), learner.notes(pinned), source)
+    if isinstance(learner, SeriesLearner):
+        source = in_time_order(source, learner.blank().context, settings.budget)
     detector, picture = learner.learn(lambda: source)
     settings.check_excuses(detector, is_first=True)
-    return Modelled(detector, picture, learner.notes(detector))
+    return Modelled(detector, picture, learner.notes(detector), source)
 
 
 def check_file_context(context: Context) -> None:
@@ -144,7 +150,8 @@ class FileScoring:
         share_out = self.source.series_shards if in_order else self.source.shards
         shards = share_out(workers.count * _PARTS_PER_WORKER if workers.count > 1 else 1)
         if len(shards) == 1 or self.source.extent < LEAST_SHARED_EXTENT:
-            return self.run(writer.write, observer)
+            with in_row_order(self.source, writer.write) as write:
+                return self.run(write, observer)
         observer.begin("scoring", self.source.extent)
         tally = Tally()
         with tempfile.TemporaryDirectory(prefix=".sdcor-", dir=folder) as scratch:

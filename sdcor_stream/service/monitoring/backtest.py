@@ -21,6 +21,7 @@ from sdcor_stream.incidents.silence import Silence
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.results.scores import Scores
 from sdcor_stream.results.tally import Tally
+from sdcor_stream.service.file.ordering import in_row_order, in_time_order
 from sdcor_stream.service.file.scoring import FileIncidents
 from sdcor_stream.service.monitoring.arrival import ArrivalScorer, first_detector
 from sdcor_stream.service.passes.settings import Settings
@@ -41,7 +42,7 @@ class Recording:
 
     @classmethod
     def of_file(cls, source: FileSource) -> "Recording":
-        """A file is judged in the order of its rows."""
+        """A file's rows, in the order in which it gives them."""
         return cls(source, lambda _: source.batches())
 
 
@@ -56,8 +57,12 @@ class Backtest:
         controls: Sequence[Control],
         observer: Observer,
     ) -> None:
+        self.detector = first_detector(source := recording.source, settings, observer)
+        if isinstance(source, FileSource):
+            recording = Recording.of_file(
+                in_time_order(source, self.detector.context, settings.budget, across_series=True)
+            )
         self._recording, self._settings, self._observer = recording, settings, observer
-        self.detector = first_detector(recording.source, settings, observer)
         self._mutes = Mutes(self.detector.context.timezone)
         self._mutes.set(controls)
         self._accepts = sorted((c for c in controls if c.kind == "accept"), key=lambda c: c.start)
@@ -68,11 +73,23 @@ class Backtest:
 
     def run(
         self,
-        write: Callable[[Scores], object] = lambda _: None,
-        tell: Callable[[Incident], object] = lambda _: None,
-        labelled: "LabelledScores | None" = None,
+        write: Callable[[Scores], object] | None,
+        tell: Callable[[Incident], object],
+        labelled: "LabelledScores | None",
     ) -> None:
-        """Hand each batch's scores to `write`, and each incident to `tell` when it ends."""
+        """Hand the scores to `write`, a file's by row, and each incident to `tell` when it ends."""
+        if not write:
+            self._judge(lambda _: None, tell, labelled)
+            return
+        with in_row_order(self._recording.source, write) as take:
+            self._judge(take, tell, labelled)
+
+    def _judge(
+        self,
+        write: Callable[[Scores], object],
+        tell: Callable[[Incident], object],
+        labelled: "LabelledScores | None",
+    ) -> None:
         source, observer, bad_rows = self._recording.source, self._observer, BadRows()
         scorer = ArrivalScorer(self.detector, source.format, self._settings, self._mutes)
         labels = FieldPicker(source.format, [labelled.label] if labelled else [])

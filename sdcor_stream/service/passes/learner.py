@@ -8,7 +8,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.core.scoring.shift import measure_shift
-from sdcor_stream.detectors.detector import Detector
+from sdcor_stream.detectors.detector import Detector, Stream
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.categories import CategoryCounter, category_keys
 from sdcor_stream.features.choosing.candidates import check_context, choose_candidates
@@ -28,16 +28,16 @@ from sdcor_stream.inspection.suggestion import hint
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.picture import draw_picture
 from sdcor_stream.observe.words import describe_left_out, describe_sentinels, listed
+from sdcor_stream.service.passes.group_shift import shift_of_groups
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
-from sdcor_stream.stored.entries import Move, Picture, ShiftEntry
+from sdcor_stream.stored.entries import MOST_MOVES, Move, Picture, ShiftEntry
 
 log = logging.getLogger(__name__)
 
 LEAST_RECORDS = 50
 # Below this, sending shards to workers costs more than it saves.
 LEAST_SHARED_EXTENT = 50_000
-_MOST_MOVES = 3
 
 
 class Survey:
@@ -161,10 +161,12 @@ class Learner(ABC):
         model, names = detector.model, detector.features.names
         return draw_picture(model, names, self.matrix(names)[0], None) if model else None
 
-    def shift_since(self, previous: Detector) -> ShiftEntry | None:
-        """How the sample looks to an earlier detector, if that has one model."""
+    def shift_since(self, previous: Detector, source: Source) -> ShiftEntry | None:
+        """How the records of `source`, which were surveyed, look to an earlier detector."""
         if not previous.model:
-            return None
+            settings = self._settings
+            stream = Stream(settings.budget)
+            return shift_of_groups(previous, source, stream, settings.options.alarm_share)
         names = previous.features.names
         sample, errors = self.matrix(names)
         if not len(sample):
@@ -174,7 +176,7 @@ class Learner(ABC):
         after = np.nan_to_num(shift.centres)
         moves = [
             Move(names[i], float(before[i]), float(after[i]), round(float(shift.moves[i]), 3))
-            for i in np.argsort(-shift.moves)[:_MOST_MOVES]
+            for i in np.argsort(-shift.moves)[:MOST_MOVES]
         ]
         return ShiftEntry(shift.outlier_share, bool(shift.shifted), moves)
 

@@ -22,9 +22,11 @@ from sdcor_stream.formats.times.style import TimeStyle
 from sdcor_stream.history.history import DECAYS_IN_SPAN
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.series.table import Records, SeriesTable
+from sdcor_stream.service.passes.group_shift import GroupShift
 from sdcor_stream.service.passes.learner import Learner, require_features
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
+from sdcor_stream.stored.entries import ShiftEntry
 from sdcor_stream.stored.series_file import StoredPages
 from sdcor_stream.tracking.track import HISTORY_SECONDS
 
@@ -50,6 +52,8 @@ class SeriesLearner(Learner):
             settings, previous = replace(settings, history_seconds=HISTORY_SECONDS), None
         super().__init__(settings, workers, observer)
         self._previous, self._width = previous, 0
+        self._blank: SeriesDetector | None = None
+        self._shift: GroupShift | None = None
         self.before = previous.pages if isinstance(previous, SeriesDetector) else None
         """The series as they stood before these records."""
 
@@ -57,8 +61,14 @@ class SeriesLearner(Learner):
     def width(self) -> int:
         return self._width
 
+    def survey(self, source: Source) -> None:
+        super().survey(source)
+        self._blank = None
+
     def blank(self) -> SeriesDetector:
         """A detector with the features and the context that the survey found, and no series."""
+        if self._blank:
+            return self._blank
         settings, census, previous = self._settings, self._survey.series, self._previous
         assert census
         assert settings.context
@@ -81,12 +91,13 @@ class SeriesLearner(Learner):
             )
         require_features(features)
         self._width = len(features.names)
-        return blank_detector(features, context, self._settings)
+        self._blank = blank_detector(features, context, self._settings)
+        return self._blank
 
     def learn(self, everything: Callable[[], Source]) -> tuple[SeriesDetector, None]:
         self._observer.begin("fitting")
         detector, previous = self.blank(), self._previous
-        judge = detector.judge(Stream(self._settings.budget, learns=True))
+        judge = self._settings.alarming(detector).judge(Stream(self._settings.budget, learns=True))
         judge.resume(self.before or ())
         table, former = judge.table, self._former(judge.table, detector)
         before = table.series[["last_time", "rows"]].copy()
@@ -117,12 +128,20 @@ class SeriesLearner(Learner):
         table = judge.table
         return StoredPages.of(table, (row for row in table.rows() if not table.is_resting[row]))
 
+    def shift_since(self, previous: Detector, source: Source) -> ShiftEntry | None:
+        """Each row was judged by its series' past while it was learned or carried."""
+        return self._shift.entry() if self._shift else None
+
     def _follow(self, judge: SeriesJudge, source: Source) -> None:
         reader = RowReader(source.format, judge.detector.features, judge.detector.context)
         self._observer.begin("clustering", source.extent)
+        if self._previous or self._settings.pinned:
+            self._shift = GroupShift(self._settings.options.alarm_share)
         for batch in source.batches():
             with self._observer.metrics.chunk_time.time():
-                judge.judging.judge(reader.read(batch))
+                evidence = judge.examine(reader.read(batch))
+                if self._shift:
+                    self._shift.add(evidence.verdict(None))
             self._observer.advance(batch.extent)
 
     def _style(self, census: SeriesCensus) -> TimeStyle:

@@ -1,10 +1,10 @@
 """From a batch of messages to the messages that hold their scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Bools
+from sdcor_stream.core.arithmetic.arrays import Bools, Ints
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 from sdcor_stream.kafka.reading.headers import Headers
 from sdcor_stream.kafka.reading.messages import THRESHOLD_HEADER, MessageBatch
@@ -39,10 +39,12 @@ class MessageScorer(Scorer):
         scored = self.score(batch)
         outgoing = self._messages(batch, scored, to)
         if (too_large := _too_large(outgoing, to.largest_message)) is not None:
+            refused = np.zeros(len(scored.origins), bool)
+            refused[self._written(scored)] = too_large
             error = UnreadableError(
                 Fault.LIMIT, f"its score and key pass the max.message.bytes of {to.output!r}"
             )
-            scored = self.refusing(batch, scored, too_large, error)
+            scored = self.refusing(batch, scored, refused, error)
             outgoing = self._messages(batch, scored, to)
         scored.tally.skipped += batch.skipped
         return outgoing, scored
@@ -52,7 +54,8 @@ class MessageScorer(Scorer):
     ) -> tuple[list[ProducerBatch], Scored]:
         """Score a batch that was joined from several partitions."""
         whole, scored = self.score_messages(batch, to)
-        targets, outgoing = scored.scores.partitions % to.output_partitions, []
+        partitions = scored.scores.partitions[self._written(scored)]
+        targets, outgoing = partitions % to.output_partitions, []
         for target in np.unique(targets).tolist():
             rows = np.flatnonzero(targets == target)
             keys, values = (
@@ -66,7 +69,14 @@ class MessageScorer(Scorer):
             outgoing.append(ProducerBatch(to.output, target, keys, values, headers))
         return outgoing, scored
 
+    def _written(self, scored: Scored) -> Ints:
+        """The indexes of the scores that go to the topic."""
+        outliers = scored.scores.outliers
+        return np.flatnonzero(outliers) if self._options.only_outliers else np.arange(len(outliers))
+
     def _messages(self, batch: MessageBatch, scored: Scored, to: ScoreTopic) -> ProducerBatch:
+        if len(rows := self._written(scored)) < len(scored.origins):
+            scored = replace(scored, scores=scored.scores.take(rows), origins=scored.origins[rows])
         keys, times = batch.keys(), batch.timestamps()
         if not np.array_equal(scored.origins, batch.origins):
             places = scored.origins.tolist()

@@ -77,14 +77,14 @@ class Planner:
         detector, is_first, self._is_first = closed.detector, self._is_first, False
         settings.check_excuses(detector, is_first=is_first)
         epoch = self._epoch(number, opened, closed)
-        if reference := settings.pinned or previous:
-            epoch.shift = learner.shift_since(reference)
         head, parts = pack(detector)
         epoch.format, epoch.parts = head.format, list(parts)
         kept: Entries = {LEARNED: None} if self._kept and state.learned else {}
         if isinstance(learner, SeriesLearner):
             more, kept = self._series_entries(learner, reader, epoch, head)
             parts = {**parts, **more}
+        if reference := settings.pinned or previous:
+            epoch.shift = learner.shift_since(reference, reader.everything())
         model = {**kept, **state.new_parts(parts), f"model/{number}": head}
         self.topic.check_identity()
         pictures = {f"picture/{number}": closed.picture} if closed.picture else {}

@@ -123,3 +123,15 @@ def test_it_tells_what_each_severity_would_have_sent_of_a_site_that_falls_silent
 
     assert scored() == []
     assert scored("--pages", "--silence", "auto") == incidents
+
+
+@pytest.mark.parametrize("command", ["backtest", "evaluate"])
+def test_the_label_is_named_by_its_own_flag(frame, tmp_path, command):
+    frame[3_500:3_800].to_csv(tmp_path / "in.csv", index=False)
+    run = command, tmp_path / "in.csv", *IN_CONTEXT, "--label"
+    log = sdcor(*run, "fault").stderr
+    assert "fault (named in --label)" in log
+    log += sdcor(*run, "faults", code=2).stderr + sdcor(*run, "truth", code=2).stderr
+    assert "--label names 'faults', which no sampled record has. Did you mean 'fault'?" in log
+    assert "--ignore" not in log
+    assert "--keep" not in log

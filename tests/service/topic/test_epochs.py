@@ -3,8 +3,11 @@
 import json
 from collections import Counter
 
+import pytest
+
 from tests.support.checker import check_exactly_once, wait_for_scores
 from tests.support.commands import sdcor, wait_until
+from tests.support.fleets import IN_CONTEXT, fleet, send
 from tests.support.topics import readings
 
 
@@ -119,3 +122,23 @@ def test_status_does_not_disturb_a_running_service(topic, services):
     assert facts["model"]["features"] == ["a", "b", "c"]
     assert service.process.poll() is None
     service.stop()
+
+
+@pytest.mark.parametrize("flags", [IN_CONTEXT, ["--group-by", "device"]], ids=["timed", "untimed"])
+@pytest.mark.parametrize("is_pinned", [False, True])
+def test_a_shift_in_context(topic, tmp_path, flags, is_pinned):
+    def epoch(first, steps=100, factor=1, devices=(0, 4, 8)):
+        frame = fleet(devices, steps, first=first, step_ms=300_000)
+        send(topic, frame.assign(temp=frame.temp * factor))
+        return sdcor("run", *topic.flags, "--once", *flags).stderr
+
+    assert "shift " not in epoch(0, 700)
+    if is_pinned:
+        sdcor("export", *topic.flags, "--output", tmp_path / "model.json")
+        flags = ["--model", tmp_path / "model.json"]
+    assert "none: the previous model flags 0." in epoch(700, devices=(0, 1, 4, 8))
+    assert "SHIFTED" in epoch(800, factor=2)
+    shift = status(topic)["epochs"][-1]["shift"]
+    move = shift["moves"][0]
+    assert (shift["outlier_share"], move["feature"]) == (pytest.approx(1, abs=0.05), "temp")
+    assert (move["before"], move["after"]) == pytest.approx((10, 20), rel=0.1)

@@ -103,3 +103,15 @@ def test_a_pinned_model_gives_the_same_score_by_every_route(topic, services, tmp
     other = topic.beside("other").create(1).send([b'{"x": 1}'] * 10)
     refused = sdcor("run", *other.flags, "--model", model, "--once", code=2)
     assert "none of the features" in refused.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        (["--once"], "use 'sdcor-stream run --once'"),
+        (["--group-by", "device"], "Give --group-by to the 'sdcor-stream run'"),
+        (["--time=ts"], "Give --time to the 'sdcor-stream run'"),
+    ],
+)
+def test_a_flag_of_run_says_what_to_do_instead(flags, remedy):
+    assert remedy in sdcor("live", "--input-topic", "sensors", *flags, code=2).stderr
