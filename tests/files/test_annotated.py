@@ -63,7 +63,8 @@ def test_an_export_that_ends_in_an_error_is_refused(tmp_path):
 def test_pivoted_tables_are_scored_as_series():
     text = ""
     for host, names in (("a", "temp,load"), ("b", "load,temp")):
-        text += f"#datatype,string,long,dateTime:RFC3339,string,double,double\n,result,table,_time,host,{names}\n"
+        text += "#datatype,string,long,dateTime:RFC3339,string,double,double\n"
+        text += f",result,table,_time,host,{names}\n"
         for minute in range(60):
             cells = [20 + minute % 3 + 500 * (host == "b" and minute == 55), 5 + minute % 2]
             cells = map(str, cells if host == "a" else cells[::-1])

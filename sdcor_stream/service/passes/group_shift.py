@@ -53,7 +53,7 @@ class GroupShift:
 def shift_of_groups(
     previous: Detector, source: Source, stream: Stream, alarm_share: float | None
 ) -> ShiftEntry | None:
-    """Under baselines that take rows in any order. Of a long epoch, it reads evenly spaced parts."""
+    """The shift under baselines with no time. Of a long epoch, it reads evenly spaced parts."""
     shift, judge = GroupShift(alarm_share), previous.judge(stream)
     reader = RowReader(source.format, previous.features, previous.context)
     for shard in source.shards(_PLACES_READ):
