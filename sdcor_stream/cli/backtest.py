@@ -184,6 +184,6 @@ def _refuse_unordered_times(found: "Findings") -> None:
         groups = "" if found.group_by else ", with --group-by if several senders share the file"
         raise UsageError(
             f"{dates[0]!r} holds times in no clear rising order. If they are the records' own, "
-            f"give {' '.join(context_flags(found.group_by, (dates[0],)))}{groups}: the file is then "
-            f"read in the order of time. If not, give --ignore {word(','.join(dates))}."
+            f"give {' '.join(context_flags(found.group_by, (dates[0],)))}{groups}: the file is "
+            f"then read in the order of time. If not, give --ignore {word(','.join(dates))}."
         )
