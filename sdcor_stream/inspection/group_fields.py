@@ -10,8 +10,6 @@ from sdcor_stream.inspection.time_fields import holds_dates, is_part_of_time
 A_DATE, PART_OF_TIME = "a date", "a part of a date or time"
 NOT_A_NAME, SELDOM = "a quantity", "its values recur too seldom for baselines"
 _LEAST_RECORDS_EACH = 20
-# About as many as the default --memory holds.
-_MOST_GROUPS = 20_000
 _LEAST_WORDS_OF_PROSE = 5
 _EVENLY = 0.85
 # Of the sampled records. A request's or a session's records lie closer together.
@@ -40,7 +38,7 @@ def cannot_group(column: Column, reason: str | None, excerpt: Excerpt) -> str | 
 
 
 def recurs(codes: Ints, excerpt: Excerpt) -> bool:
-    """Whether the source has few enough such groups, and enough records for each.
+    """Whether the source has enough records for each such group.
 
     The number of unseen groups is estimated from those seen once and twice (Chao, 1984).
     """
@@ -49,7 +47,7 @@ def recurs(codes: Ints, excerpt: Excerpt) -> bool:
     missed = once * (once - 1) / (2 * (twice + 1)) * (1 - len(excerpt) / excerpt.total)
     groups = count(codes) + missed
     records = excerpt.total if _recurs_late(codes, excerpt) else excerpt.read
-    return groups <= min(_MOST_GROUPS, records / _LEAST_RECORDS_EACH)
+    return groups <= records / _LEAST_RECORDS_EACH
 
 
 def _recurs_late(codes: Ints, excerpt: Excerpt) -> bool:
