@@ -136,7 +136,7 @@ def _recording(
     heartbeat: "Heartbeat",
 ) -> tuple["Recording", "Settings"]:
     """Open the records, and choose their context if the user has not."""
-    from sdcor_stream.service.monitoring.arrival import with_suggestion
+    from sdcor_stream.service.monitoring.arrival import with_splitting, with_suggestion
 
     options, budget = settings.options, settings.budget
     if file:
@@ -146,10 +146,13 @@ def _recording(
         from sdcor_stream.service.passes.inspecting import inspect_batches
 
         source = stack.enter_context(open_file(file, options, budget))
-        if settings.context:
+        if settings.context and settings.places_records:
             check_file_context(settings.context)
+            settings = with_splitting(settings, source)
         else:
-            found = inspect_batches(source.batches(), source.format, options, budget)
+            found = inspect_batches(
+                source.batches(), source.format, options, budget, split=settings.split
+            )
             _refuse_unordered_times(found)
             settings = with_suggestion(settings, found, f"sdcor-stream backtest {word(str(file))}")
         return Recording.of_file(source), settings
@@ -164,12 +167,11 @@ def _recording(
     session = stack.enter_context(
         Session(topic_setup.connection_of(kafka), group, heartbeat, budget)
     )
-    if not settings.context:
-        settings = with_suggestion(
-            settings,
-            inspect_topic(session, topic, options),
-            topic_setup.command_on("backtest", kafka, topic),
-        )
+    if settings.places_records:
+        recording = retained(session, topic, options)
+        return recording, with_splitting(settings, recording.source)
+    found = inspect_topic(session, topic, options, settings.split)
+    settings = with_suggestion(settings, found, topic_setup.command_on("backtest", kafka, topic))
     return retained(session, topic, settings.options), settings
 
 

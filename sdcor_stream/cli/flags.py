@@ -132,13 +132,17 @@ class ContextFlags:
     """Who sent a record, and when."""
 
     group_by: Names = ()
-    """Give each value of these fields its own baseline. In a topic, :key is the key."""
+    """Give each value of these fields its own baseline. In a topic, :key is the key. :series is a
+    metric's name with all its tags, in OTLP, SenML and Telegraf's formats."""
     time: Names = ()
-    """Judge each group as a series in these fields' time. In a topic, :timestamp is Kafka's."""
+    """Judge each group as a series in these fields' time. In a topic, :timestamp is Kafka's.
+    :series is the time that those formats define."""
     timezone: Annotated[str | None, Parameter(metavar="ZONE")] = None
     """The zone of the local day and of times that name none, as Europe/Berlin. By default UTC."""
     holidays: Annotated[str | None, Parameter(metavar="CODE")] = None
     """A country or region, as US or DE-BY, on whose holidays a Sunday's readings are normal too."""
+    split: Annotated[str | None, Parameter(metavar="PATH")] = None
+    """Each element of this array is a record, with the fields around it. A dot is the message."""
 
 
 @Parameter(name="*", group=DATA)

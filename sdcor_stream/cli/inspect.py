@@ -22,6 +22,7 @@ def inspect(
     /,
     *,
     json: bool = False,
+    split: Annotated[str | None, Parameter(metavar="PATH")] = None,
     kafka: flags.KafkaFlags = flags.NO_KAFKA,
     input_topic: Annotated[str | None, Parameter(group=flags.KAFKA)] = None,
     data: flags.DataFlags = flags.NO_DATA,
@@ -37,6 +38,8 @@ def inspect(
     ----------
     json
         Print JSON in place of a table.
+    split
+        Inspect the elements of this array as the records.
     input_topic
         The topic to inspect.
     """
@@ -48,7 +51,7 @@ def inspect(
     options = setup.settings_of(data, flags.NO_CONTEXT, flags.NO_METHOD, None, budget).options
     if file:
         with open_file(file, options, budget) as source:
-            found = inspect_batches(source.batches(), source.format, options, budget)
+            found = inspect_batches(source.batches(), source.format, options, budget, split=split)
         is_like_flag = str(file).startswith("-") and str(file) != "-"
         words = ["score", word(f"./{file}" if is_like_flag else str(file))]
     elif input_topic:
@@ -59,7 +62,7 @@ def inspect(
 
         group = topic_setup.names_of(flags.TopicFlags(input_topic=input_topic)).group
         with Session(topic_setup.connection_of(kafka), group, Heartbeat(), budget) as session:
-            found = inspect_topic(session, input_topic, options)
+            found = inspect_topic(session, input_topic, options, split)
         reaching, withheld = topic_setup.printable_flags(kafka)
         words = ["run", *reaching, flag("input-topic", input_topic)]
         found.notes.extend(
@@ -67,7 +70,7 @@ def inspect(
         )
     else:
         raise UsageError("Give a FILE, or --bootstrap-servers and --input-topic.")
-    words += context_flags(found.group_by, found.time)
+    words += context_flags(found.group_by, found.time, found.split)
     words += _data_flags(replace(data, ignore=found.ignore))
     command = " ".join(["sdcor-stream", *words]) if found.can_run else None
     if json:

@@ -11,11 +11,15 @@ import msgspec
 
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.holidays import check_calendar
+from sdcor_stream.formats.readings.format import ItemFormat
+from sdcor_stream.formats.readings.reading import Identity
+from sdcor_stream.formats.readings.splitting import TOP
+from sdcor_stream.formats.source import Format
 from sdcor_stream.formats.times.style import TimeStyle
 from sdcor_stream.formats.times.zones import check_zone
 from sdcor_stream.formats.unreadable import quoted
 
-KEY, TIMESTAMP = ":key", ":timestamp"
+KEY, TIMESTAMP, SERIES = ":key", ":timestamp", ":series"
 # The name of the one group of records that have no --group-by.
 WHOLE = "{}"
 _LONGEST_VALUE = 200
@@ -28,23 +32,53 @@ Held = TypeVar("Held")
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
-    """--group-by, --time, --timezone and --holidays, and how the times were found to be written."""
+    """The flags of context, and how the times were found to be written."""
 
     group_by: tuple[str, ...] = ()
     time: tuple[str, ...] = ()
     timezone: str = "UTC"
     holidays: str | None = None
     style: TimeStyle = field(default_factory=TimeStyle)
+    split: str | None = None
+    """The path of the array whose elements are the records, or `TOP` for a message's own items."""
+
+    @property
+    def places_records(self) -> bool:
+        """Whether it says who sent a record, or when."""
+        return bool(self.group_by or self.time)
+
+    @property
+    def is_of_series(self) -> bool:
+        """Whether it takes the identity or the time that a format defines."""
+        return SERIES in (*self.group_by, *self.time)
+
+    @property
+    def has_written_time(self) -> bool:
+        """Whether the time is read from fields, in a style that must be found."""
+        return self.time not in ((), (TIMESTAMP,), (SERIES,))
+
+    def format_over(self, messages: Format) -> Format:
+        """The format of the records in such messages."""
+        if not self.split:
+            return messages
+        return ItemFormat(messages, self.split, wants_series=self.is_of_series)
+
+    def can_name(self, group: Mapping[str, str]) -> bool:
+        """Whether one of its groups could have these fields."""
+        return SERIES in self.group_by or tuple(group) == self.group_by
 
     @property
     def fields(self) -> tuple[str, ...]:
         """Those that lie in the record itself. They are never features."""
         named = dict.fromkeys((*self.group_by, *self.time))
-        return tuple(name for name in named if name not in (KEY, TIMESTAMP))
+        return tuple(name for name in named if name not in (KEY, TIMESTAMP, SERIES))
 
     def name_of(self, values: tuple[Any, ...]) -> str:
         """A group's name: the JSON text of the `group` in its score records."""
-        group = dict(zip(self.group_by, map(_group_text, values), strict=True))
+        group: dict[str, str] = {}
+        for name, value in zip(self.group_by, values, strict=True):
+            pairs = value.tags if isinstance(value, Identity) else [(name, value)]
+            group |= {each: _group_text(text) for each, text in pairs}
         return msgspec.json.encode(group).decode()
 
 
@@ -53,28 +87,30 @@ def context_of(
     time: tuple[str, ...],
     timezone: str | None,
     holidays: str | None = None,
+    split: str | None = None,
 ) -> Context | None:
-    """The context that a user asks for, if any."""
+    """The context that a user asks for, if any. `:series` splits, and brings its own time."""
+    time = time or ((SERIES,) if SERIES in group_by else ())
+    split = split or (TOP if SERIES in (*group_by, *time) else None)
     if (timezone or holidays) and not time:
         flag = "--timezone" if timezone else "--holidays"
         raise UsageError(f"{flag} is for the times that --time names. Add --time.")
     if holidays:
         check_calendar(holidays)
-    if both := set(group_by) & set(time):
+    if both := (set(group_by) & set(time)) - {SERIES}:
         raise UsageError(f"{quoted(min(both))} is in both --group-by and --time. Keep it in one.")
     if TIMESTAMP in group_by or KEY in time or (TIMESTAMP in time and time[1:]):
         raise UsageError(f"{KEY} is for --group-by, and {TIMESTAMP} for --time, by itself.")
-    check_zone(timezone or "UTC")
-    return (
-        Context(group_by=group_by, time=time, timezone=timezone or "UTC", holidays=holidays)
-        if group_by or time
-        else None
-    )
+    if SERIES in time and time[1:]:
+        raise UsageError(f"{SERIES} is a whole time. Give it to --time by itself.")
+    check_zone(zone := timezone or "UTC")
+    context = Context(group_by=group_by, time=time, timezone=zone, holidays=holidays, split=split)
+    return context if context.places_records or split else None
 
 
 def is_same(one: Context | None, other: Context | None) -> bool:
     """Whether two runs were given the same flags, so that one can go on from the other."""
-    first, second = (each and (each.group_by, each.time, each.timezone) for each in (one, other))
+    first, second = (c and (c.group_by, c.time, c.timezone, c.split) for c in (one, other))
     return first == second
 
 

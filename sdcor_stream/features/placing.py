@@ -1,6 +1,7 @@
 """Each record's group and time."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
-from sdcor_stream.features.context import KEY, TIMESTAMP, WHOLE, Context
+from sdcor_stream.features.context import KEY, SERIES, TIMESTAMP, WHOLE, Context
+from sdcor_stream.formats.readings.reading import Reading
 from sdcor_stream.formats.source import Batch, Format
+from sdcor_stream.formats.times.gregorian import END
 from sdcor_stream.formats.times.inference import read_times
 from sdcor_stream.formats.unreadable import UnreadableError
 
@@ -93,7 +96,11 @@ class Placer:
         for name, read in ((KEY, batch.keys), (TIMESTAMP, batch.timestamps)):
             if name in (*group_by, *time):
                 columns[name] = read()
+        if SERIES in group_by:
+            columns[SERIES] = [getattr(item, "identity", None) for item in batch.payloads]
         groups = self._groups([columns[name] for name in group_by], len(batch.offsets))
+        if SERIES in time:
+            return groups, [own_times(batch)]
         return groups, [columns[name] for name in time]
 
     def _groups(self, columns: list[list[Any]], count: int) -> Groups:
@@ -111,8 +118,22 @@ class Placer:
         return Groups(list(names), np.array(codes, np.int64)[which])
 
 
+def own_times(items: Batch) -> list[float]:
+    """The time that each item's format gives it, in milliseconds, or NaN."""
+    stamps, times = None, []
+    for place, item in enumerate(items.payloads):
+        if type(item) is not Reading:
+            times.append(math.nan)
+        elif item.is_relative:
+            stamps = stamps or items.timestamps()
+            times.append(item.time + (stamps[place] or math.nan))
+        else:
+            times.append(item.time if abs(item.time) < END else math.nan)
+    return times
+
+
 def times_of(written: Sequence[Sequence[Any]], context: Context) -> Floats:
     """Milliseconds since 1970, from what `Placer.place` gave. NaN is missing."""
-    if context.time in ((), (TIMESTAMP,)):
+    if not context.has_written_time:
         return np.array(written[0], np.float64)
     return read_times(written, context.style, context.timezone)

@@ -2,18 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
+from sdcor_stream.errors import UsageError
 from sdcor_stream.features.categories import Key, category_keys
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.decoder import Decoder
-from sdcor_stream.features.placing import FieldPicker, Groups, Placer, times_of
+from sdcor_stream.features.placing import FieldPicker, Groups, Placer, own_times, times_of
 from sdcor_stream.formats.fields import Fields
+from sdcor_stream.formats.readings.reading import Reading
+from sdcor_stream.formats.readings.totals import Total
 from sdcor_stream.formats.source import Batch, Format
-from sdcor_stream.formats.unreadable import UnreadableError
+from sdcor_stream.formats.unreadable import Fault, UnreadableError
+
+Running: TypeAlias = tuple[str, float, Total]
+"""A running total, after its sender and its time."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,8 @@ class Rows:
     """By their index in the batch, the messages that could not be read, wholly or in part."""
     muted: Bools | None = None
     """For each row and feature, whether a mute keeps the reading from being learned."""
+    totals: list[Running | None] | None = None
+    """Where a row is a running total, its measures are yet to be found from the total before."""
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -56,6 +65,7 @@ class Rows:
             groups=self.groups.take(rows),
             categories=[[column[row] for row in rows] for column in self.categories],
             muted=None if self.muted is None else self.muted[rows],
+            totals=self.totals and [self.totals[row] for row in rows],
             kept=self.kept and [self.kept[row] for row in rows],
         )
 
@@ -71,7 +81,9 @@ class RowReader:
         categories: Sequence[str] = (),
         keep: Sequence[str] = (),
     ) -> None:
+        format_ = context.format_over(format_) if context else format_
         self._format, self._context, self._keep = format_, context, keep
+        self._left_out = features.left_out
         self._decoder = Decoder(format_, features)
         self._placer = context and Placer(format_, context)
         self._categories = FieldPicker(format_, categories)
@@ -103,5 +115,33 @@ class RowReader:
             matrix=decoded.matrix,
             categories=[list(map(column.__getitem__, good.tolist())) for column in keys],
             kept=self._decoder.kept(batch.payloads, good, self._keep) if self._keep else None,
-            errors={int(origins[place]): error for place, error in decoded.errors.items()},
+            errors={
+                int(origins[place]): error
+                for place, error in decoded.errors.items()
+                if not self._is_unwanted(batch.payloads[place], error)
+            },
+            totals=None if batch is messages else self._totals(batch, good),
         )
+
+    def _is_unwanted(self, item: Any, error: UnreadableError) -> bool:
+        """Whether it is a sound reading, of fields that are all left out or have no value."""
+        return (
+            type(item) is Reading
+            and error.fault == Fault.NO_FEATURES
+            and item.fields().keys() & set(item.names) <= self._left_out.keys()
+        )
+
+    def _totals(self, batch: Batch, good: Ints) -> list[Running | None] | None:
+        items = list(map(batch.payloads.__getitem__, good.tolist()))
+        if not any(getattr(item, "total", None) for item in items):
+            return None
+        if not (self._context and self._context.time):
+            raise UsageError(
+                "These messages hold running totals, which mean something only in order. "
+                "Add --group-by :series, or --time :series."
+            )
+        times = np.array(own_times(batch))[good].tolist()
+        return [
+            (item.identity.key, time, item.total) if getattr(item, "total", None) else None
+            for item, time in zip(items, times, strict=True)
+        ]

@@ -6,7 +6,7 @@ import math
 import os
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import repeat
@@ -17,7 +17,7 @@ import numpy as np
 from msgspec.structs import asdict
 
 from sdcor_stream.errors import UsageError, import_extra
-from sdcor_stream.features.context import Context, group_of
+from sdcor_stream.features.context import SERIES, Context, group_of
 from sdcor_stream.formats.fields import Fields, is_under
 from sdcor_stream.results.reason import CATEGORY, Reason
 from sdcor_stream.results.scores import Scores, to_json
@@ -85,9 +85,11 @@ class ScoreWriter(ABC):
         """The columns after the fixed ones, each with its type in Parquet."""
         names = {f"fields.{path}": "string" for path in self.options.keep}
         if context := self.options.context:
-            names |= {f"group.{field}": "string" for field in context.group_by}
+            groups = [f"group.{field}" for field in context.group_by]
+            names |= dict.fromkeys(["group"] if SERIES in context.group_by else groups, "string")
             names |= {"time": "int64"} if context.time else {}
             names |= {"threshold": "double", "baseline": "string"}
+            names |= {"item": "int64"} if context.split else {}
         return names
 
     def _more_columns(self, scores: Scores, text: Callable[[Any], Any]) -> list[list[Any]]:
@@ -95,7 +97,7 @@ class ScoreWriter(ABC):
         columns = [list(map(text, column)) for column in self._kept_columns(scores)]
         if placed := scores.placement:
             if placed.groups:
-                groups = [list(map(text, group_of(name).values())) for name in placed.groups.names]
+                groups = [list(map(text, self._group_cells(name))) for name in placed.groups.names]
                 codes = placed.groups.codes.tolist()
                 columns += [
                     list(map(each.__getitem__, codes)) for each in zip(*groups, strict=True)
@@ -104,7 +106,14 @@ class ScoreWriter(ABC):
                 columns.append(placed.milliseconds())
             thresholds = [None if math.isnan(t) else t for t in scores.thresholds.tolist()]
             columns += [thresholds, placed.baselines]
+        if scores.items is not None:
+            columns.append(scores.items.tolist())
         return columns
+
+    def _group_cells(self, name: str) -> Iterable[str]:
+        """A group's values. Under :series, groups differ in their fields, and so stay JSON."""
+        is_series = self.options.context and SERIES in self.options.context.group_by
+        return [name] if is_series else group_of(name).values()
 
     def _kept_columns(self, scores: Scores) -> list[list[Any]]:
         """One column for each path. An object or array that it names becomes JSON text."""

@@ -1,6 +1,7 @@
 """InfluxDB's line protocol, which is Telegraf's default."""
 
 import re
+from typing import Any
 
 from line_protocol_parser import LineFormatError, parse_line
 
@@ -10,7 +11,7 @@ from sdcor_stream.formats.source import Format, check_size
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 from sdcor_stream.formats.wrapped import with_wrapped
 
-_MEASUREMENT, _TIME = "measurement", "time"
+MEASUREMENT, _TIME = "measurement", "time"
 # A line of cells may end in `mode=1` too, so the measurement is no number and holds no delimiter.
 _START = re.compile(
     r"\s*+(?![-+.\d]++[ ,])(?:[^\s\\,;|]|\\.)++(?:,(?:[^\s\\]|\\.)++)?"
@@ -24,27 +25,34 @@ class InfluxFormat(Format):
     def fields(self, payload: bytes | str) -> Fields | None:
         check_size(payload)
         line = payload.decode(errors="replace") if isinstance(payload, bytes) else payload
-        line = line.strip("\ufeff\r\n\t ")
-        try:
-            point = parse_line(line)
-        except (LineFormatError, ValueError) as error:
-            reason = f"not valid line protocol ({str(error).rstrip('.')})"
-            several = "several lines in one value, which must be split into one message each"
-            raise UnreadableError(Fault.SYNTAX, several if "\n" in line else reason) from None
-        if point is None:
+        if (point := parse_point(line)) is None:
             return None
-        measures = {
-            f"{name}_field" if name in (_MEASUREMENT, _TIME) else name: value
-            for name, value in point["fields"].items()
-        }
-        fields: Fields = {_MEASUREMENT: Verbatim(point["measurement"])}
+        measures = {field_name(name): value for name, value in point["fields"].items()}
+        fields: Fields = {MEASUREMENT: Verbatim(point["measurement"])}
         for name, value in point["tags"].items():
-            is_taken = name in measures or name in (_MEASUREMENT, _TIME)
+            is_taken = name in measures or name in (MEASUREMENT, _TIME)
             fields[f"{name}_tag" if is_taken else name] = Verbatim(value)
         fields |= measures
         if point["time"] is not None:
             fields[_TIME] = Verbatim(point["time"])
         return with_wrapped(flatten(fields))
+
+
+def parse_point(line: str) -> dict[str, Any] | None:
+    """A line's `measurement`, `tags`, `fields` and `time`, or None for a comment."""
+    line = line.strip("\ufeff\r\n\t ")
+    try:
+        point: dict[str, Any] | None = parse_line(line)
+    except (LineFormatError, ValueError) as error:
+        reason = f"not valid line protocol ({str(error).rstrip('.')})"
+        several = "several lines in one value, which are read under --group-by :series"
+        raise UnreadableError(Fault.SYNTAX, several if "\n" in line else reason) from None
+    return point
+
+
+def field_name(name: str) -> str:
+    """A field's name, kept apart from the measurement and the time."""
+    return f"{name}_field" if name in (MEASUREMENT, _TIME) else name
 
 
 def starts_as_point(line: str) -> bool:

@@ -11,7 +11,7 @@ from sdcor_stream.formats.fields import Fields, flatten
 from sdcor_stream.formats.influx import InfluxFormat, starts_as_point
 from sdcor_stream.formats.json.envelopes import row_fields
 from sdcor_stream.formats.json.format import JsonFormat
-from sdcor_stream.formats.json.parsing import wrapped_json
+from sdcor_stream.formats.json.parsing import JSON_START, wrapped_json
 from sdcor_stream.formats.numbers import infer_decimal, is_ambiguous, to_number
 from sdcor_stream.formats.options import REGISTRY_FORMATS, DataOptions
 from sdcor_stream.formats.registry.framed import FRAME_LENGTHS, FramedFormat, SchemaLookup
@@ -26,7 +26,6 @@ from sdcor_stream.formats.unreadable import (
 )
 from sdcor_stream.formats.wrapped import with_wrapped
 
-_JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*[\[{]")
 _QUOTED_JSON = re.compile(rb'\s*"\[?\{\s*\\"(?:[^"\\]|\\.)*+"?\s*')
 _ENDS_AS_POINT = re.compile(rb"=[^\s=]++ \d{19}\s*$")
 _BINARY = re.compile("[\x00-\x08\x0e-\x1f\ufffd]")
@@ -67,7 +66,10 @@ class _LineFormat(Format):
         if not line:
             raise UnreadableError(Fault.SYNTAX, "an empty value")
         if _BINARY.search(line):
-            reason = "binary data, and Avro and Protobuf are read only in Schema Registry's framing"
+            reason = (
+                "binary data, and Avro and Protobuf are read only in Schema Registry's framing, "
+                "or as OTLP metrics under --group-by :series"
+            )
             raise binary_error(payload, reason)
         if "\n" in _QUOTED.sub("", line):
             raise UnreadableError(Fault.SYNTAX, "several lines in one value")
@@ -157,6 +159,6 @@ class _AnyFormat(Format):
         return self._json.picker(names)
 
     def _format_of(self, payload: bytes) -> Format:
-        if _JSON_START.match(payload):
+        if JSON_START.match(payload):
             return self._json
         return self._framed if payload[:1] in FRAME_LENGTHS else self._line

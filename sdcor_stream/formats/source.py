@@ -64,6 +64,11 @@ class Batch:
         return np.arange(len(self.offsets))
 
     @property
+    def message_count(self) -> int:
+        """How many messages were read."""
+        return len(self.offsets)
+
+    @property
     def items(self) -> Ints:
         """Each payload's number within its message."""
         origins = self.origins
@@ -132,6 +137,13 @@ class _Items(Batch):
     @property
     def origins(self) -> Ints:
         return self.indexes
+
+    @property
+    def message_count(self) -> int:
+        return len(self.whole.offsets)
+
+    def split_by(self, format_: Format) -> Batch:
+        return self
 
     def keys(self) -> list[Any]:
         return list(map(self.whole.keys().__getitem__, self.indexes.tolist()))

@@ -228,7 +228,7 @@ class IncidentFinder:
         if group.incident and group.told:
             burst.add_to(incident := self.pager.open[group.incident])
             news = group.told.news(incident, ratio, reasons, count.in_group)
-            if news is None and not self.pager.has_outlasted_mute(incident, reasons, place):
+            if news is None and not self.pager.is_page_due(incident, reasons, place):
                 return
             reasons = news or reasons
         else:

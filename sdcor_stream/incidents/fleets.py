@@ -3,6 +3,8 @@
 The first two page as they open. The third with the same symptom founds a fleet incident, which
 waits for the others' next records, and then names what they share. A member's further page waits
 in the same way, to see whether it is about that member or about them all.
+
+Of one host's metrics only the first pages. The others are recorded under a fleet incident.
 """
 
 import math
@@ -12,7 +14,8 @@ from typing import NamedTuple, TypeAlias
 import msgspec
 
 from sdcor_stream.incidents.clock import DAY, HOUR, MINUTE, SECOND
-from sdcor_stream.incidents.incident import Incident, Place, id_of
+from sdcor_stream.incidents.hosts import host_of, speaks_for
+from sdcor_stream.incidents.incident import Incident, Page, Place, id_of
 from sdcor_stream.incidents.outliers import MOST_PAGES
 from sdcor_stream.results.reason import Reason
 
@@ -95,6 +98,8 @@ class Fleet(msgspec.Struct, array_like=True):
     """New members need not be tested against chance again before this."""
     members: dict[str, None] = {}
     """The ids of those that are open, in order."""
+    first_of_host: str | None = None
+    """If its members are metrics of one host, the incident whose page stands for theirs."""
 
     def gather(self, seen: Sighting, now: float) -> None:
         """Hold a member's page until the others have sent their next records."""
@@ -143,6 +148,8 @@ class Fleets:
 
     def speak_for(self, incident: Incident, seen: Sighting, now: float) -> bool:
         """Whether a fleet incident covers this page. If so, the incident is now its member."""
+        if self._host_speaks_for(incident, seen):
+            return True
         if (own := self.open.get(incident.part_of or "")) and own.incident.pages:
             own.gather(seen, now)
             return True
@@ -160,6 +167,11 @@ class Fleets:
             return True
         self._remember(seen)
         return False
+
+    def has_outlasted_first(self, incident: Incident) -> bool:
+        """Whether the incident that paged for this one's host has closed."""
+        own = self.open.get(incident.part_of or "")
+        return bool(own and own.first_of_host and own.first_of_host not in self._incidents)
 
     def end_gathering(self, fleet: Fleet) -> Decision:
         """Decide on the pages that a fleet incident has gathered."""
@@ -193,6 +205,36 @@ class Fleets:
         for member in fleet.members:
             _add(self._incidents[member], total)
         return total
+
+    def _host_speaks_for(self, incident: Incident, seen: Sighting) -> bool:
+        """Whether a page for another metric of its host stands for this. One far worse pages."""
+        if (own := self.open.get(incident.part_of or "")) and own.first_of_host:
+            first = self._incidents.get(own.first_of_host)
+            if first and speaks_for(first, incident) and incident.peak < _OWN_FAULT * first.peak:
+                return True
+            self._leave(incident)
+        if incident.pages or incident.is_silence or not (host := host_of(incident.group)):
+            return False
+        for other in self.lone:
+            first = self._incidents.get(other.incident)
+            is_together = abs(other.onset - seen.onset) <= seen.window and other.has(host)
+            if first and is_together and speaks_for(first, incident):
+                self._join(self._fleet_of_host(host, first, incident, seen), seen)
+                return True
+        return False
+
+    def _fleet_of_host(
+        self, host: dict[str, str], first: Incident, member: Incident, seen: Sighting
+    ) -> Fleet:
+        for fleet in self.open.values():
+            if fleet.first_of_host == first.id:
+                return fleet
+        id_, place = id_of("fleet", first.id, member.id), member.first
+        incident = Incident(id_, "open", host, 0, 0, place, place, [], "fleet", first.severity)
+        incident.first_reasons, incident.members = seen.reasons, 0
+        incident.pages = [Page(**msgspec.structs.asdict(place), severity=first.severity, held=True)]
+        self.open[id_] = Fleet(incident, [], seen.onset, None, first_of_host=first.id)
+        return self.open[id_]
 
     def _name(self, fleet: Fleet, founders: list[Sighting]) -> Decision:
         """Name what the first members share, and release those that lack it."""

@@ -60,6 +60,7 @@ class Pager:
         if is_opening:
             self.open[incident.id], incident.first_reasons = incident, moment.reasons
             incident.pages = []
+        known = len(self.fleets.open)
         incident.muted = self._mute_of(incident, moment.reasons, moment.place)
         if incident.muted:
             is_held = True
@@ -73,11 +74,19 @@ class Pager:
         _add_page(incident, moment.place, moment.reasons, is_held=is_held)
         if is_opening or not is_held:
             self._tell(incident)
+        own = self.fleets.open.get(incident.part_of or "")
+        if own and own.first_of_host and len(self.fleets.open) > known:
+            self._tell(self.fleets.total(own))
         self._close_empty_fleets()
 
     def has_outlasted_mute(self, incident: Incident, reasons: list[Reason], place: Place) -> bool:
         """Whether an incident was muted, and would not be at this place."""
         return bool(incident.muted) and not self._mute_of(incident, reasons, place)
+
+    def is_page_due(self, incident: Incident, reasons: list[Reason], place: Place) -> bool:
+        """Whether what kept an incident from paging has ended, though it goes on."""
+        is_unspoken = self.fleets.has_outlasted_first(incident) and not incident.muted
+        return is_unspoken or self.has_outlasted_mute(incident, reasons, place)
 
     def note_mutes(self) -> None:
         """Mark the open incidents that are muted now. Each pages again if it outlasts that."""

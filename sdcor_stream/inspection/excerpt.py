@@ -103,14 +103,14 @@ class Excerpt:
 
 
 def excerpt_of(sample: Sample, most_cells: int, total: int = 0) -> Excerpt:
-    """As much of the sample as fits. `total` counts the source's records, if not all were read."""
+    """As much of the sample as fits. `total` counts the source's messages, if not all were read."""
     records, cells = [], 0
     for record in sample.records():
         if record.fields:
             records.append(record)
             if (cells := cells + len(record.fields)) >= most_cells:
                 break
-    records.sort(key=lambda record: record.position)
+    records.sort(key=lambda record: record.order)
     positions = np.array([record.position for record in records], np.int64).reshape(-1, 2)
     return Excerpt(
         # Records that each have keys of their own would make far more columns than cells.
@@ -119,8 +119,8 @@ def excerpt_of(sample: Sample, most_cells: int, total: int = 0) -> Excerpt:
         offsets=positions[:, 1],
         keys=Column(KEY, [record.key or math.nan for record in records]),
         timestamps=np.array([record.timestamp for record in records], np.float64),
-        read=sample.counts.total(),
-        total=max(total, sample.counts.total()),
+        read=sample.rows,
+        total=max(total * sample.rows // max(sample.counts.total(), 1), sample.rows),
     )
 
 

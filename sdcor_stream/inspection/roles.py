@@ -20,6 +20,7 @@ from sdcor_stream.features.choosing.field_rules import (
 )
 from sdcor_stream.features.context import KEY, TIMESTAMP
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.readings.reading import TIME_FIELD
 from sdcor_stream.inspection.excerpt import Column, Excerpt, count, crossed, neighbours
 from sdcor_stream.inspection.group_fields import A_DATE, PART_OF_TIME, SELDOM
 from sdcor_stream.inspection.suggestion import Suggestion
@@ -61,9 +62,11 @@ def roles_of(
 
 
 def _placing(column: Column, found: Suggestion) -> tuple[str, bool, str] | None:
-    if column.name in found.group_by:
+    if column.name in found.group_by or column.name in found.tags:
         groups = count(found.grouping.codes)
         return "group", False, f"{groups:,} groups seen: {found.grouping.why}"
+    if found.tags and column.name == TIME_FIELD:
+        return "time", False, "its format defines it"
     if column.name in found.time:
         within = " within each group" if found.group_by else ""
         return "time", False, f"{'joined, these rise' if found.time[1:] else 'it rises'}{within}"

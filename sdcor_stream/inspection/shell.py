@@ -4,6 +4,9 @@ import os
 import shlex
 from collections.abc import Sequence
 
+from sdcor_stream.features.context import SERIES
+from sdcor_stream.formats.readings.splitting import TOP
+
 
 def word(text: str) -> str:
     """Quote one shell word. Control characters are escaped as bash and zsh read them."""
@@ -18,7 +21,14 @@ def flag(name: str, value: str) -> str:
     return f"--{name}{'=' if value.startswith('-') else ' '}{word(value)}"
 
 
-def context_flags(group_by: Sequence[str], time: Sequence[str]) -> list[str]:
-    """--group-by and --time, each only if it has fields."""
-    named = {"group-by": group_by, "time": time}
+def context_flags(
+    group_by: Sequence[str], time: Sequence[str], split: str | None = None
+) -> list[str]:
+    """--split, --group-by and --time, each only if it says something."""
+    is_implied = split == TOP and SERIES in (*group_by, *time)
+    named = {
+        "split": [split] if split and not is_implied else [],
+        "group-by": group_by,
+        "time": time,
+    }
     return [flag(name, ",".join(fields)) for name, fields in named.items() if fields]

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.choosing.choice import ABSENT, refused_by_flags
 from sdcor_stream.features.choosing.field_rules import COUNTER, not_a_measure
 from sdcor_stream.features.choosing.sample import Sample
-from sdcor_stream.features.context import TIMESTAMP
+from sdcor_stream.features.context import SERIES, TIMESTAMP
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.readings.reading import TIME_FIELD
 from sdcor_stream.formats.times.gregorian import DAY
 from sdcor_stream.formats.unreadable import quoted
 from sdcor_stream.inspection.excerpt import Column, Excerpt, count, crossed, excerpt_of
@@ -51,6 +53,8 @@ class Suggestion:
     """Fields such as `month`, which would be scored though they only spell the time again."""
     rivals: list[tuple[str, ...]]
     """Other fields for --group-by that the records support as well."""
+    tags: frozenset[str] = frozenset()
+    """The fields that `:series` stands for."""
 
     @property
     def group_by(self) -> tuple[str, ...]:
@@ -100,6 +104,15 @@ def suggest(excerpt: Excerpt, options: DataOptions, effort: Effort) -> Suggestio
     restating = tuple(column.name for column in columns if column.name in spelling)
     rivals = [tuple(column.name for column in each.columns) for each in search.rivals(grouping)]
     return Suggestion(grouping, chosen, refusals | search.refusals, notes, restating, rivals)
+
+
+def defined_series(excerpt: Excerpt) -> Suggestion:
+    """`:series`, for an excerpt of readings whose format defines their identity and time."""
+    tags = [c for c in excerpt.columns.values() if c.texts and c.name != TIME_FIELD]
+    codes = reduce(crossed, (tag.codes for tag in tags), np.zeros(len(excerpt), np.int64))
+    grouping = Grouping((Column(SERIES, []),), codes, f"it is a part of {SERIES}")
+    time = Time((SERIES,), np.array(excerpt.columns[TIME_FIELD].values, np.float64))
+    return Suggestion(grouping, time, {}, [], (), [], frozenset(tag.name for tag in tags))
 
 
 def _not_a_measure(column: Column, excerpt: Excerpt) -> str | None:

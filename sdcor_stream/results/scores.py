@@ -34,7 +34,7 @@ _KINDS = np.array([kind.name.lower() for kind in BaselineKind], object)
 _SCORE_FIELDS: list[Any] = ["model", "score", "percentile", "outlier", "cluster"]
 _SCORE_FIELDS += [(name, Any, None) for name in ("reasons", "fields")]
 _SCORE_FIELDS += [
-    (name, Any, UNSET) for name in ("group", "time", "threshold", "baseline", "learning")
+    (name, Any, UNSET) for name in ("group", "time", "threshold", "baseline", "learning", "item")
 ]
 # A score record is its origin, in a topic or in a file, and then the fields above.
 _TopicScore, _FileScore = (
@@ -101,6 +101,8 @@ class Scores:
     reasons: dict[int, list[Reason]]
     fields: list[Fields] | None
     placement: Placement | None = None
+    items: Ints | None = None
+    """Where messages are split, each record's number within its message."""
 
     @property
     def ratios(self) -> Floats:
@@ -127,6 +129,7 @@ class Scores:
             {place: self.reasons[row] for place, row in kept if row in self.reasons},
             self.fields and [self.fields[row] for row in rows.tolist()],
             placed and placed.take(rows),
+            None if self.items is None else self.items[rows],
         )
 
     @staticmethod
@@ -170,7 +173,9 @@ class Scores:
             reasons[index] = found
         values = (column.tolist() for column in columns)
         fields, placed = self.fields or repeat(None), self.placement
-        more = placed.json_columns(self.thresholds) if placed else ()
+        more = placed.json_columns(self.thresholds) if placed else []
+        if self.items is not None:
+            more.append(self.items.tolist())
         return map(kind, *origin, repeat(self.model), *values, reasons, fields, *more)
 
 

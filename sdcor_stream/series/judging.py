@@ -13,6 +13,7 @@ from sdcor_stream.features.context import Context
 from sdcor_stream.features.holidays import is_holiday
 from sdcor_stream.features.rows import Rows
 from sdcor_stream.formats.times.zones import local_times
+from sdcor_stream.series.intervals import with_intervals
 from sdcor_stream.series.joint import JointJudge
 from sdcor_stream.series.lookup import find_series
 from sdcor_stream.series.measured import Measured
@@ -62,6 +63,8 @@ class SeriesJudging:
         which = find_series(table, rows, by_partition=self.by_partition, may_add=not self.is_pinned)
         known = np.flatnonzero(which >= 0)
         self._wake(which[known], rows.times[known])
+        if rows.totals:
+            rows = replace(rows, matrix=with_intervals(rows, which, table.fields, table.totals))
         is_frozen = self._is_frozen(which, rows.times)
         slots = np.full(rows.matrix.shape, -1)
         slots[known] = table.slots[which[known]]
@@ -127,6 +130,7 @@ class SeriesJudging:
         is_again = ~(times[is_resting][firsts] > lasts)
         for each, last in zip(series[is_again].tolist(), lasts[is_again].tolist(), strict=True):
             self.known_until.setdefault(each, last)
+            table.totals.pop(each, None)
         if table.is_timed:
             slots = table.slots[series[is_again]]
             rewind(table.trackers, slots[slots >= 0])

@@ -17,6 +17,7 @@ from sdcor_stream.core.arithmetic.arrays import Bools, Ints
 from sdcor_stream.core.scoring.model import Model
 from sdcor_stream.results.group_tally import GroupCounts
 from sdcor_stream.series.categories import RunningCounts
+from sdcor_stream.series.intervals import LastTotals
 from sdcor_stream.series.ranking import BINS
 from sdcor_stream.tracking.kernel.step import TRACKER
 from sdcor_stream.tracking.upkeep import is_warm, usual_gap
@@ -68,6 +69,7 @@ class SeriesPage:
     """Only for the series that have a sample."""
     joints: list[JointModel | None]
     categories: list[dict[str, RunningCounts] | None]
+    totals: list[LastTotals | None]
 
 
 class SeriesTable:
@@ -86,6 +88,7 @@ class SeriesTable:
         self.samples = _mapped(SAMPLES[is_timed], most)
         self.joints: dict[int, JointModel] = {}
         self.categories: dict[int, dict[str, RunningCounts]] = {}
+        self.totals: dict[int, LastTotals] = {}
         self.refitted: set[int] = set()
         """The series whose joint model has changed, for whoever keeps tables of those."""
         self.is_over_limit = False
@@ -152,6 +155,7 @@ class SeriesTable:
         self._free_rows.append(row)
         self.names[row], self.slots[row], self.series["last_time"][row] = None, -1, np.nan
         self.categories.pop(row, None)
+        self.totals.pop(row, None)
         if self.joints.pop(row, None):
             self.refitted.add(row)
 
@@ -197,6 +201,7 @@ class SeriesTable:
             _as_bytes(self.samples)[slots[sampled]],
             [self.joints.get(row) for row in rows],
             [self.categories.get(row) for row in rows],
+            [self.totals.get(row) for row in rows],
         )
 
     def load(self, page: SeriesPage, wanted: Bools | None = None) -> Ints:
@@ -212,6 +217,8 @@ class SeriesTable:
                 rows[place], slots[place, kept] = row, self.slots[row, columns[kept]]
                 if counts := page.categories[place]:
                     self.categories[row] = counts
+                if totals := page.totals[place]:
+                    self.totals[row] = dict(totals)
                 if (joint := page.joints[place]) and known.keys() >= set(joint.fields):
                     self.joints[row] = joint
                     self.refitted.add(row)

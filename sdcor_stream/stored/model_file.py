@@ -9,7 +9,7 @@ from sdcor_stream.stored.fleet_file import FleetHead, FleetUnpacker, pack_fleet
 from sdcor_stream.stored.model_head import FetchParts, HeldParts, ModelHead, Parts, digest_of
 from sdcor_stream.stored.plain_file import PlainHead, pack_plain
 from sdcor_stream.stored.series_file import SeriesHead, pack_series
-from sdcor_stream.stored.versioned import SERIES_FORMAT, damaged, decode_versioned
+from sdcor_stream.stored.versioned import damaged, decode_versioned
 
 
 @singledispatch
@@ -33,7 +33,7 @@ class Unpacker:
         """From a head's JSON. `origin` says where it came from, for messages."""
         head = decode_versioned(data, ModelHead, origin)
         detector: Detector
-        if head.format >= SERIES_FORMAT:
+        if head.pages is not msgspec.UNSET:
             detector = decode_versioned(data, SeriesHead, origin).load(fetch, origin)
         elif head.context:
             detector = self._fleets.unpack(decode_versioned(data, FleetHead, origin), fetch, origin)

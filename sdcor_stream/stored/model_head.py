@@ -12,7 +12,7 @@ from sdcor_stream.detectors.detector import Detector
 from sdcor_stream.features.categories import Categories
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.context import Context
-from sdcor_stream.stored.versioned import CONTEXT_FORMAT, PLAIN_FORMAT, Versioned
+from sdcor_stream.stored.versioned import CONTEXT_FORMAT, PLAIN_FORMAT, SERIES_FORMAT, Versioned
 
 # Parts are named by their digests, so that a state topic holds each once for all its epochs.
 Parts: TypeAlias = Mapping[str, bytes]
@@ -41,6 +41,8 @@ class ModelHead(Versioned, kw_only=True):
     """For each field, and in it for each group, each value's count."""
     context: Context | UnsetType = UNSET
     parts: list[str] | UnsetType = UNSET
+    pages: int | UnsetType = UNSET
+    """Only a model of series has them."""
     contents: list[msgspec.Raw] | UnsetType = UNSET
 
     def loaded_features(self) -> Features:
@@ -66,6 +68,8 @@ def head_fields(detector: Detector, format_: int = CONTEXT_FORMAT) -> dict[str, 
     fields = {"id": detector.id, "features": features.names, "left_out": features.left_out}
     more = {"missing": features.missing, "categories": categories, "context": detector.context}
     more = {name: value for name, value in more.items() if value or detector.context}
+    if detector.context and detector.context.split:
+        format_ = SERIES_FORMAT
     return {"format": format_ if more else PLAIN_FORMAT, **fields, **more}
 
 

@@ -10,6 +10,8 @@ class Watermark(msgspec.Struct, array_like=True):
 
     offset: int = -1
     timestamp: float = 0.0
+    item: int = 0
+    """The highest at that offset, if messages are split."""
 
 
 class Position(InContext, kw_only=True):

@@ -15,6 +15,7 @@ from sdcor_stream.detectors.series import SeriesDetector
 from sdcor_stream.features.context import Context
 from sdcor_stream.results.group_tally import GroupCounts
 from sdcor_stream.series.categories import RunningCounts
+from sdcor_stream.series.intervals import LastTotals
 from sdcor_stream.series.table import SAMPLES, SERIES, JointModel, SeriesPage, SeriesTable
 from sdcor_stream.stored.fleet_file import FleetHead, FleetUnpacker, StoredModel, pack_fleet
 from sdcor_stream.stored.model_head import (
@@ -82,6 +83,7 @@ class _Page(Versioned, kw_only=True):
     samples: bytes
     joints: list[tuple[tuple[str, ...], StoredModel] | None]
     categories: list[dict[str, RunningCounts] | None]
+    totals: list[LastTotals | None] = msgspec.field(default_factory=list)
 
 
 def pack_series(detector: SeriesDetector) -> tuple[SeriesHead, Parts]:
@@ -153,6 +155,7 @@ def encode_page(table: SeriesTable, rows: Sequence[int]) -> bytes:
         is_timed=table.is_timed,
         joints=joints,
         categories=page.categories,
+        totals=page.totals if any(page.totals) else [],
         **arrays,
     )
     return msgspec.json.encode(stored)
@@ -171,4 +174,5 @@ def decode_page(data: bytes, origin: str) -> SeriesPage:
         np.frombuffer(samples, np.uint8).reshape(-1, SAMPLES[page.is_timed].itemsize),
         [JointModel(joint[0], joint[1].load()) if joint else None for joint in page.joints],
         page.categories,
+        page.totals or [None] * len(page.groups),
     )

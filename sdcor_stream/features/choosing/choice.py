@@ -16,6 +16,7 @@ from sdcor_stream.features.choosing.field_rules import not_a_measure
 from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.formats.fields import in_its_case, is_under
 from sdcor_stream.formats.options import EVERY_FIELD, DataOptions
+from sdcor_stream.formats.readings.splitting import TOP
 from sdcor_stream.formats.unreadable import MOST_FIELDS, quoted
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ TEXT, ABSENT, RARE = "text", "always missing", "nearly always missing"
 
 # An item of an array that has parts itself: `readings.3.temp`, but not `vib.3`.
 _IN_AN_ITEM = re.compile(r"(?:(.*?)\.)??\d+\.(.+)")
+_OTLP_ARRAY = "resourceMetrics"
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,8 @@ def check_paths(
 def warn_of_batches(features: Iterable[str]) -> None:
     """Warn if one measure is a feature at several places of an array."""
     places = Counter(m.groups("") for m in map(_IN_AN_ITEM.fullmatch, features) if m)
-    for array in sorted({array for (array, _), count in places.items() if count > 1})[:1]:
+    arrays = {array for (array, _), count in places.items() if count > 1 or array == _OTLP_ARRAY}
+    for array in sorted(arrays)[:1]:
         _warn_once(array)
 
 
@@ -159,7 +162,8 @@ def warn_of_batches(features: Iterable[str]) -> None:
 def _warn_once(array: str) -> None:
     log.warning(
         "%s seems to hold a batch of readings. They are matched by their place in it, which is "
-        "wrong if their order or number varies. If so, split the messages into one for each "
-        "reading first.",
+        "wrong if their order or number varies. If so, add --group-by :series for OTLP, SenML or "
+        "Telegraf, and else --split %s.",
         quoted(array) if array else "Each record",
+        quoted(array or TOP),
     )

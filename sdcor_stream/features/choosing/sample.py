@@ -68,6 +68,7 @@ class Entry(msgspec.Struct, array_like=True):
     error: tuple[Fault, str] | None = None
     key: str | None = None
     timestamp: int | None = None
+    item: int = 0
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,12 @@ class Sampled:
     error: UnreadableError | None
     key: str | None = None
     timestamp: int | None = None
+    item: int = 0
+
+    @property
+    def order(self) -> tuple[int, int, int]:
+        """Its place in the source."""
+        return (*self.position, self.item)
 
 
 class Sample:
@@ -95,6 +102,8 @@ class Sample:
         self._slim = _number_or_text if is_pinned else slim
         self._sentinels = Sentinels(missing)
         self.counts: Counter[int] = Counter()
+        self.rows = 0
+        """Those that it was drawn from. `counts` has each partition's messages."""
         self._seed = parameters.seed
         self._reservoir = Reservoir(capacity or sample_capacity(parameters.sampling_rate))
         self._names = FieldNames()
@@ -104,18 +113,20 @@ class Sample:
 
     def add(self, batch: Batch, format_: Format) -> None:
         """Count a batch's messages, and decode only the rows that enter the reservoir."""
-        self.counts[batch.partition] += len(batch.offsets)
+        self.counts[batch.partition] += batch.message_count
         batch = batch.split_by(format_)
+        self.rows, items = self.rows + len(batch.offsets), batch.items
         hashes = row_hashes(self._seed, batch.partition, batch.positions)
         wanted = self._reservoir.wanted(hashes)
         for start in range(0, len(wanted), _DECODED_AT_ONCE):
             places = wanted[start : start + _DECODED_AT_ONCE]
-            packed = (self._pack(batch, place, format_) for place in places.tolist())
+            packed = (self._pack(batch, at, int(items[at]), format_) for at in places.tolist())
             self._reservoir.add(hashes[places], np.fromiter(packed, object, len(places)))
 
     def merge(self, other: "Sample") -> None:
         """Take in the sample of another shard."""
         self.counts += other.counts
+        self.rows += other.rows
         self._reservoir.merge(other._reservoir)
 
     def records(self) -> Iterator[Sampled]:
@@ -127,7 +138,12 @@ class Sample:
             )
             error = UnreadableError(*entry.error) if entry.error else None
             yield Sampled(
-                (entry.partition, entry.offset), fields, error, entry.key, entry.timestamp
+                (entry.partition, entry.offset),
+                fields,
+                error,
+                entry.key,
+                entry.timestamp,
+                entry.item,
             )
 
     def table(self, names: Sequence[str]) -> tuple[Floats, Ints]:
@@ -146,9 +162,14 @@ class Sample:
             some = names[start : start + _COLUMNS_AT_ONCE]
             yield from zip(some, self.table(some)[0].T, strict=True)
 
-    def _pack(self, batch: Batch, place: int, format_: Format) -> tuple[Names | None, bytes]:
+    def _pack(
+        self, batch: Batch, place: int, item: int, format_: Format
+    ) -> tuple[Names | None, bytes]:
         key, timestamp = batch.key_and_timestamp(place)
-        entry, names = Entry(batch.partition, int(batch.offsets[place]), timestamp=timestamp), None
+        entry, names = (
+            Entry(batch.partition, int(batch.offsets[place]), timestamp=timestamp, item=item),
+            None,
+        )
         if key is not None:
             entry.key = _cut(key.decode(errors="backslashreplace"), _TEXT_KEPT)
         try:

@@ -10,9 +10,10 @@ from sdcor_stream.core.sampling.reservoir import SAMPLE_ROWS, Reservoir, row_has
 from sdcor_stream.features.choosing.choice import Features
 from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.choosing.field_rules import not_a_measure_in_series
-from sdcor_stream.features.choosing.sample import Sample, slim
-from sdcor_stream.features.context import KEY, TIMESTAMP, Context
+from sdcor_stream.features.choosing.sample import Sample, Sampled, slim
+from sdcor_stream.features.context import KEY, SERIES, TIMESTAMP, Context
 from sdcor_stream.features.placing import Groups, times_of
+from sdcor_stream.formats.readings.reading import TIME_FIELD
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.times.inference import infer_style
 from sdcor_stream.formats.times.style import TimeStyle
@@ -60,27 +61,28 @@ class SeriesCensus:
 
     def style(self, known: TimeStyle | None) -> TimeStyle:
         """How the times are written. `known` is what earlier records showed."""
-        if (names := self._context.time) in ((), (TIMESTAMP,)):
+        if not self._context.has_written_time:
             return self._context.style
+        names = self._context.time
         rows = sorted(self._times.rows(), key=lambda row: row[:2])
         return infer_style(names, [[row[2 + i] for row in rows] for i in range(len(names))], known)
 
 
 def without_clocks(features: Features, sample: Sample, context: Context) -> Features:
     """Leave out the fields that only keep time or number the records, as their rates show."""
-    records = sorted((r for r in sample.records() if r.fields), key=lambda record: record.position)
+    records = sorted((r for r in sample.records() if r.fields), key=lambda record: record.order)
 
     def column(name: str) -> list[Any]:
         own = {KEY: "key", TIMESTAMP: "timestamp"}.get(name)
         return [getattr(r, own) if own else (r.fields or {}).get(name) for r in records]
 
     numbers: dict[tuple[Any, ...], int] = {}
-    keys = zip([r.position[0] for r in records], *map(column, context.group_by), strict=True)
+    groups = (map(tags_of, records) if n == SERIES else column(n) for n in context.group_by)
+    keys = zip([r.position[0] for r in records], *groups, strict=True)
     series = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
     order, reasons = order_of(series), {}
-    seconds = (
-        times_of([column(name) for name in context.time or (TIMESTAMP,)], context)[order] / 1000
-    )
+    written = [column(TIME_FIELD if n == SERIES else n) for n in context.time or (TIMESTAMP,)]
+    seconds = times_of(written, context)[order] / 1000
     with np.errstate(all="ignore"):
         for name in features.names:
             values = np.array([v if type(v) is float else np.nan for v in column(name)])[order]
@@ -88,6 +90,12 @@ def without_clocks(features: Features, sample: Sample, context: Context) -> Feat
             if len(rates := rates[np.isfinite(rates)]) >= _LEAST_RATES:
                 reasons[name] = not_a_measure_in_series(name, values[~np.isnan(values)], rates)
     return features.without(reasons)
+
+
+def tags_of(reading: Sampled) -> tuple[tuple[str, str], ...]:
+    """What says which series a sampled reading is of: all its text but the time."""
+    fields = (reading.fields or {}).items()
+    return tuple((name, v) for name, v in fields if type(v) is str and name != TIME_FIELD)
 
 
 def _short(value: Any) -> Any:

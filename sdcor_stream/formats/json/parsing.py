@@ -13,6 +13,7 @@ from sdcor_stream.formats.fields import too_deep
 from sdcor_stream.formats.source import check_size
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 
+JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*[\[{]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 # In base64, an object starts with ew or ey, an array with W, and a quoted text with I.
 _LAYER = re.compile(

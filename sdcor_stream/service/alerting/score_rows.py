@@ -22,7 +22,7 @@ from sdcor_stream.stored.notify_entries import Watermark
 
 ScoreTable: TypeAlias = NDArray[np.void]
 
-_COPIED = {"partition": "i8", "offset": "i8", "score": "f8", "outlier": "?"}
+_COPIED = {"partition": "i8", "offset": "i8", "item": "i8", "score": "f8", "outlier": "?"}
 _COPIED |= {"threshold": "f8", "timestamp": "f8", "time": "f8"}
 # `at` is the offset in the scores topic. `reasons` and `fields` are JSON. Only outliers have
 # `reasons`, and only those that came without a threshold have a `model`.
@@ -45,6 +45,7 @@ class _Score(msgspec.Struct, gc=False):
     offset: Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
     score: float
     outlier: bool
+    item: Annotated[int, msgspec.Meta(ge=0, lt=2**31)] = 0
     model: Annotated[str, msgspec.Meta(max_length=200)] = ""
     threshold: float | None = None
     timestamp: float | None = None
@@ -185,17 +186,20 @@ def _threshold_in(header: Any) -> float:
 def without_repeats(rows: ScoreTable, mark: Watermark) -> ScoreTable:
     """The new ones among the rows of an input partition. The mark moves past them.
 
-    A repeat has an old offset and an old timestamp. An old offset with a timestamp later than any
-    before shows that the input was recreated, and the offsets start again from there.
+    A repeat has an old offset and item, and an old timestamp. An old offset with a timestamp later
+    than any before shows that the input was recreated, and the offsets start again from there.
     """
-    offsets, stamps = rows["offset"], rows["timestamp"]
+    offsets, items, stamps = rows["offset"], rows["item"], rows["timestamp"]
     stamps = np.where(stamps < (time.time() + _MOST_AHEAD_SECONDS) * 1000, stamps, 0)
-    if (np.diff(offsets, prepend=mark.offset) > 0).all():
-        mark.offset, mark.timestamp = int(offsets[-1]), max(mark.timestamp, float(stamps.max()))
+    steps = np.diff(offsets, prepend=mark.offset)
+    if (np.where(steps, steps, np.diff(items, prepend=mark.item)) > 0).all():
+        mark.offset, mark.item = int(offsets[-1]), int(items[-1])
+        mark.timestamp = max(mark.timestamp, float(stamps.max()))
         return rows
     new = []
-    for row, (offset, stamp) in enumerate(zip(offsets.tolist(), stamps.tolist(), strict=True)):
-        if offset > mark.offset or stamp > mark.timestamp:
-            mark.offset, mark.timestamp = offset, max(mark.timestamp, stamp)
+    places = zip(offsets.tolist(), items.tolist(), strict=True)
+    for row, (place, stamp) in enumerate(zip(places, stamps.tolist(), strict=True)):
+        if place > (mark.offset, mark.item) or stamp > mark.timestamp:
+            (mark.offset, mark.item), mark.timestamp = place, max(mark.timestamp, stamp)
             new.append(row)
     return rows[new]

@@ -60,8 +60,8 @@ class _Clock:
     """Reads the group and the time of each row's first reading."""
 
     def __init__(self, source: Source, context: Context) -> None:
-        self._format, self._context = source.format, context
-        self._placer = Placer(source.format, context)
+        self._format, self._context = context.format_over(source.format), context
+        self._placer = Placer(self._format, context)
         self.is_wary = False
         """Whether most times are recent, so that one in 1970 is a clock's fault."""
 

@@ -119,9 +119,10 @@ def kept_columns(source: Source, detector: Detector, keep: Sequence[str]) -> lis
     if EVERY_FIELD not in keep:
         return list(keep)
     first: Fields = {}
+    format_ = (detector.context or Context()).format_over(source.format)
     for batch in islice(source.batches(), 1):
         with suppress(UnreadableError, IndexError):
-            first = source.format.fields(batch.payloads[0]) or {}
+            first = format_.fields(batch.cut(0, 1).split_by(format_).payloads[0]) or {}
     return list(dict.fromkeys([*first, *detector.features.names, *detector.features.left_out]))
 
 

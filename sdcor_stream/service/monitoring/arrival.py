@@ -10,9 +10,11 @@ from sdcor_stream.detectors.series import SeriesDetector, SeriesJudge
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.context import TIMESTAMP, Context, group_of
 from sdcor_stream.features.rows import Rows
+from sdcor_stream.formats.readings.splitting import TOP
 from sdcor_stream.formats.source import Batch, Format, Source
 from sdcor_stream.incidents.controls import Control, Mutes
 from sdcor_stream.incidents.finder import IncidentFinder
+from sdcor_stream.inspection.layout import Layout, layout_of
 from sdcor_stream.inspection.shell import context_flags
 from sdcor_stream.observe.logs import printable
 from sdcor_stream.observe.observer import Observer
@@ -34,21 +36,34 @@ def with_suggestion(settings: Settings, found: Findings, command: str) -> Settin
             if not found.doubts
             else [(), (TIMESTAMP,)][: 1 + ("--input-topic" in command)]
         )
-        choices = [context_flags(g, t) for g in (found.group_by, *found.rivals) for t in times]
+        choices = [
+            context_flags(g, t, found.split) for g in (found.group_by, *found.rivals) for t in times
+        ]
         lines = "".join(f"\n  {' '.join([command, *flags])}" for flags in choices if flags)
         why = " ".join(found.doubts) or "Several fields could tell who sent a record."
         raise UsageError(
             f"{printable(why)} Give --group-by and --time yourself.{lines and ' Such as:'}{lines}"
         )
-    flags = " ".join(context_flags(found.group_by, found.time))
+    flags = " ".join(context_flags(found.group_by, found.time, found.split))
     if flags:
         log.info("Taking %s, as 'sdcor-stream inspect' suggests.", printable(flags))
     else:
         log.info("The records show no groups and no time, so they are judged as one table.")
     options = replace(settings.options, ignore=found.ignore)
-    return replace(
-        settings, options=options, context=Context(group_by=found.group_by, time=found.time)
-    )
+    context = Context(group_by=found.group_by, time=found.time, split=found.split)
+    return replace(settings, options=options, context=context)
+
+
+def with_splitting(settings: Settings, source: Source) -> Settings:
+    """The settings with messages split, if they hold several records. That needs no flag here."""
+    assert settings.context
+    if settings.context.split:
+        return settings
+    first = next((batch for batch in source.batches() if len(batch.offsets)), None)
+    if not first or layout_of(first, source.format, may_be_series=False) == Layout.RECORD:
+        return settings
+    log.info("The messages hold several records each, and are split.")
+    return replace(settings, context=replace(settings.context, split=TOP))
 
 
 def first_detector(source: Source, settings: Settings, observer: Observer) -> SeriesDetector:

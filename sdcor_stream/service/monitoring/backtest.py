@@ -92,7 +92,8 @@ class Backtest:
     ) -> None:
         source, observer, bad_rows = self._recording.source, self._observer, BadRows()
         scorer = ArrivalScorer(self.detector, source.format, self._settings, self._mutes)
-        labels = FieldPicker(source.format, [labelled.label] if labelled else [])
+        format_ = self.detector.context.format_over(source.format)
+        labels = FieldPicker(format_, [labelled.label] if labelled else [])
 
         def count_and_tell(incident: Incident) -> None:
             self.pages.add(incident)
@@ -110,8 +111,11 @@ class Backtest:
             incidents.add(scored.scores)
             self.pages.add_days(scored.scores)
             if labelled:
-                [column] = labels.pick(batch.payloads)
-                labelled.add(scored.scores, list(map(column.__getitem__, scored.origins.tolist())))
+                records, items = batch.split_by(format_), scored.scores.items
+                [column] = labels.pick(records.payloads)
+                places = np.searchsorted(records.origins, scored.origins)
+                places += 0 if items is None else items
+                labelled.add(scored.scores, list(map(column.__getitem__, places.tolist())))
             self.tally += scored.tally
             observer.advance(batch.extent)
         incidents.finish()

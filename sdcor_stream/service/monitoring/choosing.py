@@ -12,13 +12,14 @@ import numpy as np
 
 from sdcor_stream.detectors.series import SeriesDetector
 from sdcor_stream.features.choosing.choice import Features, refused_by_flags
+from sdcor_stream.formats.readings.reading import Reading
 from sdcor_stream.formats.source import Batch, Format, Source
 from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.kafka.reading.messages import MessageBatch
 from sdcor_stream.kafka.reading.ranges import InputTopic
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.observe.words import listed
-from sdcor_stream.service.monitoring.arrival import first_detector, with_suggestion
+from sdcor_stream.service.monitoring.arrival import first_detector, with_splitting, with_suggestion
 from sdcor_stream.service.monitoring.merging import retained
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, CannotFitError
 from sdcor_stream.service.passes.series_learner import SeriesLearner, blank_detector
@@ -41,7 +42,13 @@ _MOST_KNOWN_FIELDS = 10_000
 
 
 def choose(
-    topic: InputTopic, settings: Settings, observer: Observer, command: str, *, once: bool
+    topic: InputTopic,
+    settings: Settings,
+    observer: Observer,
+    command: str,
+    *,
+    once: bool,
+    may_split: bool = True,
 ) -> Work[Choice]:
     """Wait for enough records, and choose the context, where the user has not, and the features."""
     session, name, began, wanted = topic.session, topic.name, time.monotonic(), LEAST_RECORDS
@@ -54,7 +61,9 @@ def choose(
                 _ENOUGH_FOR_NO_GROUPS if has_waited else _SETTLED_RECORDS
             )
             try:
-                if choice := _choice(topic, source, settings, observer, command, is_early=is_early):
+                splits = may_split and settings.places_records
+                asked = with_splitting(settings, source) if splits else settings
+                if choice := _choice(topic, source, asked, observer, command, is_early=is_early):
                     return choice
             except CannotFitError as error:
                 if once or not error.shortfall:
@@ -82,8 +91,8 @@ def _choice(
     is_early: bool,
 ) -> Choice | None:
     options, chosen = settings.options, settings
-    if not settings.context:
-        found = inspect_topic(topic.session, topic.name, options)
+    if not settings.places_records:
+        found = inspect_topic(topic.session, topic.name, options, settings.split)
         if is_early and not found.group_by:
             return None
         chosen = with_suggestion(settings, found, command)
@@ -122,6 +131,8 @@ class FieldWatch:
 
     def __init__(self, choice: Choice, format_: Format, settings: Settings) -> None:
         self.choice, self._format, self._settings = choice, format_, settings
+        self._records = choice.context.format_over(format_)
+        self._probes = 1 if choice.context.split else _PROBES
         self._known = {*choice.features, *choice.left_out}
         self._held: list[MessageBatch] = []
         self._rng = np.random.default_rng(settings.parameters.seed)
@@ -133,7 +144,7 @@ class FieldWatch:
         places = np.array(list(unreadable)[:_MOST_PROBES], np.int64)
         if not unreadable:
             places = self._rng.permutation(count)[:_MOST_PROBES]
-            if not any(self._new_fields(batch.payloads[place]) for place in places[:_PROBES]):
+            if not any(self._new_fields(batch.payloads[place]) for place in places[: self._probes]):
                 return False
         if new := [place for place in np.sort(places) if self._new_fields(batch.payloads[place])]:
             self._held.append(batch.take(np.array(new)))
@@ -142,10 +153,14 @@ class FieldWatch:
         )
 
     def _new_fields(self, payload: object) -> set[str]:
-        with suppress(UnreadableError):
-            fields = self._format.fields(payload) or {}
-            return {name for name in fields.keys() - self._known if fields[name] is not None}
-        return set()
+        new, split = set(), self._records.split([payload])
+        for record in split[0] if split else [payload]:
+            if isinstance(record, Reading) and self._known.issuperset(record.names):
+                continue
+            with suppress(UnreadableError):
+                fields = self._records.fields(record) or {}
+                new |= {name for name in fields.keys() - self._known if fields[name] is not None}
+        return new
 
     def _choose(self) -> bool:
         before, held, self._held = self.choice, self._held, []

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from sdcor_stream.errors import UsageError
-from sdcor_stream.features.context import group_of
+from sdcor_stream.features.context import SERIES, group_of
 from sdcor_stream.formats.unreadable import quoted
 from sdcor_stream.incidents.controls import Control
 from sdcor_stream.incidents.incident import Incident
@@ -110,6 +110,8 @@ class Corrections:
         """How many groups a control is for. One that is for none is refused, with the nearest."""
         choice, groups = self._known
         group_by = choice.context.group_by
+        if SERIES in group_by:
+            group_by = tuple(sorted({name for group in groups for name in group}))
         for name in control.group.keys() - set(group_by):
             known = (
                 f"Groups are told apart by {listed(group_by)}"

@@ -20,6 +20,7 @@ from sdcor_stream.detectors.series import SeriesDetector
 from sdcor_stream.features.context import Context
 from sdcor_stream.features.placing import Placer, times_of
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.readings.format import ItemFormat
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.heartbeat import Heartbeat
 from sdcor_stream.kafka.reading.messages import MessageBatch
@@ -34,6 +35,8 @@ _PATIENCE_SECONDS = 3.0
 # A wrong clock's records take the time of so many around them.
 _NEIGHBOURS = 2
 _MOST_HELD_BATCHES = 3
+# About what an item takes of its message, by which a batch of split messages is kept to its rows.
+_ITEM_BYTES = 100
 
 
 @dataclass
@@ -94,8 +97,11 @@ class MergedTopic:
         self._reader = PartitionsReader(topic, starts, ends)
         self._held: dict[int, _Held] = defaultdict(_Held)
         self._clock = replace(context, group_by=())
-        self._placer = Placer(format_, self._clock)
+        self._format = context.format_over(format_)
+        self._placer = Placer(self._format, self._clock)
         self._most_rows, self._most_bytes = batch_rows, topic.session.clients.budget.batch_bytes
+        if context.split:
+            self._most_bytes = min(self._most_bytes, batch_rows * _ITEM_BYTES)
 
     @property
     def has_caught_up(self) -> bool:
@@ -129,6 +135,9 @@ class MergedTopic:
         counts = {p: int(np.searchsorted(h.clock, horizon, "right")) for p, h in self._held.items()}
         clocks = np.concatenate([[], *(self._held[p].clock[:n] for p, n in counts.items())])
         order = np.argsort(clocks, kind="stable")[: self._most_rows]
+        if self._clock.split:
+            sizes = [len(each) for p, n in counts.items() for each in self._held[p].payloads[:n]]
+            order = order[: np.searchsorted(np.take(sizes, order).cumsum(), self._most_bytes) + 1]
         owners = np.repeat(np.arange(len(counts)), list(counts.values()))
         taken = np.bincount(owners[order], minlength=len(counts)).tolist()
         parts = [
@@ -178,6 +187,8 @@ class MergedTopic:
         return any(len(clock) and clock[-1] <= horizon for clock in waiting)
 
     def _times(self, batch: MessageBatch) -> Floats:
+        if isinstance(self._format, ItemFormat):
+            batch = self._format.heads(batch)
         return times_of(self._placer.place(batch)[1], self._clock)
 
     def _horizon(self) -> float:

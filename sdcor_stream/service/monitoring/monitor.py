@@ -114,7 +114,7 @@ class Monitor(Step):
         policy = replace(options.policy, mute=self._mutes.of_page)
         store.restore(IncidentFinder(policy), table)
         some = next(filter(None, store.finder.table.slots), None)
-        if some and tuple(group_of(some)) != choice.context.group_by:
+        if some and not choice.context.can_name(group_of(some)):
             # Its groups are those of before --relearn.
             store.finder.forget(math.inf)
         topics, names = self._session.topics, self._names

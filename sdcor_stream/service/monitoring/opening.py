@@ -70,7 +70,11 @@ def open_store(
     if not settings.context and state.newest and state.newest.context:
         settings = replace(settings, context=state.newest.context)
         log.info("Taking %s, as 'sdcor-stream run' had.", _flags_of(state.newest.context))
-    choice = yield from choose(topic, settings, observer, options.command, once=options.once)
+    # The series that `run` has learned are of messages as it read them.
+    is_taken_over = state.newest and is_same(settings.context, state.newest.context)
+    choice = yield from choose(
+        topic, settings, observer, options.command, once=options.once, may_split=not is_taken_over
+    )
     start = first_start(state, session, names, choice, options.policy, observer)
     if start.entries and state.newest:
         choice.features = sorted({*choice.features, *state.newest.features})
@@ -89,7 +93,9 @@ def _check_choice(
     """Other groups or times make all that was learned useless, so the user must ask for that."""
     choice, selection = store.choice, (settings.options.features, settings.options.ignore)
     assert choice
-    if not settings.context or is_same(settings.context, choice.context):
+    asked = settings.context if settings.places_records else choice.context
+    assert asked
+    if is_same(replace(asked, split=settings.split or choice.context.split), choice.context):
         log.info("Going on from the last stop, with %s.", _flags_of(choice.context))
         if choice.selection != selection:
             choice.selection, choice.left_out = selection, {}
@@ -107,6 +113,6 @@ def _check_choice(
 
 
 def _flags_of(context: Context) -> str:
-    flags = context_flags(context.group_by, context.time)
+    flags = context_flags(context.group_by, context.time, context.split)
     flags += [f"--timezone {context.timezone}"] if context.timezone != "UTC" else []
     return printable(" ".join(flags)) or "no groups and no time"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain, islice
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.core.parameters import Parameters
@@ -12,11 +13,14 @@ from sdcor_stream.features.choosing.choice import MOST_FEATURES, check_flags
 from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.choosing.sample import Sample
 from sdcor_stream.formats.options import DataOptions
+from sdcor_stream.formats.readings.format import ItemFormat
+from sdcor_stream.formats.readings.splitting import TOP
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError, describe, refuse_diversion
 from sdcor_stream.inspection.excerpt import excerpt_of
+from sdcor_stream.inspection.layout import Layout, layout_of
 from sdcor_stream.inspection.roles import FieldRole, roles_of
-from sdcor_stream.inspection.suggestion import Effort, suggest
+from sdcor_stream.inspection.suggestion import Effort, defined_series, suggest
 from sdcor_stream.service.passes.learner import LEAST_RECORDS
 
 _THOROUGH = Effort(cells=600_000, fields=200, measures=40, candidates=16)
@@ -42,15 +46,26 @@ class Findings:
     """Other fields for --group-by that the records support as well."""
     doubts: list[str]
     """Those of the notes that say why a field of times was not taken."""
+    split: str | None = None
 
 
 def inspect_batches(
-    batches: Iterable[Batch], format_: Format, options: DataOptions, budget: Budget, total: int = 0
+    batches: Iterable[Batch],
+    format_: Format,
+    options: DataOptions,
+    budget: Budget,
+    total: int = 0,
+    split: str | None = None,
 ) -> Findings:
-    """Sample the batches and suggest flags. `total` counts all records, if these are some."""
+    """Sample the batches and suggest flags. `total` counts all messages, if these are some."""
     # No history is kept, so the sample may take its share of the memory.
     cells = min(_THOROUGH.cells, budget.history_bytes // _BYTES_PER_CELL)
-    sample = _sampled(batches, format_, cells)
+    filled = (batch for batch in batches if len(batch.offsets))
+    first = list(islice(filled, 1))
+    layout = layout_of(first[0], format_) if first and split in (None, TOP) else Layout.RECORD
+    split, is_series = split or (None if layout == Layout.RECORD else TOP), layout == Layout.SERIES
+    format_ = ItemFormat(format_, split, wants_series=is_series) if split else format_
+    sample = _sampled((batch.split_by(format_) for batch in chain(first, filled)), format_, cells)
     errors = [record.error for record in sample.records() if record.error]
     refuse_diversion(errors, len(sample), options.max_invalid)
     unreadable = [f"{describe(errors, len(sample))}."] if errors else []
@@ -58,7 +73,7 @@ def inspect_batches(
         raise UsageError(" ".join(["There is no record with fields to inspect.", *unreadable]))
     counts = FieldCounts.of(record.fields for record in sample.records())
     check_flags(options, counts.seen)
-    found = suggest(excerpt, options, _THOROUGH)
+    found = defined_series(excerpt) if is_series else suggest(excerpt, options, _THOROUGH)
     fields = roles_of(excerpt, counts, found, options)
     notes = found.notes + unreadable
     if unlisted := len(counts.seen.keys() - excerpt.columns.keys()):
@@ -76,6 +91,7 @@ def inspect_batches(
         can_run=not obstacle,
         rivals=found.rivals,
         doubts=found.notes,
+        split=split,
     )
 
 

@@ -70,12 +70,12 @@ class Survey:
 def survey_shard(job: tuple[Source, Survey], observer: Observer) -> Survey:
     """Read a source once."""
     source, survey = job
-    format_, census, names = source.format, survey.census or survey.series, survey.categories.names
-    placer, values = Placer(format_, survey.context or Context()), FieldPicker(format_, names)
+    context, census = survey.context or Context(), survey.census or survey.series
+    format_, names = context.format_over(source.format), survey.categories.names
+    placer, values = Placer(format_, context), FieldPicker(format_, names)
     for messages in source.batches():
-        survey.sample.add(messages, format_)
+        survey.sample.add(batch := messages.split_by(format_), format_)
         if census or names:
-            batch = messages.split_by(format_)
             groups, times = placer.place(batch)
             survey.categories.add(category_keys(groups, values.pick(batch.payloads)))
             if census:

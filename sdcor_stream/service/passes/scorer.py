@@ -51,7 +51,7 @@ class Scorer:
     def score(self, batch: Batch) -> Scored:
         """Score the stream's next batch."""
         rows, detector = self.rows_of(batch), self.detector
-        refuse_diversion(rows.errors.values(), len(batch.offsets), self._options.max_invalid)
+        self._check(batch, rows.errors, rows.origins)
         evidence = self.judge.examine(rows)
         scores = self.scores_of(rows, evidence)
         tally = self._tally(batch, scores, rows.origins, rows.errors)
@@ -66,8 +66,8 @@ class Scorer:
     def refusing(self, batch: Batch, scored: Scored, rows: Bools, error: UnreadableError) -> Scored:
         """The outcome with some of its scores turned into bad records."""
         errors = scored.errors | dict.fromkeys(scored.origins[rows].tolist(), error)
-        refuse_diversion(errors.values(), len(batch.offsets), self._options.max_invalid)
         scores, origins = scored.scores.take(np.flatnonzero(~rows)), scored.origins[~rows]
+        self._check(batch, errors, origins)
         tally = self._tally(batch, scores, origins, errors)
         tally.presence = scored.tally.presence
         return Scored(scores, origins, errors, tally)
@@ -101,7 +101,13 @@ class Scorer:
             reasons,
             rows.kept,
             Placement(groups, times, verdict.kinds, evidence.learning) if context else None,
+            rows.items if context and context.split else None,
         )
+
+    def _check(self, batch: Batch, errors: dict[int, UnreadableError], origins: Ints) -> None:
+        """Stop if too many messages gave no row. One bad reading of many is no such sign."""
+        lost = wholly_lost(errors, origins).values()
+        refuse_diversion(lost, len(batch.offsets), self._options.max_invalid)
 
     def _tally(
         self,
@@ -122,6 +128,12 @@ class Scorer:
         ]
         tally.new_fields = sorted(self._reader.new_fields)
         return tally
+
+
+def wholly_lost(errors: dict[int, UnreadableError], origins: Ints) -> dict[int, UnreadableError]:
+    """The errors of the messages from which no row came."""
+    scored = set(origins.tolist()) if errors else set()
+    return {index: error for index, error in errors.items() if index not in scored}
 
 
 def _reasons(verdict: Verdict, rarity: Rarity | None) -> dict[int, list[Reason]]:

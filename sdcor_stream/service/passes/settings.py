@@ -36,6 +36,16 @@ class Settings:
         if self.parameters.threshold and self.options.alarm_share:
             raise UsageError("--threshold and --alarm-share both set the threshold. Give one.")
 
+    @property
+    def split(self) -> str | None:
+        """The path at which messages are split, if they are."""
+        return self.context.split if self.context else None
+
+    @property
+    def places_records(self) -> bool:
+        """Whether the user has said who sent a record, or when."""
+        return bool(self.context and self.context.places_records)
+
     def alarming(self, detector: Kind) -> Kind:
         """A model under the user's --threshold or --alarm-share."""
         return detector.alarming(self.parameters.threshold, self.options.alarm_share)
@@ -74,8 +84,8 @@ class Settings:
             )
         if self.context and not is_same(self.context, pinned.context):
             raise UsageError(
-                "A --model brings its own --group-by, --time and --timezone, and learns no "
-                "--history. Leave them out, or fit a model with them."
+                "A --model brings its own --group-by, --time, --timezone and --split, and learns "
+                "no --history. Leave them out, or fit a model with them."
             )
         self.check_excuses(pinned, is_first=True)
         alarming = self.alarming(pinned.clearing(options.missing))

@@ -19,7 +19,9 @@ _READING_SECONDS = 8
 _BATCH_ROWS = 1_000
 
 
-def inspect_topic(session: Session, name: str, options: DataOptions) -> Findings:
+def inspect_topic(
+    session: Session, name: str, options: DataOptions, split: str | None = None
+) -> Findings:
     """Inspect a topic. It counts offsets for records, which is too high after compaction."""
     ends = session.topics.ends(name)
     starts = session.topics.starts(name, ends)
@@ -29,7 +31,9 @@ def inspect_topic(session: Session, name: str, options: DataOptions) -> Findings
     topic = InputTopic(session, name, session.topics.identity(name), skips_lost_data=True)
     total = sum(end - start for start, end in held.values())
     batches = _batches(topic, sampled_ranges(held), options)
-    return inspect_batches(batches, session.format(options), options, session.clients.budget, total)
+    return inspect_batches(
+        batches, session.format(options), options, session.clients.budget, total, split
+    )
 
 
 def sampled_ranges(held: Ranges) -> list[Ranges]:

@@ -18,7 +18,7 @@ from sdcor_stream.kafka.session import Session
 from sdcor_stream.kafka.writing.producing import Publisher
 from sdcor_stream.observe.absences import Absences
 from sdcor_stream.observe.observer import Observer
-from sdcor_stream.service.passes.scorer import Scored
+from sdcor_stream.service.passes.scorer import Scored, wholly_lost
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.supervisor import Background, Step, Work
 from sdcor_stream.service.topic.message_scorer import MessageScorer, ScoreTopic
@@ -204,7 +204,8 @@ class LiveScoring(Step):
 
     def _check(self, scored: Scored, batch: MessageBatch) -> None:
         """Count and log bad records, and stop on too many. Only `run` writes dead letters."""
-        self._recent.extend(map(scored.errors.get, range(len(batch.offsets))))
+        lost = wholly_lost(scored.errors, scored.origins)
+        self._recent.extend(map(lost.get, range(len(batch.offsets))))
         if not scored.errors:
             return
         errors = list(filter(None, self._recent))

@@ -115,3 +115,14 @@ def test_repeats_count_once_and_a_recreated_input_counts_anew():
     assert new([2, 3]) == []
     assert new([4], timestamp=4e13) == [4]
     assert new([0, 1, 0, 1, 2], timestamp=START_MS + 10**6) == [0, 1, 2]
+
+
+def test_the_items_of_one_message_are_no_repeats_of_each_other():
+    mark = Watermark()
+
+    def new(places):
+        given = rows([score(offset, 0.3, item=item) for offset, item in places])
+        return without_repeats(given, mark)[["offset", "item"]].tolist()
+
+    assert new([(0, 0), (0, 1)]) == [(0, 0), (0, 1)]
+    assert new([(0, 0), (0, 1), (0, 2), (1, 0)]) == [(0, 2), (1, 0)]
