@@ -21,7 +21,7 @@ _DRAIN = _BURST_SHARE / _SURPRISE
 _RUN_GAP = 5
 _LONE_OUTLIERS = 2
 _PRIOR_RECORDS = 1_000
-_SHORT_MEMORY, _LONG_MEMORY = 300, 1_000_000
+_SHORT_MEMORY, _LONG_MEMORY = 1_000, 1_000_000
 # A lone run raises the habit by this much for each run so far, up to a limit. So a steady
 # background is soon learned, and one glitch does not deafen the rule.
 _HABIT_STEP, _MOST_HABIT_STEP = 0.01, 0.5

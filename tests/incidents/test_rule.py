@@ -42,7 +42,7 @@ def test_a_lasting_fault_opens_an_incident_below_an_earlier_peak():
 
 
 def test_an_echo_of_a_spike_is_no_incident_until_the_spike_is_forgotten():
-    ratios = ratios_with([(500, 5), (580, 3), (4_000, 3)])
+    ratios = ratios_with([(500, 5), (700, 3), (4_000, 3)])
     assert [span.first for span in spans_of(ratios)] == [500, 4_000]
 
 
