@@ -118,4 +118,4 @@ def test_each_field_has_its_role():
 def test_a_fleet_of_more_groups_than_the_default_memory_holds():
     rows = np.arange(30_000 * 21)
     columns = {"who": named(rows % 30_000), "ts": START + rows // 30_000 * 60}
-    assert inspected(columns | {"v": noise(0, len(rows))}).group_by == ("who",)
+    assert inspected(**columns, v=noise(0, len(rows))).group_by == ("who",)
