@@ -45,14 +45,14 @@ def check_once_each(topic, hook, folder):
 
 
 def warmed(topic):
-    monitor_once(send(topic, readings(devices=DEVICES)), *IN_CONTEXT, "--silence", "off")
+    monitor_once(send(topic, readings(devices=DEVICES)), *IN_CONTEXT)
     return topic
 
 
 def test_kills_and_second_instances_at_random_moments(topic, services, tmp_path):
     rng = random.Random(0)
     with Hook() as hook:
-        flags = [*warmed(topic).flags, "--listen", "off", "--silence", "off", "--webhook", hook.url]
+        flags = [*warmed(topic).flags, "--listen", "off", "--webhook", hook.url]
         sdcor("monitor", *flags, "--once")
         hook.answer = lambda _: 500 if random.random() < 0.05 else 200
         for number in range(KILLS):

@@ -5,7 +5,7 @@ A series that is not keyed lies in every partition, and a fleet's faults are com
 
 import math
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -32,6 +32,9 @@ from sdcor_stream.service.monitoring.backtest import Recording
 
 # A partition that gives nothing for this long, while the others wait, holds them up no longer.
 _PATIENCE_SECONDS = 3.0
+# A burst reaches the partitions one after another. So records that leap this far ahead in time wait
+# this long for the other partitions' share of it, whose groups would else seem silent.
+_LEAP_MS, _BURST_SECONDS = 30_000, 1.0
 # A wrong clock's records take the time of so many around them.
 _NEIGHBOURS = 2
 _MOST_HELD_BATCHES = 3
@@ -47,6 +50,8 @@ class _Held:
     payloads: list[Any] = field(default_factory=list)
     offsets: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     clock: Floats = field(default_factory=lambda: np.empty(0))
+    reached: float = -math.inf
+    """The clock of the last message that was read."""
     skipped: int = 0
     size: int = 0
     heard_at: float = field(default_factory=time.monotonic)
@@ -60,6 +65,7 @@ class _Held:
             usual = np.sort(sliding_window_view(padded, 2 * _NEIGHBOURS + 1))[:, _NEIGHBOURS]
             # Made to rise, so that a time in the future holds up nothing behind it.
             self.clock = np.minimum.accumulate(np.concatenate([self.clock, usual])[::-1])[::-1]
+            self.reached = self.clock[-1]
         self.skipped, self.heard_at = self.skipped + batch.skipped, time.monotonic()
         self.size += sum(map(len, batch.messages))
 
@@ -96,6 +102,7 @@ class MergedTopic:
         self.offsets, self._ends = dict(starts), ends
         self._reader = PartitionsReader(topic, starts, ends)
         self._held: dict[int, _Held] = defaultdict(_Held)
+        self._leaps: deque[tuple[float, float]] = deque([(-math.inf, -math.inf)])
         self._clock = replace(context, group_by=())
         self._format = context.format_over(format_)
         self._placer = Placer(self._format, self._clock)
@@ -169,6 +176,8 @@ class MergedTopic:
             for batch in arrived:
                 times = np.zeros(len(batch.offsets)) if is_single else self._times(batch)
                 self._held[batch.partition].add(batch, times)
+            if arrived and not self._ends:
+                self._leaps.append((time.monotonic(), max(h.reached for h in self._held.values())))
             # Partitions that run ahead in time wait, once they fill the memory of several batches.
             is_full = sum(map(self._fill, self._held.values())) > _MOST_HELD_BATCHES
             share = _MOST_HELD_BATCHES / len(self.offsets) / 2
@@ -199,7 +208,16 @@ class MergedTopic:
                 horizon, held.heard_at = min(horizon, held.clock[-1]), now
             elif self._ends or now - held.heard_at < _PATIENCE_SECONDS:
                 return math.nan
-        return horizon
+        return min(horizon, self._awaited(now))
+
+    def _awaited(self, now: float) -> float:
+        """The time beyond which a partition that has nothing more may yet get part of a burst."""
+        while len(self._leaps) > 1 and self._leaps[1][0] < now - _BURST_SECONDS:
+            self._leaps.popleft()
+        if self._ends or not self._reader.caught_up:
+            return math.inf
+        reached = min(self._held[partition].reached for partition in self._reader.caught_up)
+        return max(reached, self._leaps[0][1]) + _LEAP_MS
 
     def _ready(self, horizon: float) -> float:
         """How many batches could be handed on."""

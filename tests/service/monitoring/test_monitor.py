@@ -200,3 +200,19 @@ def test_records_that_retention_took_unscored_are_an_error_once(topic):
     assert "Up to 40 records had been deleted" in monitor_once(topic, code=1)
     monitor_once(topic)
     assert len(topic.scores()) == 440
+
+
+def test_a_burst_that_reaches_the_partitions_in_turn_is_no_silence(topic, services):
+    def send_in_turn(frame):
+        producer = topic.producer({"linger.ms": 0})
+        for partition, (_, own) in enumerate(frame.groupby("device")):
+            values = own.to_json(orient="records", lines=True).encode().splitlines()
+            topic.send(values, partition=partition, producer=producer)
+
+    send_in_turn(readings(200, devices=2))
+    service = start_monitor(services, topic, *IN_CONTEXT)
+    for first in range(200, 400, 50):
+        send_in_turn(readings(50, first, devices=2))
+        wait_for_scores(topic, 2 * (first + 50))
+    service.stop()
+    assert topic.scores("scores.incidents") == []
