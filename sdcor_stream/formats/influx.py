@@ -12,11 +12,15 @@ from sdcor_stream.formats.unreadable import Fault, UnreadableError
 from sdcor_stream.formats.wrapped import with_wrapped
 
 MEASUREMENT, _TIME = "measurement", "time"
-# A line of cells may end in `mode=1` too, so the measurement is no number and holds no delimiter.
+# A line of cells may end in `mode=1` too, so the measurement holds no delimiter.
 _START = re.compile(
-    r"\s*+(?![-+.\d]++[ ,])(?:[^\s\\,;|]|\\.)++(?:,(?:[^\s\\]|\\.)++)?"
+    r"\s*+(?:[^\s\\,;|]|\\.)++(?:,(?:[^\s\\]|\\.)++)?"
     r' ++(?:[^\s\\,=]|\\.)++=[-\d."tTfF]'
 )
+_NUMBER_FIRST = re.compile(r"\s*+[-+.\d]++[ ,]")
+# Cells mostly start with a number too. A point that does has tags or a Unix time, or else the
+# number is whole and only fields follow.
+_NAMED_BY_NUMBER = re.compile(r"\s*+(?:[-+.\d]++(?:,| .* \d{9,}\s*$)|\d++ (?!.* -?\d+\s*$))")
 
 
 class InfluxFormat(Format):
@@ -56,8 +60,19 @@ def field_name(name: str) -> str:
 
 
 def starts_as_point(line: str) -> bool:
-    """Whether a line starts with a series, a space and `name=value`."""
-    return "=" in line and bool(_START.match(line))
+    """Whether a line starts with a series, a space and `name=value`.
+
+    One whose measurement is a number must be valid throughout.
+    """
+    if "=" not in line or not _START.match(line):
+        return False
+    if not _NUMBER_FIRST.match(line):
+        return True
+    first = line.strip().partition("\n")[0]
+    try:
+        return bool(_NAMED_BY_NUMBER.match(first) and parse_point(first))
+    except UnreadableError:
+        return False
 
 
 def is_point(line: str) -> bool:

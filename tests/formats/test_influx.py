@@ -64,6 +64,16 @@ def test_a_line_of_cells_stays_one(line):
     assert ANY.fields(line)["0"] == 20.5
 
 
+@pytest.mark.parametrize("series", ["1001,site=A", "10.5,site=A", "1001"])
+@pytest.mark.parametrize("end", ["", " 1790000000"])
+def test_a_measurement_may_be_a_number(series, end, tmp_path):
+    lines = [f"{series} bar={bar}{end}" for bar in (3.9, 4.5)]
+    (tmp_path / "in").write_text("\n".join(lines))
+    assert_reads_as(read_values([line.encode() for line in lines]), ["bar"], [[3.9], [4.5]])
+    assert_reads_as(read_file(tmp_path / "in"), ["bar"], [[3.9], [4.5]])
+    assert_paths_agree(ANY, ["0"], [b"7,a b", *(line.encode() for line in lines)])
+
+
 def test_the_fast_path_for_lines_leaves_points_alone():
     assert_paths_agree(ANY, ["2"], [b"a b 1", b"m a=1 1790000000"])
 
