@@ -113,8 +113,6 @@ def test_each_field_has_its_role():
     }
 
 
-
-
 def test_a_fleet_of_more_groups_than_the_default_memory_holds():
     rows = np.arange(30_000 * 21)
     columns = {"who": named(rows % 30_000), "ts": START + rows // 30_000 * 60}
