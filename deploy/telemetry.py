@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sdcor_stream.budget import Budget
 from sdcor_stream.cli.topic_setup import supervised
-from sdcor_stream.evaluation.telemetry import CYCLE_DAYS, DAY_STEPS, Telemetry
+from sdcor_stream.evaluation.telemetry import DAY_STEPS, FIRST_DAYS, Telemetry
 from sdcor_stream.kafka.access.connection import Connection
 from sdcor_stream.kafka.writing.producing import ANY_PARTITION, ProducerBatch, Publisher
 from sdcor_stream.results.scores import to_json
@@ -29,9 +29,9 @@ def main() -> None:
         publisher = Publisher(session.clients, session.topics.largest_message(topic))
         # Far enough back that the fast clock takes a day to reach the present.
         source = Telemetry.since_days_ago(3_000, time.time())
-        steps = CYCLE_DAYS * DAY_STEPS
+        steps = FIRST_DAYS * DAY_STEPS
         while True:
-            records = [record for _ in range(steps) for record in source.next_step()[0]]
+            records = source.records(steps)
             keys = [record["device"].encode() for record in records]
             publisher.send([ProducerBatch(topic, ANY_PARTITION, keys, list(map(to_json, records)))])
             publisher.flush()

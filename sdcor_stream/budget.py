@@ -15,6 +15,8 @@ _LEAST_CLUSTERS = 6
 _LEAST_HISTORY_BYTES = 24 * MIB
 _HISTORY_SHARE = 0.65
 _LEAST_SERIES_BYTES, _SERIES_SHARE = 16 * MIB, 0.6
+_LEAST_ARCHIVE_BYTES, _ARCHIVE_SHARE = 2 * MIB, 0.02
+_MOST_ARCHIVE_BYTES = 32 * MIB
 _MOST_BATCH_BYTES = 8 * MIB
 _MOST_BATCH_CELLS = 200_000
 BATCH_ROWS = 16_384
@@ -53,6 +55,12 @@ class Budget:
     def series_bytes(self) -> int:
         """For the trackers and the joint models."""
         return _LEAST_SERIES_BYTES + int(_SERIES_SHARE * (self.total - _LEAST_BYTES))
+
+    @property
+    def archive_bytes(self) -> int:
+        """For the latest incidents and their charts."""
+        spare = int(_ARCHIVE_SHARE * (self.total - _LEAST_BYTES))
+        return min(_LEAST_ARCHIVE_BYTES + spare, _MOST_ARCHIVE_BYTES)
 
     def admit(self, features: int, clusters: int = 1) -> None:
         """Refuse a model too large for the budget, as soon as its size is known."""

@@ -1,36 +1,58 @@
 """`sdcor-stream demo`."""
 
+from typing import TYPE_CHECKING
+
 from sdcor_stream.cli import flags
+from sdcor_stream.cli.web import NO_WEB, WebFlags
+
+if TYPE_CHECKING:
+    from sdcor_stream.incidents.incident import Incident
+    from sdcor_stream.service.demo import Demo
 
 
-def demo(*, process: flags.ProcessFlags = flags.NO_PROCESS) -> None:
-    """Run the real service on an embedded broker, on a fleet with planted faults.
+def demo(
+    *, serve: bool = False, web: WebFlags = NO_WEB, process: flags.ProcessFlags = flags.NO_PROCESS
+) -> None:
+    """Run the real services on an embedded broker, on a fleet with planted faults.
 
-    Example: `sdcor-stream demo`
+    Example: `sdcor-stream demo --serve`
+
+    Parameters
+    ----------
+    serve
+        Keep the fleet running with new faults, and show it in the web view.
     """
     from sdcor_stream.cli import setup
-    from sdcor_stream.evaluation.telemetry import FAULTS
-    from sdcor_stream.observe.tables import print_table
-    from sdcor_stream.observe.words import counted, describe_reasons, describe_time
-    from sdcor_stream.service.demo import run_demo
+    from sdcor_stream.observe.observer import Observer
+    from sdcor_stream.service.demo import Demo
+    from sdcor_stream.service.supervisor import Supervisor
 
-    outcome = run_demo(setup.start(process))
-    print("\nThe incidents:\n")
-    print_table(
-        ("from", "device", "outliers", "planted fault", "reasons"),
-        [
-            (
-                describe_time(incident.first.time or 0),
-                incident.group["device"],
-                incident.records,
-                outcome.fault_of(incident) or "none",
-                describe_reasons(incident.reasons),
-            )
-            for incident in outcome.incidents
-        ],
-    )
-    caught = FAULTS.keys() & map(outcome.fault_of, outcome.incidents)
-    print(
-        f"\n{counted(len(outcome.incidents), 'incident')} in {outcome.records:,} records, ", end=""
-    )
+    budget = setup.start(process)
+    if serve:
+        site = web.site()
+        with (
+            Supervisor("demo", budget).serving("off") as supervisor,
+            Demo.started(supervisor.observer, budget, is_served=True) as fleet,
+        ):
+            fleet.serve(site)
+        return
+    observer = Observer()
+    with Demo.started(observer, budget, is_served=False) as fleet, observer.progress_bar():
+        incidents = fleet.monitor()
+        fleet.run()
+    _print_incidents(fleet, [incident for incident in incidents if not incident.part_of])
+
+
+def _print_incidents(fleet: "Demo", incidents: list["Incident"]) -> None:
+    from sdcor_stream.evaluation.telemetry import FAULTS
+    from sdcor_stream.observe.incident_words import summarise
+    from sdcor_stream.observe.words import counted
+
+    print("\nWhat `monitor` found. For the charts, run: sdcor-stream demo --serve\n")
+    for incident in incidents:
+        pages, fault = counted(len(incident.sent_pages()), "page"), fleet.fault_of(incident)
+        print(f"{incident.severity:<9} {summarise(incident)}")
+        print(f"{'':<9} {pages}. Planted: {fault or 'nothing'}.")
+    caught = FAULTS.keys() & map(fleet.fault_of, incidents)
+    print(f"\n{counted(len(incidents), 'incident')} in {fleet.records:,} records, ", end="")
     print(f"which caught {len(caught)} of the {len(FAULTS)} planted faults.")

@@ -1,10 +1,12 @@
 """`sdcor-stream monitor`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from sdcor_stream.cli import flags, paging
+from sdcor_stream.cli.web import NO_WEB, WebFlags
 
 
 def monitor(
@@ -15,6 +17,7 @@ def monitor(
     delivery: paging.DeliveryFlags = paging.NO_DELIVERY,
     silence: paging.Silence = "auto",
     test_page: Annotated[bool, Parameter(group=paging.PAGING)] = False,
+    web: WebFlags = NO_WEB,
     context: flags.ContextFlags = flags.NO_CONTEXT,
     history: flags.History = None,
     relearn: Annotated[bool, Parameter(group=flags.CONTEXT)] = False,
@@ -59,6 +62,7 @@ def monitor(
     settings = setup.on_arrival(
         setup.settings_of(data, context, method, None, budget, only_outliers=only_outliers), history
     )
+    site = web.site(once=once)
     options = MonitorOptions(
         policy=Policy(pages=True, silence=silence),
         destinations=lambda is_live: (
@@ -73,5 +77,9 @@ def monitor(
     service = topic_setup.supervised(
         "monitor", listen, topic_setup.connection_of(kafka), names.group, budget
     )
-    with service as (supervisor, session):
+    with (
+        service as (supervisor, session),
+        site.serving(session, names, supervisor.observer) as view,
+    ):
+        options = replace(options, policy=replace(options.policy, url=view.url_of), show=view.show)
         supervisor.run(Monitor(session, names, settings, options, supervisor.observer))

@@ -1,4 +1,4 @@
-"""The report's charts, each as an SVG data address."""
+"""The report's charts of a model and its scores, each as an SVG data address."""
 
 import base64
 import io
@@ -18,7 +18,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from sdcor_stream.core.arithmetic.arrays import Floats
 from sdcor_stream.observe.picture import FARTHEST
 from sdcor_stream.results.tally import SCORE_BOUNDS, Tally, Timeline
-from sdcor_stream.results.views import SeriesView
 from sdcor_stream.stored.entries import Ellipse, Picture
 
 NORMAL, OUTLIER, INK = "#4a7fb5", "#d1452f", "#1f2937"
@@ -45,9 +44,6 @@ _STYLE: dict[Any, Any] = {
     "ytick.color": "#6b7280",
     "legend.frameon": False,
 }
-
-# So that an incident of one record still shows.
-_LEAST_SHADED_SHARE = 0.004
 
 
 def chart(draw: Callable[[Axes], None], width: float, height: float) -> str:
@@ -190,22 +186,6 @@ def _short(count: float) -> str:
         if count >= size * 0.9995:
             return f"{count / size:.3g}{unit}"
     return f"{count:.3g}"
-
-
-def draw_series(axes: Axes, view: SeriesView, span: tuple[int | None, int | None]) -> None:
-    """A series in its band. `span` has the times of the incident's first and last outlier."""
-    times, width = view.times, max(float(np.ptp(view.times)), 1)
-    low, high, values = np.clip([view.low, view.high, view.readings], -FARTHEST, FARTHEST)
-    axes.fill_between(times, low, high, color=NORMAL, alpha=0.2, linewidth=0, label="expected")
-    known, label = ~np.isnan(values), "rate each second" if view.is_rate else "reading"
-    axes.plot(times[known], values[known], color=INK, linewidth=1, label=label)
-    if span[0] is not None and span[1] is not None:
-        room = _LEAST_SHADED_SHARE * width
-        shade = min(span[0], span[1]) - room, max(span[0], span[1]) + room
-        axes.axvspan(*shade, color=OUTLIER, alpha=0.16, linewidth=0, label="incident")
-    axes.set_ylabel(label_of(view.field))
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0)
-    time_axis(axes, float(times[0]), width)
 
 
 def draw_pages(axes: Axes, days: dict[int, int]) -> None:

@@ -1,22 +1,13 @@
 """One HTML page on an epoch or a file. It holds no script and fetches nothing."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from functools import partial
-from importlib.metadata import version
-from importlib.resources import files
-
-from jinja2 import Environment, StrictUndefined
 
 from sdcor_stream.detectors.detector import Detector
-from sdcor_stream.formats.unreadable import FAULT_WORDS
 from sdcor_stream.incidents.incident import Incident
 from sdcor_stream.incidents.page_tally import PageTally
 from sdcor_stream.observe import charts
-from sdcor_stream.observe.charts import draw_series
-from sdcor_stream.observe.incident_words import describe_members
-from sdcor_stream.observe.logs import printable
-from sdcor_stream.observe.words import describe_group, describe_time
+from sdcor_stream.observe.templating import environment
 from sdcor_stream.results.tally import Tally
 from sdcor_stream.results.views import SeriesView
 from sdcor_stream.stored.entries import Epoch, Picture
@@ -37,43 +28,24 @@ def render_report(
 ) -> str:
     """The page's HTML. `epoch` is given for one of `run`, and `pages` for a backtest."""
     of_topic |= epoch is not None
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    return (
+        environment()
+        .get_template("report.html")
+        .render(
+            title=title,
+            detector=detector,
+            picture=picture,
+            tally=tally,
+            epoch=epoch,
+            features=sorted(_features(detector, tally), key=lambda feature: -feature[-1]),
+            groups=detector.group_counts,
+            of_topic=of_topic,
+            pages=pages,
+            charts=_charts(detector, picture, tally, pages, in_rows=not of_topic),
+            incidents=views,
+            kept=list(dict.fromkeys(name for alarm in tally.alarms for name in alarm.fields or ())),
+        )
     )
-    environment.filters |= {
-        "name": printable,
-        "count": "{:,}".format,
-        "number": "{:.5g}".format,
-        "expected": lambda reason: f"{reason.expected:.{reason.digits}g}",
-        "group": describe_group,
-        "moment": describe_time,
-        "members": describe_members,
-        "fault": lambda fault: FAULT_WORDS.get(fault, fault),
-        "percent": lambda share: f"{100 * share:.3g}%",
-        "time": lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC",
-    }
-    template = files("sdcor_stream.observe").joinpath("report.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
-        title=title,
-        detector=detector,
-        picture=picture,
-        tally=tally,
-        epoch=epoch,
-        features=sorted(_features(detector, tally), key=lambda feature: -feature[-1]),
-        groups=detector.group_counts,
-        of_topic=of_topic,
-        pages=pages,
-        charts=_charts(detector, picture, tally, pages, in_rows=not of_topic),
-        incidents=[(each, view and _series_chart(each, view)) for each, view in views],
-        kept=list(dict.fromkeys(name for alarm in tally.alarms for name in alarm.fields or ())),
-        colours={"normal": charts.NORMAL, "outlier": charts.OUTLIER, "ink": charts.INK},
-        version=version("sdcor-stream"),
-    )
-
-
-def _series_chart(incident: Incident, view: SeriesView) -> str:
-    span = incident.first.time, incident.last.time
-    return charts.chart(partial(draw_series, view=view, span=span), *_WIDE)
 
 
 def _features(detector: Detector, tally: Tally) -> list[tuple[str, list[float], int]]:

@@ -1,5 +1,6 @@
 import base64
 import json
+import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -32,6 +33,10 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.charts, self._words = set(), [], []
         self.feed(html)
+        self.series = [
+            Page(figure).text
+            for figure in re.findall(r'<figure class="chart">(.*?)</figure>', html, re.DOTALL)
+        ]
         self.text = " ".join(" ".join(self._words).split())
 
     def handle_starttag(self, tag, attrs):
@@ -93,7 +98,7 @@ def test_incidents_kept_fields_and_bad_rows_in_context(tmp_path):
         assert words in page.text
     assert "<script>x</script>" in page.text
     assert "script" not in page.tags
-    assert {"expected", "incident", "temp"} <= set(page.charts[0].split())
+    assert {"expected", "incident", "temp"} <= set(page.series[0].split())
 
 
 def test_an_epoch_and_its_shift(topic, tmp_path):

@@ -22,7 +22,8 @@ def _start(command, env, fresh, **streams):
     """A process, forked from one that has done the imports unless it must be a `fresh` one."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("SDCOR_")}
     start = ForkedProcess if can_fork(command, env) and not fresh else subprocess.Popen
-    return start(command, env=inherited | env, **streams)
+    # Tests run side by side, so none may have the web view's default port.
+    return start(command, env=inherited | {"SDCOR_WEB": "off"} | env, **streams)
 
 
 def _feed(pipe, text):

@@ -13,8 +13,10 @@ import numpy as np
 
 from sdcor_stream.budget import batch_rows
 from sdcor_stream.core.arithmetic.arrays import Floats
+from sdcor_stream.detectors.detector import Evidence
 from sdcor_stream.errors import WorkError
 from sdcor_stream.features.context import group_of
+from sdcor_stream.features.rows import Rows
 from sdcor_stream.incidents.controls import Mutes
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident
@@ -32,12 +34,15 @@ from sdcor_stream.results.scores import Scores
 from sdcor_stream.service.alerting.deliveries import Deliveries
 from sdcor_stream.service.alerting.endpoint import Destination
 from sdcor_stream.service.alerting.lag import Idleness
+from sdcor_stream.service.monitoring.archive import Archive
 from sdcor_stream.service.monitoring.arrival import ArrivalScorer
 from sdcor_stream.service.monitoring.choosing import FieldWatch, detector_of, settings_under
 from sdcor_stream.service.monitoring.control_topic import ControlTopic
 from sdcor_stream.service.monitoring.health import MonitorHealth
 from sdcor_stream.service.monitoring.merging import MergedTopic
 from sdcor_stream.service.monitoring.opening import MonitorOptions, open_store
+from sdcor_stream.service.monitoring.recent import RecentSeries
+from sdcor_stream.service.monitoring.status import MonitorStatus
 from sdcor_stream.service.passes.scorer import Scored
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.supervisor import Step, Work
@@ -54,7 +59,12 @@ _WARNING_SECONDS = 10.0
 
 
 class _Scorer(MessageScorer, ArrivalScorer):
-    """Scores messages on arrival."""
+    """Scores messages on arrival, and remembers the latest for charts."""
+
+    recent: RecentSeries
+
+    def examine(self, rows: Rows) -> Evidence:
+        return self.recent.examine(self.judge, rows)
 
 
 class Monitor(Step):
@@ -112,7 +122,10 @@ class Monitor(Step):
         table = self._scorer.judge.table
         table.add_fields(list(dict.fromkeys([*table.fields, *choice.features])))
         policy = replace(options.policy, mute=self._mutes.of_page)
-        store.restore(IncidentFinder(policy), table)
+        self._scorer.recent = self._recent = RecentSeries(self._scorer.judge)
+        archive = Archive(settings.budget.archive_bytes, self._recent)
+        store.restore(IncidentFinder(policy), table, archive)
+        self._recent.follow(self._scorer.judge)
         some = next(filter(None, store.finder.table.slots), None)
         if some and not choice.context.can_name(group_of(some)):
             # Its groups are those of before --relearn.
@@ -135,7 +148,7 @@ class Monitor(Step):
         ):
             rows = self._scorer.rows_of(batch)
             rows = rows.take(np.flatnonzero(~store.is_learned(rows)))
-            scores = self._scorer.scores_of(rows, self._scorer.judge.examine(rows))
+            scores = self._scorer.scores_of(rows, self._scorer.examine(rows))
             self._told += self._settle(scores, rows.times, behind=offsets.keys())
             self._observer.advance(batch.extent)
             yield 0
@@ -159,6 +172,7 @@ class Monitor(Step):
         store.commit_cursors({to.name: store.end for to in self._destinations()})
         store.progress.is_past, self._told = False, []
         still_open = list(map(_as_last_paged, store.finder.open_incidents()))
+        store.archive.note(still_open)
         store.commit(still_open, turn=store.snapshot.next_turn)
         self._observer.metrics.count_incidents(still_open)
         log.info("Caught up, with %s still open.", counted(len(still_open), "incident"))
@@ -246,6 +260,7 @@ class Monitor(Step):
         scores: Sequence[ProducerBatch] = (),
         then: Callable[[], object] = lambda: None,
     ) -> None:
+        self.store.archive.note(told)
         told, self._told = self._for_the_record(told), []
         with self._observer.metrics.commit_time.time():
             self.store.commit(told, scores, then=then)
@@ -279,6 +294,8 @@ class Monitor(Step):
             lag := sum(max(ends.get(p, 0) - at, 0) for p, at in offsets.items()),
             self._input.lost,
         )
+        if show := self._options.show:
+            show(MonitorStatus.of(self.store, self._scorer.judge.table, self._recent, lag))
         self._looked_at = time.monotonic()
         return lag
 
@@ -316,6 +333,7 @@ class Monitor(Step):
             detector = detector_of(self._fields.choice, self._settings)
             self._scorer = _Scorer(detector, self._format, self._settings, self._mutes)
             self._scorer.judge.adopt(table)
+            self._scorer.recent = self._recent
 
     def _warn_of(self, scored: Scored, batch: MessageBatch) -> None:
         if scored.errors and time.monotonic() - self._warned_at > _WARNING_SECONDS:

@@ -15,6 +15,7 @@ from sdcor_stream.observe.logs import printable
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.alerting.endpoint import Destination
 from sdcor_stream.service.monitoring.choosing import choose
+from sdcor_stream.service.monitoring.status import MonitorStatus
 from sdcor_stream.service.monitoring.store import MonitorStore
 from sdcor_stream.service.monitoring.takeover import first_start, refuse_running
 from sdcor_stream.service.passes.settings import Settings
@@ -38,6 +39,8 @@ class MonitorOptions:
     """Makes them, given whether the incidents were taken over from `notify --live`."""
     command: str = "sdcor-stream monitor"
     """How it was started, for an error that offers other flags."""
+    show: Callable[[MonitorStatus], object] | None = None
+    """It is given the status about once a second."""
     once: bool = False
     relearns: bool = False
     creates_topics: bool = True

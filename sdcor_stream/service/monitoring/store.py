@@ -25,6 +25,7 @@ from sdcor_stream.kafka.writing.producing import ProducerBatch
 from sdcor_stream.kafka.writing.transactions import Transactions
 from sdcor_stream.series.table import SeriesTable
 from sdcor_stream.service.alerting.incident_topic import IncidentTopic
+from sdcor_stream.service.monitoring.archive import Archive
 from sdcor_stream.service.monitoring.takeover import Start
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.topic.state import Entries
@@ -99,14 +100,16 @@ class MonitorStore:
         self._entries |= pages
         self._store({**pages, CHOICE: choice, SNAPSHOT: self.snapshot})
 
-    def restore(self, finder: IncidentFinder, table: SeriesTable) -> None:
-        """Fill a new finder and an empty table from what was read."""
+    def restore(self, finder: IncidentFinder, table: SeriesTable, archive: Archive) -> None:
+        """Fill a new finder, an empty table and an empty archive from what was read."""
         assert self.choice
         scores = self._names.scores(is_live=self.choice.follows_live)
         self.incidents = IncidentTopic(self._names.incidents, scores)
         self.end = self.incidents.end(self._session.topics, self.progress.written)
         self.finder, self._finder_pages, self._table = finder, FinderPages(finder), table
         self._finder_pages.restore(self._entries, self._state.name)
+        self.archive = archive
+        archive.restore(self._entries, self._state.name)
         for key in [key for key in self._entries if key.startswith(SERIES_PAGES)]:
             if value := self._entries.pop(key):
                 rows = table.load(decode_page(value, self._origin(key)))
@@ -142,6 +145,7 @@ class MonitorStore:
             self._note_finder()
             entries |= {
                 **self._finder_pages.changes(),
+                **self.archive.changes(),
                 CHOICE: self.choice,
                 SNAPSHOT: self.snapshot,
             }

@@ -44,6 +44,10 @@ class Scorer:
         """Decode a batch."""
         return self._reader.read(batch)
 
+    def examine(self, rows: Rows) -> Evidence:
+        """What the judge makes of the next rows."""
+        return self.judge.examine(rows)
+
     def rehearse(self, batch: Batch) -> None:
         """Move the series past records that are already scored."""
         self.judge.examine(self.rows_of(batch))
@@ -52,7 +56,7 @@ class Scorer:
         """Score the stream's next batch."""
         rows, detector = self.rows_of(batch), self.detector
         self._check(batch, rows.errors, rows.origins)
-        evidence = self.judge.examine(rows)
+        evidence = self.examine(rows)
         scores = self.scores_of(rows, evidence)
         tally = self._tally(batch, scores, rows.origins, rows.errors)
         expected = evidence.expected()

@@ -1,0 +1,159 @@
+"""The latest incidents with their charts, which outlive restarts and the input's retention."""
+
+from collections.abc import Iterable, Mapping
+from itertools import islice
+
+import msgspec
+import numpy as np
+
+from sdcor_stream.incidents.incident import Incident
+from sdcor_stream.results.scores import to_json
+from sdcor_stream.results.views import SeriesView
+from sdcor_stream.service.monitoring.recent import RecentSeries
+from sdcor_stream.stored.incident_entries import INCIDENTS, POINT, ArchivedIncident, StoredChart
+from sdcor_stream.stored.versioned import decode_versioned
+
+MOST_FIELDS = 4
+# A chart's points: before the incident, at its start, in its middle, and at its end or after it.
+_BEFORE, _START, _MIDDLE, _END = 144, 36, 120, 48
+# The objects of an entry, beside its points.
+_ENTRY_BYTES = 2_500
+_LARGEST_BYTES = _ENTRY_BYTES + MOST_FIELDS * (_BEFORE + _START + _MIDDLE + _END) * POINT.itemsize
+# Open incidents' charts grow in turn, so many with each batch, and are stored in turn.
+_EXTENDED_AT_ONCE, _STORED_AT_ONCE = 8, 64
+
+
+def name_of(group: Mapping[str, str]) -> str:
+    """The name of a group's series."""
+    return to_json(group).decode()
+
+
+def chart_views(
+    incident: Incident, stored: Iterable[StoredChart], recent: RecentSeries
+) -> list[SeriesView]:
+    """An incident's charts: what is stored of them, continued with the latest readings."""
+    if incident.kind == "fleet":
+        return []
+    name, views = name_of(incident.group), {chart.field: chart.load() for chart in stored}
+    causes = [page.reason for page in incident.pages if page.reason]
+    at_fault = [each.feature for each in (*causes, *incident.first_reasons, *incident.reasons)]
+    fields = dict.fromkeys([*views, *(at_fault or recent.fields_of(name))])
+    for latest in recent.views(name, list(fields)[:MOST_FIELDS]):
+        view = views[latest.field].followed_by(latest) if latest.field in views else latest
+        views[latest.field] = _around(incident, view)
+    return list(filter(len, views.values()))
+
+
+def _around(incident: Incident, view: SeriesView) -> SeriesView:
+    """The part of a series that an incident's chart shows."""
+    last = incident.last.time if incident.status == "closed" else None
+    start = int(np.searchsorted(view.times, incident.first.time or -np.inf))
+    end = int(np.searchsorted(view.times, np.inf if last is None else last))
+    shown = view.take(slice(max(start - _BEFORE, 0), end + _END))
+    return shown.thinned(_BEFORE + _START, _MIDDLE, _END)
+
+
+class _Shelf:
+    """The sizes of some entries, within a bound."""
+
+    def __init__(self, size: int) -> None:
+        self.room = size
+        self.open: dict[str, int] = {}
+        self.closed: dict[str, int] = {}
+        """The oldest first."""
+
+    def add(self, entry: ArchivedIncident) -> None:
+        size = _ENTRY_BYTES + sum(len(chart.points) for chart in entry.charts)
+        (self.open if entry.incident.status == "open" else self.closed)[entry.incident.id] = size
+        self.room -= size
+
+    def remove(self, id_: str) -> None:
+        self.room += self.open.pop(id_, 0) + self.closed.pop(id_, 0)
+
+
+class Archive:
+    """Keeps incidents within `size` bytes. The oldest closed ones give way, and then the newest.
+
+    Those that paged nobody have a share of their own, so that a storm of them displaces no page.
+    One thread changes it. Others may read `entries`, whose values are never changed in place.
+    """
+
+    def __init__(self, size: int, recent: RecentSeries) -> None:
+        self.entries: dict[str, ArchivedIncident] = {}
+        self._recent, self._paged, self._held = recent, _Shelf(2 * size // 3), _Shelf(size // 3)
+        self._number = 0
+        # Ordered sets of ids:
+        self._told: dict[str, None] = {}
+        self._extended: dict[str, None] = {}
+        self._growing: dict[str, None] = {}
+        self._stored: set[str] = set()
+
+    def restore(self, entries: Mapping[str, bytes | None], topic: str) -> None:
+        """Take back what `changes` gave."""
+        found = [
+            decode_versioned(value, ArchivedIncident, f"An incident in the state topic {topic!r}")
+            for key, value in entries.items()
+            if value and key.startswith(INCIDENTS)
+        ]
+        self._stored = {entry.incident.id for entry in found}
+        for entry in sorted(found, key=lambda entry: entry.number):
+            self._keep(entry)
+            self._number = entry.number
+
+    def note(self, told: Iterable[Incident]) -> None:
+        """Take the messages of the batch that was just judged, and extend some open charts."""
+        for incident in told:
+            shelf = self._shelf_of(incident)
+            if incident.id in self.entries or shelf.closed or shelf.room > _LARGEST_BYTES:
+                self._number += 1
+                self._told[incident.id] = None
+                self._keep(self._charted(incident, self._number))
+        for id_ in list(islice(self._growing, _EXTENDED_AT_ONCE)):
+            if entry := self.entries.get(id_):
+                if (extended := self._charted(entry.incident, entry.number)) != entry:
+                    self._extended[id_] = None
+                self._keep(extended)
+
+    def changes(self) -> dict[str, bytes | None]:
+        """The entries to store with the next commit. None deletes one."""
+        changed: dict[str, bytes | None] = {}
+        for id_ in {*self._told, *islice(self._extended, _STORED_AT_ONCE)}:
+            self._extended.pop(id_, None)
+            if entry := self.entries.get(id_):
+                changed[INCIDENTS + id_] = msgspec.json.encode(entry)
+                self._stored.add(id_)
+            elif id_ in self._stored:
+                changed[INCIDENTS + id_] = None
+                self._stored.remove(id_)
+        self._told = {}
+        return changed
+
+    def _charted(self, incident: Incident, number: int) -> ArchivedIncident:
+        before = self.entries.get(incident.id)
+        views = chart_views(incident, before.charts if before else (), self._recent)
+        charts = list(map(StoredChart.of, views))
+        return ArchivedIncident(incident=incident, charts=charts, number=number)
+
+    def _keep(self, entry: ArchivedIncident) -> None:
+        id_, shelf = entry.incident.id, self._shelf_of(entry.incident)
+        self._unshelve(id_)
+        self.entries[id_] = entry
+        shelf.add(entry)
+        if entry.incident.status == "open":
+            self._growing[id_] = None
+        while shelf.room < 0:
+            gone = next(iter(shelf.closed), None) or max(shelf.open, key=self._number_of)
+            self._unshelve(gone)
+            del self.entries[gone]
+            self._told[gone] = None
+
+    def _unshelve(self, id_: str) -> None:
+        self._paged.remove(id_)
+        self._held.remove(id_)
+        self._growing.pop(id_, None)
+
+    def _number_of(self, id_: str) -> int:
+        return self.entries[id_].number
+
+    def _shelf_of(self, incident: Incident) -> _Shelf:
+        return self._paged if incident.sent_pages() else self._held
