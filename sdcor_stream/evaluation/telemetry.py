@@ -36,9 +36,9 @@ _WORSE, _AWAKE = "a freezer that warms, and then fails", "daytime power at 2 am"
 _STUCK, _RACING = "a stuck thermometer", "a racing water meter"
 _SITE, _DEAD = "a site whose cooling fails", "a device that dies"
 FAULTS = {
-    _AWAKE: _Fault("office", 2, 0, 2, 2),
+    _AWAKE: _Fault("office", 2, 2, 2, 2),
     _STUCK: _Fault("fridge", 0, 1, 8, 6),
-    _RACING: _Fault("office", 0, 2, 15, 1),
+    _RACING: _Fault("office", 0, 0, 15, 1),
     _SITE: _Fault(None, 2, 3, 11, 3),
     _DEAD: _Fault("fridge", 3, 4, 14, 12),
     _WORSE: _Fault("freezer", 1, 4, 18, 8),

@@ -47,7 +47,7 @@ class Health(msgspec.Struct):
 
 
 class Overview(msgspec.Struct):
-    """What is open, worst first, and what closed lately. A fleet incident stands for its members."""
+    """What is open, worst first, and what closed lately. Members of a fleet are left out."""
 
     topic: str
     health: Health
