@@ -32,7 +32,7 @@ class _Fault(NamedTuple):
     hours: int
 
 
-_WORSE, _AWAKE = "a freezer that warms, and then fails", "daytime power at 2 am"
+_WORSE, _AWAKE = "a freezer that warms, and then stops", "daytime power at 2 am"
 _STUCK, _RACING = "a stuck thermometer", "a racing water meter"
 _SITE, _DEAD = "a site whose cooling fails", "a device that dies"
 FAULTS = {
@@ -75,7 +75,8 @@ class Telemetry:
         flow, is_alive = rng.normal(3, 0.2, count), np.ones(count, bool)
         for name, place, hours in _faults_at(hour):
             if name == _WORSE:
-                temp[place] += 2.2 + 20 / (1 + np.exp(3 * (4 - hours)))
+                temp[place] += 2.5 + 20 / (1 + np.exp(3 * (4 - hours)))
+                power[place] *= hours < 3
             temp[place] += 6 * (name == _SITE)
             temp[place] = self._temp[place] if name == _STUCK else temp[place]
             power[place] += 0.8 * more_power[place] * (name == _AWAKE)

@@ -21,6 +21,8 @@ _ENTRY_BYTES = 2_500
 _LARGEST_BYTES = _ENTRY_BYTES + MOST_FIELDS * (_BEFORE + _START + _MIDDLE + _END) * POINT.itemsize
 # Open incidents' charts grow in turn, so many with each batch, and are stored in turn.
 _EXTENDED_AT_ONCE, _STORED_AT_ONCE = 8, 64
+# A storm must not hold up its own pages.
+_ADDED_AT_ONCE = 256
 
 
 def name_of(group: Mapping[str, str]) -> str:
@@ -53,6 +55,10 @@ def _around(incident: Incident, view: SeriesView) -> SeriesView:
     return shown.thinned(_BEFORE + _START, _MIDDLE, _END)
 
 
+def _is_held(incident: Incident) -> bool:
+    return not incident.sent_pages()
+
+
 class _Shelf:
     """The sizes of some entries, within a bound."""
 
@@ -61,6 +67,10 @@ class _Shelf:
         self.open: dict[str, int] = {}
         self.closed: dict[str, int] = {}
         """The oldest first."""
+
+    @property
+    def has_room(self) -> bool:
+        return bool(self.closed) or self.room > _LARGEST_BYTES
 
     def add(self, entry: ArchivedIncident) -> None:
         size = _ENTRY_BYTES + sum(len(chart.points) for chart in entry.charts)
@@ -102,11 +112,13 @@ class Archive:
 
     def note(self, told: Iterable[Incident]) -> None:
         """Take the messages of the batch that was just judged, and extend some open charts."""
-        for incident in told:
-            shelf = self._shelf_of(incident)
-            if incident.id in self.entries or shelf.closed or shelf.room > _LARGEST_BYTES:
+        latest = {incident.id: incident for incident in told}
+        new = (each for each in latest.values() if each.id not in self.entries)
+        admitted = {each.id for each in sorted(new, key=_is_held)[:_ADDED_AT_ONCE]}
+        for id_, incident in latest.items():
+            if id_ in self.entries or (id_ in admitted and self._shelf_of(incident).has_room):
                 self._number += 1
-                self._told[incident.id] = None
+                self._told[id_] = None
                 self._keep(self._charted(incident, self._number))
         for id_ in list(islice(self._growing, _EXTENDED_AT_ONCE)):
             if entry := self.entries.get(id_):
@@ -156,4 +168,4 @@ class Archive:
         return self.entries[id_].number
 
     def _shelf_of(self, incident: Incident) -> _Shelf:
-        return self._paged if incident.sent_pages() else self._held
+        return self._held if _is_held(incident) else self._paged

@@ -57,9 +57,10 @@ class _RowRing:
         self._count += len(rows)
 
     def places_of(self, name: str) -> Ints:
-        places = np.flatnonzero(self.groups == hash(name))
-        places = places[~np.isnan(self._times[places])]
-        return places[np.argsort(self._times[places], kind="stable")]
+        own = np.flatnonzero(self.groups == hash(name))
+        own = own[~np.isnan(self._times[own])]
+        places: Ints = own[np.argsort(self._times[own], kind="stable")]
+        return places
 
     def view(self, places: Ints, field: str, *, is_rate: bool) -> SeriesView:
         column = self.fields.index(field)

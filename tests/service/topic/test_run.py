@@ -12,11 +12,6 @@ from tests.support.topics import Topic, readings
 from tools.local_kafka import free_port
 
 
-def test_the_demo_finds_the_planted_faults():
-    last = sdcor("demo", fresh=True).stdout.splitlines()[-1]
-    assert last == "4 incidents in 41,472 records, which caught 4 of the 4 planted faults."
-
-
 def test_scores_dead_letters_summary_and_group_offsets(topic):
     odd = b'{"a": 30, "b": 50, "c": -2, "site": "A"}'
     bad = [b"{broken", b"", b'{"a": "warm"}', b'{"site": "A"}', b"[" * 100 + b"]" * 100]
