@@ -19,7 +19,7 @@ from sdcor_stream.service.monitoring.control_topic import ControlTopic
 from sdcor_stream.service.topic.names import Names
 from sdcor_stream.service.web.reports import Reports
 
-MOST_CONTROLS = 200
+_MOST_CONTROLS = 200
 _YEAR_SECONDS = 366 * 86_400
 _WRITE_SECONDS = 10
 
@@ -107,11 +107,14 @@ class Answers:
         if incident.kind != "fleet":
             is_topics = incident.kind == "silence" and not incident.group
             return [] if is_topics and kind == "accept" else [incident.group]
-        group_by = self._reports.status.context.group_by
-        if kind == "mute" and incident.group and incident.group.keys() <= set(group_by):
+        groups = [member.group for member in self._reports.members_of(incident)]
+        # What the members share may be a kept field, by which no control can select.
+        is_selector = any(incident.group.keys() <= group.keys() for group in groups)
+        if kind == "mute" and incident.group and is_selector:
             return [incident.group]
-        members = {name_of(each.group): each.group for each in self._reports.members_of(incident)}
-        return list(members.values()) if len(members) <= MOST_CONTROLS else []
+        if len(groups) > _MOST_CONTROLS:
+            return []
+        return list({name_of(group): group for group in groups}.values())
 
     def _store(self, controls: dict[str, Control | None]) -> None:
         if not self._lock.acquire(timeout=_WRITE_SECONDS):

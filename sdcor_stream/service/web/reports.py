@@ -228,10 +228,12 @@ class Reports:
     def find_group(self, values: dict[str, str]) -> dict[str, str]:
         """The group with these values, its fields in their own order."""
         status = self.status
-        group = {field: values.get(field, "") for field in status.context.group_by}
-        if name_of(group) not in self._directory_of(status).rows:
-            raise NotFound("The monitor follows no such group.")
-        return group
+        named = {field: values[field] for field in status.context.group_by if field in values}
+        # A format that defines its series gives their fields an order of its own.
+        for group in (values, named | values):
+            if name_of(group) in self._directory_of(status).rows:
+                return group
+        raise NotFound("The monitor follows no such group.")
 
     def group(self, values: dict[str, str], field: str | None = None) -> GroupReport:
         """A group's page, with charts of its first fields, or of the one that is named."""
