@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.support.browser import chromium, find_chromium
 from tests.support.checker import wait_for_scores
 from tests.support.commands import PATIENCE_SECONDS, wait_until
-from tests.support.fleets import IN_CONTEXT, send
+from tests.support.fleets import IN_CONTEXT, START_MS, send
 from tests.support.monitoring import WARM_STEPS, readings
 from tests.support.web import ANY_PORT, WebView
 
@@ -35,14 +35,17 @@ def page():
     assert not errors
 
 
-def send_marked_up(topic, *steps, hot=()):
+def send_marked_up(topic, *steps, hot=(), load=0):
     """One device and one field have names that a page or a link might take for its own."""
     frame = readings(*steps, hot=hot).replace({"device": {"d1": DEVICE}})
+    frame.loc[frame.device == DEVICE, "load"] += load
     send(topic, frame.rename(columns={"temp": FIELD}))
 
 
-def paged(hook, device):
-    return {each["id"] for each in hook.taken if each["group"] == {"device": device}}
+def last_paged(hook, device):
+    """The step of the device's latest page, or 0."""
+    own = (each for each in hook.taken if each["group"] == {"device": device})
+    return max(((each["pages"][-1]["time"] - START_MS) // 300_000 for each in own), default=0)
 
 
 @pytest.mark.long
@@ -80,16 +83,15 @@ def test_from_a_fault_to_its_chart_to_a_mute_that_holds(topic, services, hook, p
     expect(page.locator("#controls")).to_contain_text("a new bearing")
     service.wait_for_log("Taking up mute")
 
-    # The overview learns of the next page by itself, and the reader's focus stays.
+    # A second field fails, and pages nobody. The overview refreshes, and the reader's focus stays.
     page.get_by_role("link", name="Overview").click()
     page.get_by_role("link", name="silent").focus()
-    send_marked_up(topic, 100, WARM_STEPS + 20)
-    send_marked_up(topic, 20, WARM_STEPS + 120, hot=["d1", "d2"])
-    wait_for_scores(topic, 4 * (WARM_STEPS + 140))
+    send_marked_up(topic, 20, WARM_STEPS + 20, hot=["d1", "d2"], load=1e6)
+    wait_for_scores(topic, 4 * (WARM_STEPS + 40))
     expect(page.locator("#open")).to_contain_text("device=d2")
     expect(page.get_by_role("link", name="silent")).to_be_focused()
-    wait_until(lambda: paged(hook, "d2"), "the other device's page")
-    assert paged(hook, DEVICE) == {alert["id"]}
+    wait_until(lambda: last_paged(hook, "d2"), "the other device's page")
+    assert last_paged(hook, DEVICE) < WARM_STEPS + 20
 
     page.set_viewport_size({"width": 360, "height": 700})
     for path in ("/", "/groups", f"/incidents/{alert['id']}", "/controls"):
@@ -98,7 +100,7 @@ def test_from_a_fault_to_its_chart_to_a_mute_that_holds(topic, services, hook, p
     page.get_by_role("button", name="End the mute").click()
     expect(page.get_by_text("Nothing is muted")).to_be_visible()
     service.wait_for_log("Removed mute")
-    send_marked_up(topic, 5, WARM_STEPS + 140, hot=["d1"])
-    wait_until(lambda: len(paged(hook, DEVICE)) == 2, "the page that was muted")
+    send_marked_up(topic, 5, WARM_STEPS + 40, hot=["d1"], load=1e6)
+    wait_until(lambda: last_paged(hook, DEVICE) >= WARM_STEPS + 40, "the page that was muted")
     service.stop()
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
