@@ -84,6 +84,7 @@ class Monitor(Step):
         self._health = MonitorHealth(observer.metrics)
         self._looked_at = self._warned_at = -math.inf
         self._told: list[Incident] = []
+        self._excused = 0
 
     def work(self) -> Work[None]:
         """Work until stopped, or under --once, up to the end that the topic had at the start."""
@@ -231,7 +232,12 @@ class Monitor(Step):
         )
         stamps = np.array(batch.timestamps(), np.float64)[scored.origins]
         times = scored.scores.placement.times if scored.scores.placement else None
-        told = self._settle(scored.scores, stamps if times is None else times, self._input.behind)
+        times = stamps if times is None else times
+        if self._input.lost > self._excused and np.isfinite(times).any():
+            # What retention took is no silence.
+            self.store.finder.excuse(float(np.nanmedian(times)))
+            self._excused = self._input.lost
+        told = self._settle(scored.scores, times, self._input.behind)
         self.store.progress.offsets |= self._input.offsets
         if not self.store.progress.is_past:
             self._health.note_pages(

@@ -194,12 +194,13 @@ def test_a_test_page_proves_the_route_with_no_broker(hook):
 
 def test_records_that_retention_took_unscored_are_an_error_once(topic):
     monitor_once(send(topic, readings(100)), *IN_CONTEXT)
-    for partition, end in send(topic, readings(10, 100)).ends().items():
+    for partition, end in send(topic, readings(50, 100)).ends().items():
         topic.delete_before(partition, end)
-    send(topic, readings(10, 110))
-    assert "Up to 40 records had been deleted" in monitor_once(topic, code=1)
+    send(topic, readings(10, 150))
+    assert "Up to 200 records had been deleted" in monitor_once(topic, code=1)
     monitor_once(topic)
     assert len(topic.scores()) == 440
+    assert topic.scores("scores.incidents") == []
 
 
 def test_a_burst_that_reaches_the_partitions_in_turn_is_no_silence(topic, services):
