@@ -27,18 +27,25 @@ def load_kernel() -> Callable[..., None]:
     """The compiled `step_all`, with the arguments of `compiler._entry`."""
     import llvmlite.binding as llvm
 
-    name = f"kernel-{_fingerprint()}.bin"
-    paths = [folder / name for folder in _cache_folders()]
-    code = next(filter(None, map(_read, paths)), None)
-    if code is None:
-        code = _compile()
-        any(_write(path, code) for path in paths)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code()))
     engine.finalize_object()
     function: Any = _SIGNATURE(engine.get_function_address(ENTRY))
     function.engine = engine  # The code lives as long as its engine.
     return function  # type: ignore[no-any-return]
+
+
+def machine_code() -> bytes:
+    """The kernel as an object file: from a cache, or compiled now and cached if that is possible."""
+    paths = [folder / f"kernel-{_fingerprint()}.bin" for folder in _cache_folders()]
+    for path in paths:
+        if code := _read(path):
+            return code
+    code = _compile()
+    for path in paths:
+        if _write(path, code):
+            break
+    return code
 
 
 def target_machine() -> Any:
@@ -73,6 +80,7 @@ def _cache_folders() -> list[Path]:
 def _compile() -> bytes:
     command = [sys.executable, "-P", "-m", "sdcor_stream.tracking.compiler"]
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    # The compiler optimises once, at its end, which is quicker than numba doing so for each part.
     settings |= {
         "PYTHONPATH": os.pathsep.join(sys.path),
         "NUMBA_CPU_NAME": "generic",

@@ -43,16 +43,21 @@ def rewind(trackers: Trackers, slots: Ints) -> None:
         model["seasons"][slots]
     )
     model["way_back"]["seconds"][slots] = DAY
+    model["way_back"]["is_taken"][slots] = False
     for part in (
         trackers["alarm"],
         trackers["chart"],
         still["repeats"]["present"],
         still["calms"]["present"],
         model["recent"],
+        model["plateau"],
         counter["has_last"],
         counter["recent_falls"],
         clock["is_set"],
+        counter["floor_shift"],
+        counter["last_miss"],
         clock["guessed"],
+        clock["repeats"],
     ):
         part[slots] = 0
 

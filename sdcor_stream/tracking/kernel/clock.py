@@ -12,7 +12,10 @@ CLOCK = np.dtype(
         ("local", "<f8"),  # The wall clock then.
         ("guessed", "<f8"),  # The seconds that readings without a time have added since.
         ("gap", "<f8"),
+        ("tick", "<f8"),  # The usual step between different times, which a coarse clock repeats.
         ("steps", "<f4"),
+        ("repeats", "<f4"),  # The readings that have repeated the latest time,
+        ("sharers", "<f4"),  # and those that shared the time before it.
         ("doubts", "<u2"),  # Readings in a row that were late or absurd.
         ("is_set", "?"),
     ],
@@ -60,20 +63,26 @@ def advance(
         step = 0.0
     elif step < 0 and _doubts(clock):
         return local, 0.0, True, False
-    elif step == 0 and not _is_plausible(time) and clock.gap == 0:
+    elif step == 0:
+        clock.repeats += 1
+        if not (wary and clock.gap > 0 and clock.repeats * clock.gap > _LONGEST_STEP * clock.tick):
+            return local, 0.0, False, False
+        # The clock has stopped, and time has gone on since it did.
+        clock.guessed = max(clock.guessed, (clock.repeats - 1) * clock.gap)
         return _guess(clock)
-    step = max(step - clock.guessed, 0.0)
+    clock.sharers, clock.repeats = 1.0 if clock.guessed else clock.repeats + 1, 0.0
+    step = max(step - clock.guessed, min(step, usual_gap(clock)), 0.0)
     clock.time, clock.local, clock.guessed, clock.doubts, clock.is_set = time, local, 0.0, 0, True
     return local, step, False, False
 
 
 def learn_gap(clock: Record, step: float) -> None:
     """Move the usual gap toward this step."""
-    if clock.gap > 0 or step > 0:
+    if step > 0:
         clock.steps = min(clock.steps + 1, _GAP_MEMORY)
-        longest = _LONGEST_STEP * clock.gap if clock.gap > 0 else math.inf
-        clock.gap += (min(step, longest) - clock.gap) / clock.steps
-        clock.gap = max(clock.gap, 1e-6)
+        step = min(step, _LONGEST_STEP * clock.tick) if clock.tick > 0 else step
+        clock.tick += (step - clock.tick) / clock.steps
+        clock.gap += (step / clock.sharers - clock.gap) / clock.steps
 
 
 def _guess(clock: Record) -> tuple[float, float, bool, bool]:

@@ -16,20 +16,24 @@ NOISE = np.dtype(
     ]
 )
 
+# In readings. It is a week at least.
 _NOISE_MEMORY = 24_000.0
 # An hour's own size of noise counts for half at most, and for a quarter after so many readings.
 _HOUR_TRUST, _HOUR_READINGS = 0.5, 12.0
 _NOISIEST_HOUR = 10.0
-# Lognormal noise passes its mean by exp(this × its scatter) - 1 times in one reading of a million.
+# The memory grows by less than each reading, so that the first days are soon outweighed.
+_AGEING = 0.5
+# Lognormal noise passes its mean by exp(this * its scatter) - 1 times in one reading of a million.
 _SCATTER_REACH = 10.0
 # Or it passes its fence by so many times the factor between its median peak and that fence.
 _TAIL_STEPS = 5.0
 
 
-def noise_scale(noise: Record, hour: int, rules: int) -> float:
+def noise_scale(noise: Record, now: Moment) -> float:
     """The size of the noise at this hour of the day, as a multiple of the whole day's."""
-    if noise.size < TINY or not has(rules, Rule.NOISE_BY_HOUR):
+    if noise.size < TINY or not has(now.rules, Rule.NOISE_BY_HOUR):
         return 1.0
+    hour = _hour_of(now)
     trust = _HOUR_TRUST * noise.counts[hour] / (noise.counts[hour] + _HOUR_READINGS)
     return float(1 + trust * (min(noise.sizes[hour] / noise.size, _NOISIEST_HOUR) - 1))
 
@@ -44,13 +48,12 @@ def skew_reach(noise: Record, expected: float, middle: float, fence: float) -> f
     return float(min(by_scatter, fence * min(fence / max(middle, TINY), 10.0) ** _TAIL_STEPS))
 
 
-def learn_noise(
-    noise: Record, hour: int, residual: float, reading: float, before: float, now: Moment
-) -> None:
+def learn_noise(noise: Record, residual: float, reading: float, before: float, now: Moment) -> None:
     """Learn from a residual, and from a reading with the one before it."""
+    hour = _hour_of(now)
     memory = max(_NOISE_MEMORY, WEEK / now.gap)
-    noise.readings = min(noise.readings + now.weight, memory)
-    noise.counts[hour] = min(noise.counts[hour] + now.weight, memory / 24)
+    noise.readings = min(noise.readings + _AGEING * now.weight, memory)
+    noise.counts[hour] = min(noise.counts[hour] + _AGEING * now.weight, memory / 24)
     rate = now.weight / max(noise.readings, 1.0)
     noise.size += (abs(residual) - noise.size) * rate
     noise.sizes[hour] += (
@@ -60,6 +63,5 @@ def learn_noise(
     noise.scatter += (scatter - noise.scatter) * rate
 
 
-def hour_of(week_time: float) -> int:
-    """The hour of the day."""
-    return int(week_time / HOUR) % 24
+def _hour_of(now: Moment) -> int:
+    return int(now.week_time / HOUR) % 24

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from sdcor_stream.tracking.kernel.terms import HOUR, MINUTE, TINY, Aspect, Moment, Record, Rule, has
+from sdcor_stream.tracking.kernel.terms import ALL, MINUTE, TINY, Aspect, Moment, Record, Rule, has
 from sdcor_stream.tracking.kernel.views import (
     JUMP,
     LEAP,
@@ -18,26 +18,31 @@ from sdcor_stream.tracking.kernel.views import (
     VIEWS,
 )
 
-# For each view: the rule that it belongs to, the share of a lone spike that shows in it, and its
-# least fence in steps of the field's resolution.
-_RULES = (-1, *2 * [Rule.MEANS.value], *3 * [Rule.STEPS.value], Rule.ROUGH.value)
+# For each view: the rule that it belongs to, its weight, the share of a lone spike that shows in
+# it, and its least fence as a share of the spike's least fence.
+_RULES = (ALL.value, *2 * [Rule.MEANS.value], *3 * [Rule.STEPS.value], Rule.ROUGH.value)
+_WEIGHTS = (1 / 9, 1 / 9, 1 / 9, 2 / 9, 1 / 9, 1 / 9, 2 / 9)
 _SPIKE_SHARES = (1.0, 1 / MEDIUM, 1 / LONG, 1.0, 1.0, 1 / SHORT, 2 / MEDIUM)
-_LEAST_FENCES = (1.0, 0.25, 0.1, 1.0, 1.0, 0.5, 0.4)
-_ADD = 0.5
+_LEAST_SHARES = (1.0, 0.25, 0.1, 1.0, 1.0, 0.5, 0.4)
+# A count may be half a step beyond its fence by rounding alone.
+_ROUNDING = 0.5
+# The spike's fence is at least this share of how far skewed noise reaches.
+_SKEW_SHARE = 0.5
+# Ten readings of plain noise are often rougher than usual by this share.
+_LEAST_ROUGHER = 0.7
 
 # The root mean square of the views over their fences that makes an outlier, at a usual step.
-_THRESHOLD, _USUAL_STEP = 1.2, 5 * MINUTE
+_THRESHOLD, _USUAL_STEP = 1.17, 5 * MINUTE
 # A faster series has more chances each day to cross it, so it rises with this power of the pace.
-_PACE_POWER = 0.08
+_PACE_POWER, _FASTEST_STEP, _SLOWEST_STEP = 0.08, MINUTE, 900.0
 # No view counts for more than so many fences, or one with a tiny fence would drown the rest.
 _MOST_FENCES = 4.0
+# A slow leak shows in the long mean alone, which makes an outlier at so many fences.
+_DRIFT_FENCES = 3.2
 # Beyond the knee, a ratio grows with this power of a fault's size: tenfold makes it double.
 _KNEE, _GROWTH = 1.5, 1 / 3
-# A fault is gross from so many of the spike's fences.
-_GROSS = 2.5
 # A lone spike becomes an outlier at about so many of its fences.
 LONE_SPIKE = 1.5
-_SKEW_SHARE = 0.5
 
 
 class Leeway(NamedTuple):
@@ -49,12 +54,15 @@ class Leeway(NamedTuple):
     resolution: float
     reach: float
     """How far up a lone reading of skewed noise may go."""
+    swing: float
+    """How much the season's swing may vary from one day to the next."""
 
 
 def fence_of(fences: Record, view: int, leeway: Leeway, is_up: bool) -> float:
     """The fence that a view is held to."""
-    least = _LEAST_FENCES[view] * leeway.resolution
-    fence = max(fences.heights[view], least) + _ADD * least + TINY
+    least = _LEAST_SHARES[view] * max(leeway.resolution, leeway.swing)
+    rounding = _ROUNDING * _LEAST_SHARES[view] * leeway.resolution
+    fence = max(fences.heights[view], least) + rounding + TINY
     if is_up:
         fence = max(fence, _SKEW_SHARE * _SPIKE_SHARES[view] * leeway.reach)
     return float(fence * leeway.caution)
@@ -62,28 +70,32 @@ def fence_of(fences: Record, view: int, leeway: Leeway, is_up: bool) -> float:
 
 def score(recent: Record, fences: Record, leeway: Leeway, now: Moment) -> tuple[float, int]:
     """The latest reading's score / threshold, and the view that is farthest beyond its fence."""
-    squares, highest, worst = 0.0, 0.0, SPIKE
+    squares, highest, worst, spike, drift = 0.0, 0.0, SPIKE, 0.0, 0.0
     for view in range(VIEWS):
-        if now.rules & _RULES[view]:
-            size = abs(recent.views[view]) / fence_of(fences, view, leeway, recent.views[view] > 0)
-            squares += min(size, _MOST_FENCES) ** 2
+        if view == SPIKE or now.rules & _RULES[view]:
+            fence = fence_of(fences, view, leeway, recent.views[view] > 0)
+            if view == ROUGH:
+                fence = max(fence, _LEAST_ROUGHER * recent.usual_roughness * leeway.caution)
+            size = abs(recent.views[view]) / fence
+            squares += _WEIGHTS[view] * min(size, _MOST_FENCES) ** 2
             if size > highest:
                 highest, worst = size, view
-    ratio = math.sqrt(squares / VIEWS) / fences.threshold
-    if ratio <= 1:
-        return ratio, worst
-    ratio = tempered(ratio)
+            if view == SPIKE:
+                spike = size
+            elif view == LONG_MEAN and has(now.rules, Rule.DRIFT):
+                drift = min(size / _DRIFT_FENCES, _KNEE)
+    ratio = tempered(max(math.sqrt(squares) / fences.threshold, drift))
     # A field that has never moved has no unit in which its first move could be called gross.
-    if leeway.resolution > 0 or fences.heights[SPIKE] > 2 * TINY:
-        spike = abs(recent.residual) / fence_of(fences, SPIKE, leeway, recent.residual > 0)
-        ratio *= max(spike / _GROSS, 1.0) ** _GROWTH
+    has_moved = leeway.resolution > 0 or fences.heights[SPIKE] > 2 * TINY
+    if ratio > 1 and spike > LONE_SPIKE and has_moved:
+        ratio *= (spike / LONE_SPIKE) ** _GROWTH
     return ratio, worst
 
 
 def threshold_at(gap: float, rules: int) -> float:
     """The threshold for a series with this usual gap."""
-    pace = _USUAL_STEP / min(max(gap, MINUTE), HOUR) if has(rules, Rule.PACE) else 1.0
-    return float(_THRESHOLD * pace**_PACE_POWER)
+    step = min(max(gap, _FASTEST_STEP), _SLOWEST_STEP) if has(rules, Rule.PACE) else _USUAL_STEP
+    return float(_THRESHOLD * (_USUAL_STEP / step) ** _PACE_POWER)
 
 
 def tempered(ratio: float) -> float:
@@ -91,7 +103,9 @@ def tempered(ratio: float) -> float:
     return ratio if ratio <= _KNEE else float(_KNEE * (ratio / _KNEE) ** _GROWTH)
 
 
-def explain(recent: Record, view: int, expected: float, scale: float, verdict: Record) -> None:
+def explain(
+    recent: Record, plateau: Record, view: int, expected: float, scale: float, verdict: Record
+) -> None:
     """Say what a view saw, and what it expected, in the reading's units."""
     if view == ROUGH:
         verdict.aspect = Aspect.SPREAD.value
@@ -99,8 +113,8 @@ def explain(recent: Record, view: int, expected: float, scale: float, verdict: R
         return
     if view in (JUMP, LEAP, STEP):
         expected += recent.level * scale
-    if view in (MEAN, LONG_MEAN) and abs(recent.residual) < _MOST_FENCES * abs(recent.mean):
-        verdict.aspect, verdict.value = Aspect.RECENT.value, expected + recent.mean * scale
+    if view in (MEAN, LONG_MEAN) and plateau.readings > SHORT:
+        verdict.aspect, verdict.value = Aspect.RECENT.value, expected + plateau.height
     else:
         verdict.aspect, verdict.value = Aspect.VALUE.value, recent.reading
     verdict.expected = expected

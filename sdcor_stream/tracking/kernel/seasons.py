@@ -49,12 +49,15 @@ SEASONS = np.dtype(
     align=True,
 )
 
+# In readings. The level's is at least a day, once the series is that old.
 _LEVEL_MEMORY = 2_000.0
 _ERROR_MEMORY, _ERROR_SECONDS = 2_000.0, 2 * WEEK
 # A forecast's share falls with this power of its error.
 _SHARPNESS = 12.0
-_MOST_VISITS = 10.0
-_HOURLY_VISITS = 48.0
+# A slot remembers so many visits at most, or the latter if it comes every hour.
+_MOST_VISITS, _HOURLY_VISITS = 10.0, 48.0
+# Weekends are known once each of their hours has been seen so often.
+_KNOWN_VISITS = 3
 _SATURDAY, _SUNDAY = 5 * DAY, 6 * DAY
 
 
@@ -70,6 +73,11 @@ def forecast(seasons: Record, now: Moment) -> float:
     return float(expected + _hourly_trust(seasons, now.rules) * seasons.forecasts[_HOURLY])
 
 
+def without_season(seasons: Record) -> float:
+    """What would be expected if the time did not matter."""
+    return float(seasons.origin + seasons.profiles[_FLAT] + seasons.levels[_FLAT])
+
+
 def day_off(seasons: Record, now: Moment) -> float:
     """Another reading that is normal because this may be a day off, or NaN.
 
@@ -78,7 +86,7 @@ def day_off(seasons: Record, now: Moment) -> float:
     if not (now.holiday or now.week_time >= _SATURDAY) or not has(now.rules, Rule.DAYS_OFF):
         return math.nan
     sunday = _SUNDAY + now.week_time % DAY
-    if seasons.visits[_STARTS[_DAY_KIND] + int(_place(_DAY_KIND, sunday))] >= 3:
+    if seasons.visits[_STARTS[_DAY_KIND] + int(_place(_DAY_KIND, sunday))] >= _KNOWN_VISITS:
         if not now.holiday:
             return math.nan
         level = seasons.origin + seasons.levels[_DAY_KIND]
@@ -91,10 +99,22 @@ def day_off(seasons: Record, now: Moment) -> float:
     return float(level + quietest) if quietest < math.inf else math.nan
 
 
-def learn_seasons(seasons: Record, reading: float, age: float, now: Moment) -> None:
-    """Learn from the reading that `forecast` was last asked about."""
+def learn_seasons(
+    seasons: Record, reading: float, period: float, is_outlier: bool, age: float, now: Moment
+) -> None:
+    """Learn from the reading that `forecast` was last asked about.
+
+    If it is explained by a rhythm of some `period`, no shorter profile learns it, or that would
+    expect it on the wrong days. Levels learn only from ordinary readings.
+    """
+    if period > WEEK:
+        return
     seasons.readings += now.weight
-    level_rate = 0.0 if now.holiday else now.weight / max(_LEVEL_MEMORY, min(age, DAY) / now.gap)
+    level_rate = (
+        0.0
+        if is_outlier or period or now.holiday
+        else now.weight / max(_LEVEL_MEMORY, min(age, DAY) / now.gap)
+    )
     error_memory = max(_ERROR_MEMORY, _ERROR_SECONDS / now.gap)
     error_rate = 0.0 if now.holiday else now.weight / min(max(seasons.readings, 1.0), error_memory)
     hourly = seasons.forecasts[_HOURLY]
@@ -109,8 +129,10 @@ def learn_seasons(seasons: Record, reading: float, age: float, now: Moment) -> N
     if now.frozen or now.holiday:
         return
     for profile in range(_FORECASTS):
-        _visit(seasons, profile, above - seasons.forecasts[profile], now)
-    _visit(seasons, _HOURLY, left - hourly, now)
+        if period < WEEK or profile >= _DAY_KIND:
+            _visit(seasons, profile, above - seasons.forecasts[profile], now)
+    if not period:
+        _visit(seasons, _HOURLY, left - hourly, now)
     seasons.hourly_gain += (left * hourly - seasons.hourly_gain) * error_rate
     seasons.hourly_size += (hourly * hourly - seasons.hourly_size) * error_rate
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdcor_stream.tracking.kernel.changes import ALARM, follow_alarm
+from sdcor_stream.tracking.kernel.changes import ALARM, follow_alarm, held_up
 from sdcor_stream.tracking.kernel.chart import CHART, plot
 from sdcor_stream.tracking.kernel.clock import CLOCK, advance, learn_gap, time_of_week, usual_gap
 from sdcor_stream.tracking.kernel.counters import (
@@ -16,7 +16,12 @@ from sdcor_stream.tracking.kernel.counters import (
     rate_of,
 )
 from sdcor_stream.tracking.kernel.model import MODEL, is_warm, judge_reading, settle
-from sdcor_stream.tracking.kernel.stillness import STILLNESS, accept_stillness, judge_stillness
+from sdcor_stream.tracking.kernel.stillness import (
+    STILLNESS,
+    accept_stillness,
+    judge_stillness,
+    rests,
+)
 from sdcor_stream.tracking.kernel.terms import (
     HIGHEST_RATIO,
     HOUR,
@@ -29,6 +34,7 @@ from sdcor_stream.tracking.kernel.terms import (
     clip,
     has,
 )
+from sdcor_stream.tracking.kernel.views import SPIKE
 
 TRACKER = np.dtype(
     [
@@ -88,6 +94,8 @@ def _moment(
         step,
         usual_gap(clock),
         weight,
+        float(tracker.alarm.length),
+        rests(tracker.stillness),
         late,
         untimed,
         has(marks, Mark.HOLIDAY),
@@ -114,7 +122,7 @@ def _prepare(tracker: Record, blank: Record, value: float, now: Moment) -> None:
 def _judge(tracker: Record, value: float, now: Moment, verdict: Record) -> None:
     """Judge a gauge by its reading and a counter by its rate, and either by its stillness."""
     counter, model, held = tracker.counter, tracker.model, clip(value, HUGE)
-    rate = rate_of(counter, held, now)
+    rate = rate_of(counter, held, tracker.clock.tick, now)
     if counter.is_counter and math.isnan(rate):
         verdict.ratio = 0.0 if model.fences.used else math.nan
     else:
@@ -128,13 +136,14 @@ def _judge(tracker: Record, value: float, now: Moment, verdict: Record) -> None:
     if counter.has_last and not now.late:
         if counter.is_counter:
             judge_falls(counter, held, now, verdict)
-        is_gauge = not counter.is_counter
-        move = abs(held - counter.last)
-        judge_stillness(tracker.stillness, move, is_gauge and is_warm(model), now, verdict)
+        move, fence = abs(held - counter.last), model.fences.heights[SPIKE]
+        may_calm = is_warm(model) and not counter.is_counter
+        judge_stillness(tracker.stillness, move, fence, may_calm, now, verdict)
 
 
 def _conclude(tracker: Record, value: float, now: Moment, verdict: Record) -> None:
     """Finish the verdict, and remember the reading."""
+    verdict.ratio = held_up(verdict.ratio, now)
     if verdict.ratio > HIGHEST_RATIO:
         verdict.ratio = HIGHEST_RATIO
     verdict.late, verdict.untimed = now.late, now.untimed

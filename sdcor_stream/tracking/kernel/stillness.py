@@ -25,8 +25,8 @@ STILLNESS = np.dtype(
 
 _RECENT_MEMORY, _USUAL_MEMORY, _SPELL_MEMORY = 10.0, 500.0, 20_000.0
 _LEAST_READINGS = 100.0
-# A field that repeats more often than it moves is at rest by nature.
-_LEAST_MOVING = 0.5
+# A field that repeats more often than it moves is never stuck.
+_LEAST_MOVING, _ALWAYS_MOVING = 0.5, 0.9
 # Chance does not give so many repeats, or so deep a calm, in a field that moves.
 _LEAST_REPEATS, _LEAST_CALM = 12.0, 6.0
 # A spell is a fault at so many times the second greatest.
@@ -39,7 +39,7 @@ _HIGHEST = 3.0
 
 
 def judge_stillness(
-    still: Record, move: float, is_warm: bool, now: Moment, verdict: Record
+    still: Record, move: float, fence: float, is_warm: bool, now: Moment, verdict: Record
 ) -> None:
     """Judge a field by how far it has moved since its last reading, and learn from that."""
     moves = still.readings >= _LEAST_READINGS and still.moving > _LEAST_MOVING
@@ -48,13 +48,13 @@ def judge_stillness(
     is_stuck = moves and repeats > most and has(now.rules, Rule.STUCK)
     if is_stuck:
         blame(verdict, min(math.sqrt(repeats / most), _HIGHEST), Aspect.STUCK, repeats, most)
-    if still.usual_movement > 0:
-        move = min(move, _WILDEST_MOVE * still.usual_movement)
+    has_moved = move > 0
+    move = min(move, _WILDEST_MOVE * (still.usual_movement or fence))
     still.movement += (move - still.movement) / _RECENT_MEMORY
     calm = min(still.usual_movement / (still.movement + TINY), _SPELL_MEMORY)
     deepest = max(_LEAST_CALM, _SPELL_FACTOR * still.calms.second)
     # A calm needs a warm tracker, which knows whether the nights are calm.
-    if moves and is_warm and move > 0 and calm > deepest and has(now.rules, Rule.CALM):
+    if moves and is_warm and has_moved and calm > deepest and has(now.rules, Rule.CALM):
         ratio = min(math.sqrt(calm / deepest), _HIGHEST)
         blame(verdict, ratio, Aspect.SPREAD, still.movement, still.usual_movement)
     learns = now.weight > 0 and not now.frozen
@@ -62,8 +62,13 @@ def judge_stillness(
     _follow(still.calms, calm if calm > _CALM_BEGINS else 0.0, learns)
     if learns and not is_stuck:
         still.readings = min(still.readings + 1, _USUAL_MEMORY)
-        still.moving += ((move > 0) - still.moving) / still.readings
+        still.moving += (has_moved - still.moving) / still.readings
         still.usual_movement += (move - still.usual_movement) / still.readings
+
+
+def rests(still: Record) -> bool:
+    """Whether the field often repeats its last reading."""
+    return bool(still.moving < _ALWAYS_MOVING)
 
 
 def accept_stillness(still: Record) -> None:

@@ -28,6 +28,7 @@ class Rule(IntFlag):
     DAYS_OFF = auto()
     PRECEDENTS = auto()
     MEANS = auto()
+    DRIFT = auto()
     STEPS = auto()
     ROUGH = auto()
     STUCK = auto()
@@ -35,8 +36,11 @@ class Rule(IntFlag):
     NOISE_BY_HOUR = auto()
     SKEW = auto()
     RESOLUTION = auto()
+    SWING = auto()
+    BURSTS = auto()
     PACE = auto()
     CAUTION = auto()
+    HOLD = auto()
     LASTING = auto()
     WAY_BACK = auto()
 
@@ -70,6 +74,8 @@ class Aspect(IntEnum):
     """The mean change from one reading to the next."""
     RESTARTS = 5
     """A counter's falls for each hour."""
+    FLOOR = 6
+    """The value that a sawtooth falls to."""
 
 
 class Moment(NamedTuple):
@@ -84,6 +90,10 @@ class Moment(NamedTuple):
     """The usual step."""
     weight: float
     """How much it counts in what is learned: 1 as a rule, and 0 if it is muted or late."""
+    alarm: float
+    """The readings for which the field has been in a run of outliers, or 0."""
+    rests: bool
+    """Whether the field often repeats its last reading."""
     late: bool
     untimed: bool
     holiday: bool

@@ -5,7 +5,7 @@ A spike shows in some, and a small step that lasts in others.
 
 import numpy as np
 
-from sdcor_stream.tracking.kernel.terms import Record, agreed, clip
+from sdcor_stream.tracking.kernel.terms import Moment, Record, agreed, clip
 
 VIEWS = 7
 SPIKE = 0  # The residual itself.
@@ -25,7 +25,6 @@ RECENT = np.dtype(
         ("short_mean", "<f8"),
         ("mean", "<f8"),
         ("long_mean", "<f8"),
-        ("present", "<f8"),  # The residual's level over a few readings, however large.
         ("level", "<f8"),
         ("leap_size", "<f8"),
         ("step", "<f8"),
@@ -39,17 +38,16 @@ SHORT, MEDIUM, LONG, _USUAL = 3.0, 10.0, 40.0, 300.0
 # The level follows a leap only up to so many times the usual size of one.
 _LEVEL_PULL = 3.0
 # A view counts only up to so many times the latest evidence for it, so it ends with its fault.
-_BORNE_OUT = 3.0
+_BORNE_OUT = 2.0
 
 
-def look(recent: Record, reading: float, residual: float, limit: float, weight: float) -> None:
+def look(recent: Record, reading: float, residual: float, limit: float, now: Moment) -> None:
     """Take the next reading into the views. Running means take a residual only up to `limit`."""
     views, leap = recent.views, residual - recent.level
     jump = reading - recent.reading if recent.count else 0.0
     change = min(abs(residual - recent.residual), limit) if recent.count else 0.0
     recent.count += 1
     recent.reading, recent.residual = reading, residual
-    recent.present += (residual - recent.present) / SHORT
     recent.short_mean += (clip(residual, limit) - recent.short_mean) / SHORT
     recent.mean += (clip(residual, limit) - recent.mean) / MEDIUM
     recent.long_mean += (clip(residual, limit) - recent.long_mean) / LONG
@@ -58,21 +56,23 @@ def look(recent: Record, reading: float, residual: float, limit: float, weight: 
 
     views[SPIKE] = residual
     views[MEAN] = agreed(recent.mean, _BORNE_OUT * recent.short_mean)
-    views[LONG_MEAN] = agreed(recent.long_mean, _BORNE_OUT * recent.short_mean)
-    views[LEAP] = agreed(leap, _BORNE_OUT * residual)
+    views[LONG_MEAN] = agreed(recent.long_mean, _BORNE_OUT * views[MEAN])
+    views[LONG_MEAN] = agreed(views[LONG_MEAN], _BORNE_OUT * recent.short_mean)
+    # The leap back to what was expected, at the end of a fault, is no fault.
+    views[LEAP] = agreed(leap, _BORNE_OUT * residual) if now.alarm else leap
+    views[STEP] = agreed(recent.step, _BORNE_OUT * residual) if now.alarm else recent.step
     views[JUMP] = agreed(jump, _BORNE_OUT * views[LEAP])
-    views[STEP] = agreed(recent.step, _BORNE_OUT * residual)
     views[ROUGH] = agreed(recent.roughness - recent.usual_roughness, _BORNE_OUT * change)
 
-    usual_rate = weight / min(recent.count, _USUAL)
+    usual_rate = now.weight / min(recent.count, _USUAL)
     recent.usual_roughness += (change - recent.usual_roughness) * usual_rate
     recent.leap_size += (min(abs(leap), limit) - recent.leap_size) * usual_rate
     pull = clip(leap, _LEVEL_PULL * recent.leap_size)
-    recent.level += pull * weight / min(recent.count, LONG)
+    recent.level += pull * now.weight / min(recent.count, LONG)
 
 
 def recentre(recent: Record) -> None:
     """Clear the views, as the expected level has been moved to the present one."""
     recent.short_mean = recent.mean = recent.long_mean = recent.step = 0.0
-    recent.residual = recent.present = recent.level = 0.0
+    recent.residual = recent.level = 0.0
     recent.usual_roughness = recent.roughness
