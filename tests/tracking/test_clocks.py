@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.tracking.track import ALL, Rule
+from sdcor_stream.tracking.kernel.terms import ALL
+from sdcor_stream.tracking.track import Rule
 from tests.tracking.made_up import (
     DAY,
     DAY_ROWS,

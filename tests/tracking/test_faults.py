@@ -3,7 +3,8 @@ import pytest
 
 from sdcor_stream.evaluation.telemetry import DAY_STEPS, DEVICES, FAULTS, Telemetry
 from sdcor_stream.incidents.rule import spans_of
-from sdcor_stream.tracking.track import ALL, Rule, join_fields
+from sdcor_stream.tracking.kernel.terms import ALL
+from sdcor_stream.tracking.track import Rule, join_fields
 from tests.tracking.made_up import (
     DAY_ROWS,
     MINUTE,

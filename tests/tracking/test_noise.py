@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from sdcor_stream.tracking.track import ALL, Rule
+from sdcor_stream.tracking.kernel.terms import ALL
+from sdcor_stream.tracking.track import Rule
 from tests.tracking.made_up import DAY_ROWS, HOUR, MINUTE, daily, judge, pages, times_of
 
 ROWS = 20_000

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sdcor_stream.tracking import upkeep
-from sdcor_stream.tracking.track import TRACKER, track
+from sdcor_stream.tracking.kernel.step import TRACKER
+from sdcor_stream.tracking.track import track
 from tests.tracking.made_up import DAY, STEP, daily, judge, noise, pages, times_of
 
 WILD = [0, 1, -1, 1.79e308, -1.79e308, 5e-324, 1e30, 1e-30, np.inf, -np.inf, np.nan]
