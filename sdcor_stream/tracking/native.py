@@ -36,7 +36,7 @@ def load_kernel() -> Callable[..., None]:
 
 
 def machine_code() -> bytes:
-    """The kernel as an object file: from a cache, or compiled now and cached if that is possible."""
+    """The kernel as an object file: from a cache, or compiled now and cached if possible."""
     paths = [folder / f"kernel-{_fingerprint()}.bin" for folder in _cache_folders()]
     for path in paths:
         if code := _read(path):

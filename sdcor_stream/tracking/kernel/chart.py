@@ -6,7 +6,7 @@ import numpy as np
 
 from sdcor_stream.tracking.kernel.terms import HUGE, Record, clip
 
-POINTS = 48
+POINTS = 32
 CHART = np.dtype(
     [
         ("count", "<i8"),
