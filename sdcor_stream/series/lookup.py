@@ -52,9 +52,8 @@ class _Finder:
             other
         ]:
             series = other
-        elif self._may_add:
-            series = table.add(name, partition, fields)
         else:
+            # Its share in this partition starts from what the group has learned.
             [series] = table.load(table.page([other]))
         if series == NO_SERIES:
             return other

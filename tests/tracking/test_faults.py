@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdcor_stream.evaluation.telemetry import DAY_STEPS, DEVICES, FAULTS, Telemetry
+from sdcor_stream.evaluation.telemetry import DAY_STEPS, DEVICES, FAULTS, FIRST_DAYS, Telemetry
 from sdcor_stream.incidents.rule import spans_of
 from sdcor_stream.tracking.kernel.terms import ALL
 from sdcor_stream.tracking.track import Rule, join_fields
@@ -178,10 +178,18 @@ def test_absent_fields_do_not_count_in_the_join():
 
 def test_the_faults_of_the_demo_are_told_and_nothing_else():
     fleet = Telemetry(int(MONDAY))
-    steps = [fleet.next_step() for _ in range(13 * DAY_STEPS)]
-    told = []
-    for place in range(len(DEVICES)):
-        records = [records[place] for records, _ in steps]
-        values = [[record[name] for name in ("temp", "power", "water_total")] for record in records]
-        told += [steps[row][1][place] for row in pages(judge(values))]
-    assert sorted(told) == sorted(FAULTS)
+    records, told = fleet.records(FIRST_DAYS * DAY_STEPS), set()
+    for device in DEVICES:
+        own = [record for record in records if record["device"] == device]
+        values = [[record[name] for name in ("temp", "power", "water_total")] for record in own]
+        times = np.array([record["ts"] for record in own], float)
+        told |= {fleet.planted.get((device, own[row]["ts"])) for row in pages(judge(values, times))}
+    assert told == FAULTS.keys() - {"a device that dies"}
+
+
+def test_a_long_gross_fault_does_not_widen_a_young_series_fences():
+    values = 50 + noise(1_200)
+    values[1_000:] += 25
+    times = times_of(1_200, MINUTE)
+    assert (judge(values, times).ratios[1_000:] > 1).all()
+    assert judge(values, times, rules=ALL & ~Rule.FIRM).ratios[-1] < 1

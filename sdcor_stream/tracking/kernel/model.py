@@ -77,6 +77,8 @@ _SWING_SHARE, _SWING_KEPT = 0.15, 0.9
 _MEAN_LIMIT = 4.0
 # Seasons learn from the start of a run of outliers, which may be a new job, and not from the rest.
 _LONGEST_JOB = 48.0
+# Fences of so few blocks learn nothing from the rest of a long fault that lies so many fences out.
+_FEW_BLOCKS, _GROSS = 64.0, 2.0
 # After a change, all that came before it weighs as much as so many blocks.
 _SETTLED_BLOCKS = 16.0
 # The fence of Gaussian noise is about so many standard deviations.
@@ -155,7 +157,7 @@ def _leeway(model: Record, expected: float, resolution: float, now: Moment) -> L
     fences, usual, caution, reach = model.fences, without_season(model.seasons), 1.0, 0.0
     if has(now.rules, Rule.CAUTION):
         caution += _CAUTION / max(model.readings / BLOCK, _FEWEST_BLOCKS)
-        caution *= 1 + _FIRST_DAY_CAUTION * max(1 - model.age / DAY, 0.0)
+        caution *= 1 + _FIRST_DAY_CAUTION * max(1 - model.age / DAY, 0.0) * (not now.frozen)
     if has(now.rules, Rule.SKEW):
         reach = skew_reach(model.noise, expected, fences.middle, fences.heights[SPIKE])
     # The views of a job linger after it, so its leeway does too.
@@ -215,7 +217,17 @@ def _learn(model: Record, seen: _Sighting, before: float, is_outlier: bool, now:
     if model.age < DAY:
         model.first_day += (reading - model.first_day) * now.weight / model.readings
     model.age += now.gap * now.weight
-    if note_peaks(model.fences, model.recent.views, now.weight):
+    if not _would_swamp(model.fences, seen, now) and note_peaks(
+        model.fences, model.recent.views, now.weight
+    ):
         close_block(model.fences, model.readings, now)
         model.fences.threshold = threshold_at(now.gap, now.rules)
         share_out(model.seasons, now.rules)
+
+
+
+
+def _would_swamp(fences: Record, seen: _Sighting, now: Moment) -> bool:
+    """Whether this reading belongs to a fault that would soon fill a young field's top tenth."""
+    is_gross = now.alarm > BLOCK and abs(seen.residual) > _GROSS * seen.fence
+    return is_gross and fences.blocks < _FEW_BLOCKS and has(now.rules, Rule.FIRM)

@@ -41,6 +41,7 @@ class Rule(IntFlag):
     PACE = auto()
     CAUTION = auto()
     HOLD = auto()
+    FIRM = auto()
     LASTING = auto()
     WAY_BACK = auto()
 
