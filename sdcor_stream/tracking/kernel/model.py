@@ -225,8 +225,6 @@ def _learn(model: Record, seen: _Sighting, before: float, is_outlier: bool, now:
         share_out(model.seasons, now.rules)
 
 
-
-
 def _would_swamp(fences: Record, seen: _Sighting, now: Moment) -> bool:
     """Whether this reading belongs to a fault that would soon fill a young field's top tenth."""
     is_gross = now.alarm > BLOCK and abs(seen.residual) > _GROSS * seen.fence
