@@ -32,7 +32,7 @@ def backtest(
     silence: paging.Silence = "auto",
     kafka: flags.KafkaFlags = flags.NO_KAFKA,
     input_topic: Annotated[str | None, Parameter(group=flags.KAFKA)] = None,
-    context: flags.ContextFlags = flags.NO_CONTEXT,
+    context: flags.EventFlags = flags.NO_EVENTS,
     history: flags.History = None,
     data: flags.DataFlags = flags.NO_DATA,
     method: flags.MethodFlags = flags.NO_METHOD,

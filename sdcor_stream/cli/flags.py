@@ -145,6 +145,15 @@ class ContextFlags:
     """Each element of this array is a record, with the fields around it. A dot is the message."""
 
 
+@Parameter(name="*", group=CONTEXT)
+@dataclass(frozen=True, kw_only=True)
+class EventFlags(ContextFlags):
+    """Who sent a record, when, and whether it is an event."""
+
+    every: Duration = None
+    """The records are events. Score their counts, shares and measures in windows this long."""
+
+
 @Parameter(name="*", group=DATA)
 @dataclass(frozen=True, kw_only=True)
 class FormatFlags:
@@ -222,5 +231,5 @@ class WorkerFlags:
 
 
 NO_KAFKA, NO_FORMAT, NO_SCORING, NO_DATA = KafkaFlags(), FormatFlags(), ScoringFlags(), DataFlags()
-NO_CONTEXT = ContextFlags()
+NO_CONTEXT, NO_EVENTS = ContextFlags(), EventFlags()
 NO_METHOD, NO_PROCESS, NO_WORKERS = Parameters(), ProcessFlags(), WorkerFlags()

@@ -64,13 +64,13 @@ def inspect(
         with Session(topic_setup.connection_of(kafka), group, Heartbeat(), budget) as session:
             found = inspect_topic(session, input_topic, options, split)
         reaching, withheld = topic_setup.printable_flags(kafka)
-        words = ["run", *reaching, flag("input-topic", input_topic)]
+        words = ["monitor" if found.every else "run", *reaching, flag("input-topic", input_topic)]
         found.notes.extend(
             f"Add {each} to the command, as secrets never print." for each in withheld
         )
     else:
         raise UsageError("Give a FILE, or --bootstrap-servers and --input-topic.")
-    words += context_flags(found.group_by, found.time, found.split)
+    words += context_flags(found.group_by, found.time, found.split, found.every)
     words += _data_flags(replace(data, ignore=found.ignore))
     command = " ".join(["sdcor-stream", *words]) if found.can_run else None
     if json:

@@ -18,7 +18,7 @@ def monitor(
     silence: paging.Silence = "auto",
     test_page: Annotated[bool, Parameter(group=paging.PAGING)] = False,
     web: WebFlags = NO_WEB,
-    context: flags.ContextFlags = flags.NO_CONTEXT,
+    context: flags.EventFlags = flags.NO_EVENTS,
     history: flags.History = None,
     relearn: Annotated[bool, Parameter(group=flags.CONTEXT)] = False,
     data: flags.DataFlags = flags.NO_DATA,

@@ -69,6 +69,8 @@ def run(
         topic_setup.connection_of(kafka),
     )
     topic_setup.warn_of_only_outliers(settings)
+    if settings.every:
+        raise UsageError("The model is of windows, by --every. Use it with 'score'.")
     if history and model:
         raise UsageError("With --model nothing is learned. Leave out --history.")
     if history or settings.context:

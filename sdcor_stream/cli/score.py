@@ -20,7 +20,7 @@ def score(
     save_model: Path | None = None,
     pages: paging.Pages = False,
     silence: paging.Silence = "off",
-    context: flags.ContextFlags = flags.NO_CONTEXT,
+    context: flags.EventFlags = flags.NO_EVENTS,
     data: flags.DataFlags = flags.NO_DATA,
     model: flags.ModelPath = None,
     method: flags.MethodFlags = flags.NO_METHOD,

@@ -37,9 +37,7 @@ def settings_of(
     only_outliers: bool = False,
 ) -> Settings:
     """Also loads and checks a pinned model."""
-    asked = context_of(
-        context.group_by, context.time, context.timezone, context.holidays, context.split
-    )
+    asked = context_of(**asdict(context))
     options = DataOptions(**asdict(data), label=label, only_outliers=only_outliers)
     if label:
         options = replace(options, ignore=(*options.ignore, label))

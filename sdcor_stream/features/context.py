@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.events.plan import WindowPlan
 from sdcor_stream.features.holidays import check_calendar
 from sdcor_stream.formats.readings.format import ItemFormat
 from sdcor_stream.formats.readings.reading import Identity
@@ -41,6 +42,10 @@ class Context:
     style: TimeStyle = field(default_factory=TimeStyle)
     split: str | None = None
     """The path of the array whose elements are the records, or `TOP` for a message's own items."""
+    every: float | None = None
+    """The seconds of a window, if the records are events,"""
+    plan: WindowPlan | None = None
+    """and what a sample showed there is to count and measure."""
 
     @property
     def places_records(self) -> bool:
@@ -57,6 +62,11 @@ class Context:
         """Whether the time is read from fields, in a style that must be found."""
         return self.time not in ((), (TIMESTAMP,), (SERIES,))
 
+    @property
+    def spreads_groups(self) -> bool:
+        """Whether a group's rows are apt to come from any partition, as no key can follow them."""
+        return bool(self.split or self.every)
+
     def format_over(self, messages: Format) -> Format:
         """The format of the records in such messages."""
         if not self.split:
@@ -65,7 +75,8 @@ class Context:
 
     def can_name(self, group: Mapping[str, str]) -> bool:
         """Whether one of its groups could have these fields."""
-        return SERIES in self.group_by or tuple(group) == self.group_by
+        is_whole = bool(self.every) and not group
+        return is_whole or SERIES in self.group_by or tuple(group) == self.group_by
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -88,6 +99,7 @@ def context_of(
     timezone: str | None,
     holidays: str | None = None,
     split: str | None = None,
+    every: float | None = None,
 ) -> Context | None:
     """The context that a user asks for, if any. `:series` splits, and brings its own time."""
     time = time or ((SERIES,) if SERIES in group_by else ())
@@ -103,14 +115,20 @@ def context_of(
         raise UsageError(f"{KEY} is for --group-by, and {TIMESTAMP} for --time, by itself.")
     if SERIES in time and time[1:]:
         raise UsageError(f"{SERIES} is a whole time. Give it to --time by itself.")
+    if every and (every < 1 or every % 1):
+        raise UsageError("--every takes whole seconds, such as 10s or 1m.")
+    if every and group_by and not time:
+        raise UsageError(f"--every needs the events' time. Add --time FIELD, or {TIMESTAMP}.")
     check_zone(zone := timezone or "UTC")
-    context = Context(group_by=group_by, time=time, timezone=zone, holidays=holidays, split=split)
-    return context if context.places_records or split else None
+    context = Context(
+        group_by=group_by, time=time, timezone=zone, holidays=holidays, split=split, every=every
+    )
+    return context if context.places_records or split or every else None
 
 
 def is_same(one: Context | None, other: Context | None) -> bool:
     """Whether two runs were given the same flags, so that one can go on from the other."""
-    first, second = (c and (c.group_by, c.time, c.timezone, c.split) for c in (one, other))
+    first, second = (c and (c.group_by, c.time, c.timezone, c.split, c.every) for c in (one, other))
     return first == second
 
 

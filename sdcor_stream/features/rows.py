@@ -52,6 +52,16 @@ class Rows:
     """For each row and feature, whether a mute keeps the reading from being learned."""
     totals: list[Running | None] | None = None
     """Where a row is a running total, its measures are yet to be found from the total before."""
+    missed: int = 0
+    """Under --every, the batch's events that came after their window had closed."""
+
+    @classmethod
+    def none(cls, width: int, errors: dict[int, UnreadableError], missed: int) -> "Rows":
+        """Those of messages that gave no row."""
+        no, groups, matrix = np.empty(0, np.int64), Groups.whole(0), np.empty((0, width))
+        return cls(
+            0, no, no, no, no, no, groups, np.empty(0), matrix, [], None, errors, missed=missed
+        )
 
     def __len__(self) -> int:
         return len(self.offsets)

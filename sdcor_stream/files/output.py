@@ -89,7 +89,8 @@ class ScoreWriter(ABC):
             names |= dict.fromkeys(["group"] if SERIES in context.group_by else groups, "string")
             names |= {"time": "int64"} if context.time else {}
             names |= {"threshold": "double", "baseline": "string"}
-            names |= {"item": "int64"} if context.split else {}
+            names |= {"item": "int64"} if context.split or context.every else {}
+            names |= {"window.start": "int64", "window.end": "int64"} if context.every else {}
         return names
 
     def _more_columns(self, scores: Scores, text: Callable[[Any], Any]) -> list[list[Any]]:
@@ -108,12 +109,14 @@ class ScoreWriter(ABC):
             columns += [thresholds, placed.baselines]
         if scores.items is not None:
             columns.append(scores.items.tolist())
+        if scores.every:
+            columns += scores.windows()
         return columns
 
-    def _group_cells(self, name: str) -> Iterable[str]:
+    def _group_cells(self, name: str) -> Iterable[str | None]:
         """A group's values. Under :series, groups differ in their fields, and so stay JSON."""
-        is_series = self.options.context and SERIES in self.options.context.group_by
-        return [name] if is_series else group_of(name).values()
+        fields = self.options.context.group_by if self.options.context else ()
+        return [name] if SERIES in fields else map(group_of(name).get, fields)
 
     def _kept_columns(self, scores: Scores) -> list[list[Any]]:
         """One column for each path. An object or array that it names becomes JSON text."""

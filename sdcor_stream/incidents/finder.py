@@ -163,14 +163,15 @@ class IncidentFinder:
         slots = table.slots_of([merged.names[code] for code in codes.tolist()])[which]
         table.rows["fed_at"][slots], table.is_changed[slots] = self._fed_at, True
         changes, gaps = self._hear(Arrivals(rows, slots, sent, clock))
-        numbers, group_numbers = self._count(rows["partition"], slots, ~np.isnan(rows["ratio"]))
+        shares = rows["partition"] * self.policy.by_partition
+        numbers, group_numbers = self._count(shares, slots, ~np.isnan(rows["ratio"]))
 
         is_busy = np.zeros(len(table.rows), bool)
         is_busy[slots[rows["ratio"] > 1]] = is_busy[list(self.busy)] = True
         is_visited = is_busy[slots]
         is_visited[list(changes)] = True
         visited = np.flatnonzero(is_visited)
-        columns = slots, rows["partition"], rows["ratio"], numbers, group_numbers, clock
+        columns = slots, shares, rows["ratio"], numbers, group_numbers, clock
         busy, fleets = self.busy, self.pager.fleets
         for row, slot, partition, ratio, number, group_number, now in zip(
             visited.tolist(), *(column[visited].tolist() for column in columns), strict=True

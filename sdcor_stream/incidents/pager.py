@@ -24,6 +24,8 @@ class Policy:
     pages: bool = False
     """Whether incidents are told again, and gathered under fleet incidents."""
     silence: Silence = "off"
+    by_partition: bool = True
+    """Whether a group's outliers are counted in each partition apart, as those of `run` must be."""
     mute: Mute | None = None
     url: Callable[[str], str] | None = None
     """Gives the address of the incident with an id."""

@@ -21,14 +21,24 @@ def flag(name: str, value: str) -> str:
     return f"--{name}{'=' if value.startswith('-') else ' '}{word(value)}"
 
 
+def duration(seconds: float) -> str:
+    """Whole seconds in their largest unit, such as `5m`."""
+    unit, size = next(each for each in (("h", 3_600), ("m", 60), ("s", 1)) if not seconds % each[1])
+    return f"{seconds // size:.0f}{unit}"
+
+
 def context_flags(
-    group_by: Sequence[str], time: Sequence[str], split: str | None = None
+    group_by: Sequence[str],
+    time: Sequence[str],
+    split: str | None = None,
+    every: float | None = None,
 ) -> list[str]:
-    """--split, --group-by and --time, each only if it says something."""
+    """--split, --group-by, --time and --every, each only if it says something."""
     is_implied = split == TOP and SERIES in (*group_by, *time)
     named = {
         "split": [split] if split and not is_implied else [],
         "group-by": group_by,
         "time": time,
     }
+    named["every"] = [duration(every)] if every else []
     return [flag(name, ",".join(fields)) for name, fields in named.items() if fields]

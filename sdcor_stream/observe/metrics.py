@@ -94,6 +94,7 @@ class Metrics:
         self._over_limit = gauge("groups_over_limit", "1 if groups were turned away at the limit.")
         self._unjudged = counter("records_unjudged", "Records scored 0 for want of a baseline.")
         self._untimed = counter("records_untimed", "Records whose time was missing or absurd.")
+        self._missed = counter("events_late", "Events that came after their window had closed.")
         self.absent_features = gauge(
             "features_absent", "The model's features that records now lack."
         )
@@ -184,6 +185,7 @@ class Metrics:
         if tally.context:
             self._unjudged.inc(tally.context.unjudged)
             self._untimed.inc(tally.context.untimed)
+            self._missed.inc(tally.context.missed)
         for fault, count in tally.unreadable.items():
             self._dead.labels(fault).inc(count)
         for feature, count in tally.leading_features.items():

@@ -96,6 +96,7 @@ def _in_context(detector: Detector, tally: Tally) -> dict[str, str]:
         return {}
     found = tally.context or ContextTally()
     times = {"late": found.late, "missing or absurd": found.untimed}
+    times["too late for their window"] = found.missed
     return {
         "groups": describe_groups(groups) if detector.context.group_by else "",
         "unjudged": f"{counted(found.unjudged, 'record')} with no baseline, scored 0"

@@ -7,8 +7,9 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from sdcor_stream.core.arithmetic.arrays import Bools, Ints
+from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.events.small_counts import is_chance
 from sdcor_stream.formats.fields import is_under
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.unreadable import quoted
@@ -50,9 +51,18 @@ class Excuses:
         sign = _nearest(self.directions, reason.feature) or 0
         return abs(deviation) < amount + share * abs(float(reason.expected)) or sign * deviation < 0
 
-    def apply(self, outliers: ByRow, features: Sequence[str], rescore: Rescore) -> ByRow:
-        """The outliers that still are outliers without their excused features."""
-        if not (self.tolerances or self.directions):
+    def apply(
+        self,
+        outliers: ByRow,
+        features: Sequence[str],
+        rescore: Rescore,
+        events: Floats | None = None,
+    ) -> ByRow:
+        """The outliers that still are outliers without their excused features.
+
+        `events` has each row's count, if it is a window, in which small counts are excused too.
+        """
+        if not (self.tolerances or self.directions) and events is None:
             return outliers
         columns = {name: column for column, name in enumerate(features)}
         rows, reasons = np.array(list(outliers), np.int64), dict(outliers)
@@ -60,7 +70,8 @@ class Excuses:
         while len(rows):
             before = aside.copy()
             for place, row in enumerate(rows.tolist()):
-                aside[place, [columns[name] for name in self._excused(reasons[row])]] = True
+                excused = self._excused(reasons[row], None if events is None else events[row])
+                aside[place, [columns[name] for name in excused]] = True
             moved = np.flatnonzero((aside != before).any(axis=1))
             rows, aside = rows[moved], aside[moved]
             again = rescore(rows, aside) if len(rows) else {}
@@ -73,8 +84,11 @@ class Excuses:
             rows, aside = rows[left], aside[left]
         return reasons
 
-    def _excused(self, reasons: list[Reason]) -> set[str]:
-        unexcused = {reason.feature for reason in reasons if not self.cover(reason)}
+    def _excused(self, reasons: list[Reason], events: float | None) -> set[str]:
+        def is_small(reason: Reason) -> bool:
+            return events is not None and is_chance(reason.feature, reason.deviation, events)
+
+        unexcused = {r.feature for r in reasons if not (self.cover(r) or is_small(r))}
         return {reason.feature for reason in reasons} - unexcused
 
 

@@ -37,6 +37,8 @@ class ContextTally(msgspec.Struct):
     """Those with the most outliers and the worst. With very many, a count may be too low."""
     learning: int = 0
     """Records that were judged with caution, as their series was young."""
+    missed: int = 0
+    """Events that came after their window had closed."""
 
     @classmethod
     def of(cls, scores: Scores, placed: Placement) -> "ContextTally":
@@ -72,6 +74,7 @@ class ContextTally(msgspec.Struct):
             self.late + other.late,
             groups,
             self.learning + other.learning,
+            self.missed + other.missed,
         )
         total.groups = total.most(_MOST_GROUPS) | total.worst(_WORST_GROUPS)
         return total

@@ -34,7 +34,8 @@ _KINDS = np.array([kind.name.lower() for kind in BaselineKind], object)
 _SCORE_FIELDS: list[Any] = ["model", "score", "percentile", "outlier", "cluster"]
 _SCORE_FIELDS += [(name, Any, None) for name in ("reasons", "fields")]
 _SCORE_FIELDS += [
-    (name, Any, UNSET) for name in ("group", "time", "threshold", "baseline", "learning", "item")
+    (name, Any, UNSET)
+    for name in ("group", "time", "threshold", "baseline", "learning", "item", "window")
 ]
 # A score record is its origin, in a topic or in a file, and then the fields above.
 _TopicScore, _FileScore = (
@@ -103,6 +104,8 @@ class Scores:
     placement: Placement | None = None
     items: Ints | None = None
     """Where messages are split, each record's number within its message."""
+    every: float | None = None
+    """The seconds of a window, if each score is of one. Its time is the window's start."""
 
     @property
     def ratios(self) -> Floats:
@@ -130,6 +133,7 @@ class Scores:
             self.fields and [self.fields[row] for row in rows.tolist()],
             placed and placed.take(rows),
             None if self.items is None else self.items[rows],
+            self.every,
         )
 
     @staticmethod
@@ -152,6 +156,13 @@ class Scores:
             fields=parts[0].fields and [row for part in parts for row in part.fields or ()],
             placement=placement,
         )
+
+    def windows(self) -> tuple[list[int], list[int]]:
+        """Each window's start and its end, in milliseconds."""
+        assert self.every
+        assert self.placement
+        starts = np.array(self.placement.milliseconds(), np.int64)
+        return starts.tolist(), (starts + int(1000 * self.every)).tolist()
 
     def topic_values(
         self, topic: str, timestamps: Iterable[int | None], epoch: int | None
@@ -176,6 +187,10 @@ class Scores:
         more = placed.json_columns(self.thresholds) if placed else []
         if self.items is not None:
             more.append(self.items.tolist())
+        if self.every:
+            more.append(
+                {"start": start, "end": end} for start, end in zip(*self.windows(), strict=True)
+            )
         return map(kind, *origin, repeat(self.model), *values, reasons, fields, *more)
 
 

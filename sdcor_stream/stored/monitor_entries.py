@@ -3,6 +3,7 @@
 import msgspec
 
 from sdcor_stream.features.context import Context
+from sdcor_stream.features.events.windows import WindowState
 from sdcor_stream.incidents.controls import Control
 from sdcor_stream.results.group_tally import GroupCounts
 from sdcor_stream.stored.versioned import SERIES_FORMAT, Versioned
@@ -11,6 +12,7 @@ PREFIX = "monitor/"
 CHOICE, PROGRESS, SNAPSHOT, SERIES_PAGES = (
     PREFIX + n for n in ("choice", "progress", "snapshot", "series/")
 )
+WINDOWS = PREFIX + "windows"
 # Part of the format. Page N is stored in turn N modulo this.
 TURNS = 16
 
@@ -42,6 +44,12 @@ class MonitorProgress(_Entry, kw_only=True):
     is_past: bool = True
     """Whether the first backlog is still being read, for which nobody is paged."""
     at: float = 0.0
+
+
+class OpenWindows(_Entry, kw_only=True):
+    """Under --every, the windows as they stand at the progress."""
+
+    state: WindowState
 
 
 class Snapshot(_Entry, kw_only=True):

@@ -47,3 +47,18 @@ def essence(scores):
 def latest(incidents):
     """The last that was told of each outlier incident."""
     return {each["id"]: each for each in incidents if each["kind"] == "outlier"}
+
+
+def written(path, messages):
+    path.write_bytes(b"\n".join(messages) + b"\n")
+    return path
+
+
+def lines(text):
+    return list(map(json.loads, text.splitlines()))
+
+
+def by_item(scores):
+    found = {(s["partition"], s["offset"], s["item"]): (s["score"], s["group"]) for s in scores}
+    assert len(found) == len(scores), "a reading was scored twice"
+    return found

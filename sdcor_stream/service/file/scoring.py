@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -110,6 +110,8 @@ def model_file(
 
 def check_file_context(context: Context) -> None:
     """Refuse a Kafka key or timestamp."""
+    if context.every and not context.time:
+        raise UsageError("--every needs the events' time. Add --time FIELD.")
     if named := {KEY, TIMESTAMP}.intersection((*context.group_by, *context.time)):
         raise UsageError(f"Only a topic's records have {min(named)}. A file needs a field.")
 
@@ -184,8 +186,8 @@ class FileScoring:
     ) -> Tally:
         stream, tally = Stream(self.settings.budget), Tally()
         scorer = Scorer(self.detector, self.source.format, self.settings.options, stream)
-        for batch in self.source.batches():
-            scored = scorer.score(batch)
+        for batch, rows in chain.from_iterable(map(scorer.slices, self.source.batches())):
+            scored = scorer.score(batch, rows)
             for place, error in scored.errors.items():
                 report(batch.where(place), error.reason)
             write(scored.scores)

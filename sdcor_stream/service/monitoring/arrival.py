@@ -15,11 +15,11 @@ from sdcor_stream.formats.source import Batch, Format, Source
 from sdcor_stream.incidents.controls import Control, Mutes
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.inspection.layout import Layout, layout_of
-from sdcor_stream.inspection.shell import context_flags
+from sdcor_stream.inspection.shell import context_flags, duration
 from sdcor_stream.observe.logs import printable
 from sdcor_stream.observe.observer import Observer
 from sdcor_stream.service.passes.inspecting import Findings
-from sdcor_stream.service.passes.scorer import Scorer
+from sdcor_stream.service.passes.scorer import Scored, Scorer
 from sdcor_stream.service.passes.series_learner import SeriesLearner
 from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
@@ -44,13 +44,21 @@ def with_suggestion(settings: Settings, found: Findings, command: str) -> Settin
         raise UsageError(
             f"{printable(why)} Give --group-by and --time yourself.{lines and ' Such as:'}{lines}"
         )
-    flags = " ".join(context_flags(found.group_by, found.time, found.split))
+    every = settings.every or (None if found.has_measures else found.every)
+    if every and not found.time:
+        raise UsageError("--every needs the events' time, and none was found. Add --time.")
+    if found.every and not every:
+        log.info(
+            "The records seem to be events. To judge how many come, add --every %s.",
+            duration(found.every),
+        )
+    flags = " ".join(context_flags(found.group_by, found.time, found.split, every))
     if flags:
         log.info("Taking %s, as 'sdcor-stream inspect' suggests.", printable(flags))
     else:
         log.info("The records show no groups and no time, so they are judged as one table.")
     options = replace(settings.options, ignore=found.ignore)
-    context = Context(group_by=found.group_by, time=found.time, split=found.split)
+    context = Context(group_by=found.group_by, time=found.time, split=found.split, every=every)
     return replace(settings, options=options, context=context)
 
 
@@ -94,7 +102,12 @@ class ArrivalScorer(Scorer):
         self._mutes = mutes
 
     def rows_of(self, batch: Batch) -> Rows:
-        rows = super().rows_of(batch)
+        return self._muting(batch, super().rows_of(batch))
+
+    def score(self, batch: Batch, rows: Rows | None = None) -> Scored:
+        return super().score(batch, self._muting(batch, rows) if rows and self.windows else rows)
+
+    def _muting(self, batch: Batch, rows: Rows) -> Rows:
         if not self._mutes:
             return rows
         arrivals = np.array(batch.timestamps(), np.float64)[rows.origins]

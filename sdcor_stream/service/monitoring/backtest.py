@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -67,7 +68,10 @@ class Backtest:
         self._mutes.set(controls)
         self._accepts = sorted((c for c in controls if c.kind == "accept"), key=lambda c: c.start)
         self._policy = Policy(
-            pages=True, silence=silence, mute=self._mutes.of_page if self._mutes else None
+            pages=True,
+            silence=silence,
+            mute=self._mutes.of_page if self._mutes else None,
+            by_partition=not self.detector.context.spreads_groups,
         )
         self.tally, self.pages, self.top = Tally(), PageTally(), list[Incident]()
 
@@ -103,8 +107,9 @@ class Backtest:
             count_and_tell, self._policy, of_topic=self._recording.topic is not None
         )
         observer.begin("scoring", source.extent)
-        for batch in self._batches(scorer, incidents.finder):
-            scored = scorer.score(batch)
+        batches = self._batches(scorer, incidents.finder)
+        for batch, rows in chain.from_iterable(map(scorer.slices, batches)):
+            scored = scorer.score(batch, rows)
             for place, error in scored.errors.items():
                 bad_rows.report(batch.where(place), error.reason)
             write(scored.scores)
@@ -128,7 +133,9 @@ class Backtest:
         for batch in self._recording.in_order(self.detector):
             done = 0
             if waiting:
-                rows = scorer.rows_of(batch)
+                rows = (
+                    scorer.windows.reader.read(batch) if scorer.windows else scorer.rows_of(batch)
+                )
                 clock = rising(rows.times)
                 while waiting and len(clock) and waiting[0].start <= clock[-1]:
                     at = int(rows.origins[np.searchsorted(clock, waiting[0].start)])

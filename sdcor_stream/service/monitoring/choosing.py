@@ -93,7 +93,7 @@ def _choice(
     options, chosen = settings.options, settings
     if not settings.places_records:
         found = inspect_topic(topic.session, topic.name, options, settings.split)
-        if is_early and not found.group_by:
+        if is_early and not (found.group_by or settings.every):
             return None
         chosen = with_suggestion(settings, found, command)
     detector = first_detector(source, chosen, observer)
@@ -122,7 +122,8 @@ def detector_of(choice: Choice, settings: Settings) -> SeriesDetector:
     options = settings.options
     assert settings.context
     features = Features(choice.features, choice.left_out, options.missing)
-    features = features.without({name: refused_by_flags(name, options) for name in features.names})
+    if not settings.every:
+        features = features.without({n: refused_by_flags(n, options) for n in features.names})
     return settings.alarming(blank_detector(features, settings.context, settings))
 
 

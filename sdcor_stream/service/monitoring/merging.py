@@ -61,7 +61,9 @@ class _Held:
         self.payloads += batch.payloads
         self.offsets = np.concatenate([self.offsets, batch.offsets])
         if len(times):
-            padded = np.pad(np.nan_to_num(times, nan=-np.inf), _NEIGHBOURS, "edge")
+            # So padded, a first or last record with no time or an old one puts no others back.
+            ends = self.clock[-1] if len(self.clock) else -np.inf, np.inf
+            padded = np.pad(np.nan_to_num(times, nan=-np.inf), _NEIGHBOURS, constant_values=ends)
             usual = np.sort(sliding_window_view(padded, 2 * _NEIGHBOURS + 1))[:, _NEIGHBOURS]
             # Made to rise, so that a time in the future holds up nothing behind it.
             self.clock = np.minimum.accumulate(np.concatenate([self.clock, usual])[::-1])[::-1]

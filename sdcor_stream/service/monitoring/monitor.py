@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ from sdcor_stream.detectors.detector import Evidence
 from sdcor_stream.errors import WorkError
 from sdcor_stream.features.context import group_of
 from sdcor_stream.features.rows import Rows
+from sdcor_stream.formats.source import Batch
 from sdcor_stream.incidents.controls import Mutes
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident
@@ -122,10 +123,12 @@ class Monitor(Step):
         self._scorer = _Scorer(detector_of(choice, settings), self._format, settings, self._mutes)
         table = self._scorer.judge.table
         table.add_fields(list(dict.fromkeys([*table.fields, *choice.features])))
-        policy = replace(options.policy, mute=self._mutes.of_page)
+        policy = replace(
+            options.policy, mute=self._mutes.of_page, by_partition=not choice.context.spreads_groups
+        )
         self._scorer.recent = self._recent = RecentSeries(self._scorer.judge)
         archive = Archive(settings.budget.archive_bytes, self._recent)
-        store.restore(IncidentFinder(policy), table, archive)
+        store.restore(IncidentFinder(policy), table, archive, self._scorer.windows)
         self._recent.follow(self._scorer.judge)
         some = next(filter(None, store.finder.table.slots), None)
         if some and not choice.context.can_name(group_of(some)):
@@ -147,10 +150,10 @@ class Monitor(Step):
         for batch in self._merged({p: start for p, (start, _) in ranges.items()}, offsets).batches(
             self._observer.heartbeat
         ):
-            rows = self._scorer.rows_of(batch)
-            rows = rows.take(np.flatnonzero(~store.is_learned(rows)))
-            scores = self._scorer.scores_of(rows, self._scorer.examine(rows))
-            self._told += self._settle(scores, rows.times, behind=offsets.keys())
+            for _, rows in self._scorer.slices(batch):
+                rows = rows.take(np.flatnonzero(~store.is_learned(rows)))
+                scores = self._scorer.scores_of(rows, self._scorer.examine(rows))
+                self._told += self._settle(scores, rows.times, behind=offsets.keys())
             self._observer.advance(batch.extent)
             yield 0
 
@@ -214,8 +217,11 @@ class Monitor(Step):
         if batch := self._input.poll():
             self._idleness.reset()
             with metrics.chunk_time.time():
-                self._score(batch)
+                (self._count if self._scorer.windows else self._score)(batch)
             self._observer.advance(batch.extent)
+        elif windows := self._scorer.windows:
+            windows.wait(idle)
+            self._score_windows(windows.closed_rows())
         else:
             told = self._told + (store.finder.settle(idle=idle) if idle else [])
             if told or store.is_turn_due():
@@ -248,6 +254,29 @@ class Monitor(Step):
             [*outgoing, letters],
             partial(self._health.count, scored.tally, self._scorer.detector.features),
         )
+
+    def _count(self, batch: MessageBatch) -> None:
+        """Take a batch of events. If it gives nothing to write, a restart may read it again."""
+        slices = self._scorer.slices(batch)
+        scored = self._scorer.score(*next(slices))
+        self.store.progress.offsets |= self._input.offsets
+        self._health.count(scored.tally, self._scorer.detector.features)
+        self._warn_of(scored, batch)
+        if scored.errors:
+            topic = self._names.dead_letters
+            self._commit(
+                self._told, [dead_letters(batch, scored.errors, topic, 0, self._largest_letter)]
+            )
+        self._score_windows(slices)
+
+    def _score_windows(self, slices: Iterable[tuple[Batch, Rows]]) -> None:
+        for closers, rows in slices:
+            outgoing, scored = self._scorer.score_joined(closers, self._to, rows)
+            self.store.finder.feed(Ratios.of(scored.scores, rows.partitions), time.time())
+            count = partial(self._health.count, scored.tally, self._scorer.detector.features)
+            self._commit(self._told + self.store.finder.settle(), outgoing, count)
+        if self._told or self.store.is_turn_due():
+            self._commit(self._told)
 
     def _settle(self, scores: Scores, times: Floats, behind: Collection[int]) -> list[Incident]:
         """Show the finder the scores that it has not seen."""
@@ -345,6 +374,10 @@ class Monitor(Step):
         if scored.errors and time.monotonic() - self._warned_at > _WARNING_SECONDS:
             self._warned_at, (place, error) = time.monotonic(), next(iter(scored.errors.items()))
             log.warning("A dead letter from %s: %s.", batch.where(place), error.reason)
+        missed = scored.tally.context.missed if scored.tally.context else 0
+        if missed and time.monotonic() - self._warned_at > _WARNING_SECONDS:
+            self._warned_at = time.monotonic()
+            log.warning("Not counted, as too late for their window: %s.", counted(missed, "event"))
 
     def _merged(self, starts: Offsets, ends: Offsets | None) -> MergedTopic:
         detector = self._scorer.judge.detector

@@ -79,7 +79,7 @@ def open_store(
         topic, settings, observer, options.command, once=options.once, may_split=not is_taken_over
     )
     start = first_start(state, session, names, choice, options.policy, observer)
-    if start.entries and state.newest:
+    if start.entries and state.newest and not choice.context.every:
         choice.features = sorted({*choice.features, *state.newest.features})
     choice.follows_live = start.follows_live
     store.begin(binding, choice, start)
@@ -98,7 +98,8 @@ def _check_choice(
     assert choice
     asked = settings.context if settings.places_records else choice.context
     assert asked
-    if is_same(replace(asked, split=settings.split or choice.context.split), choice.context):
+    split, every = settings.split or choice.context.split, settings.every or choice.context.every
+    if is_same(replace(asked, split=split, every=every), choice.context):
         log.info("Going on from the last stop, with %s.", _flags_of(choice.context))
         if choice.selection != selection:
             choice.selection, choice.left_out = selection, {}
@@ -116,6 +117,6 @@ def _check_choice(
 
 
 def _flags_of(context: Context) -> str:
-    flags = context_flags(context.group_by, context.time, context.split)
+    flags = context_flags(context.group_by, context.time, context.split, context.every)
     flags += [f"--timezone {context.timezone}"] if context.timezone != "UTC" else []
     return printable(" ".join(flags)) or "no groups and no time"

@@ -3,6 +3,9 @@
 Scores, incidents and the progress are committed together. The series are too large for that: their
 pages are stored in turns, each turn with the offsets at which it stands. The finder is stored
 whenever it has told something, so what a restart reads again in silence has nothing to tell.
+
+Under --every, each commit has the open windows and all pages that changed, as the wall clock may
+have closed a window, and reading again would not. Commits are then as few as the windows.
 """
 
 import time
@@ -15,6 +18,7 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools
 from sdcor_stream.errors import UsageError
+from sdcor_stream.features.events.windows import Windows
 from sdcor_stream.features.rows import Rows
 from sdcor_stream.incidents.finder import IncidentFinder
 from sdcor_stream.incidents.incident import Incident
@@ -39,8 +43,10 @@ from sdcor_stream.stored.monitor_entries import (
     SERIES_PAGES,
     SNAPSHOT,
     TURNS,
+    WINDOWS,
     Choice,
     MonitorProgress,
+    OpenWindows,
     Snapshot,
 )
 from sdcor_stream.stored.notify_entries import Cursor
@@ -62,6 +68,7 @@ class MonitorStore:
         self._transactions = Transactions(session, names.group, largest)
         self._committer = ThreadPoolExecutor(1, "commit")
         self._committing: Future[None] = self._committer.submit(lambda: None)
+        self._windows: Windows | None = None
         self._checksums: dict[int, int] = {}
         self._turned_at, self._since_turn = time.monotonic(), 0
 
@@ -94,15 +101,22 @@ class MonitorStore:
 
     def forget_series(self, choice: Choice, starts: Offsets) -> None:
         """Delete all that was learned, so that it is learned again from these offsets on."""
-        pages = dict.fromkeys(key for key in self._entries if key.startswith(SERIES_PAGES))
+        pages = dict.fromkeys(
+            key for key in self._entries if key.startswith((SERIES_PAGES, WINDOWS))
+        )
         self.choice, self.snapshot.turns = choice, [starts] * TURNS
         self.snapshot.finder = dict(self.progress.offsets)
         self._entries |= pages
         self._store({**pages, CHOICE: choice, SNAPSHOT: self.snapshot})
 
-    def restore(self, finder: IncidentFinder, table: SeriesTable, archive: Archive) -> None:
-        """Fill a new finder, an empty table and an empty archive from what was read."""
+    def restore(
+        self, finder: IncidentFinder, table: SeriesTable, archive: Archive, windows: Windows | None
+    ) -> None:
+        """Fill a new finder, an empty table and archive, and any windows from what was read."""
         assert self.choice
+        self._windows = windows
+        if windows and (stored := self._entry(WINDOWS, OpenWindows)):
+            windows.restore(stored.state)
         scores = self._names.scores(is_live=self.choice.follows_live)
         self.incidents = IncidentTopic(self._names.incidents, scores)
         self.end = self.incidents.end(self._session.topics, self.progress.written)
@@ -141,7 +155,12 @@ class MonitorStore:
         self._since_turn += sum(len(batch.values) for batch in scores)
         turn = self._due_turn() if turn is None else turn
         entries: dict[str, Versioned | bytes | None] = {} if turn is None else {**self._pages(turn)}
-        if told or turn is not None:
+        if self._windows:
+            entries |= {
+                key: page for each in range(TURNS) for key, page in self._pages(each).items()
+            }
+            entries[WINDOWS] = OpenWindows(state=self._windows.state())
+        if told or turn is not None or self._windows:
             self._note_finder()
             entries |= {
                 **self._finder_pages.changes(),
@@ -182,6 +201,9 @@ class MonitorStore:
 
     def commit_cursors(self, cursors: Mapping[str, Cursor]) -> None:
         """Store how far each destination has come. An instance that is fenced learns it here."""
+        if self._windows:
+            # The progress is stored with the cursors, and must not get ahead of the windows.
+            self.commit([])
         self.wait()
         self._store({_DELIVERED + name: cursor for name, cursor in cursors.items()})
         self.cursors |= cursors

@@ -17,6 +17,7 @@ from sdcor_stream.formats.readings.format import ItemFormat
 from sdcor_stream.formats.readings.splitting import TOP
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.unreadable import UnreadableError, describe, refuse_diversion
+from sdcor_stream.inspection.events import suggested_window
 from sdcor_stream.inspection.excerpt import excerpt_of
 from sdcor_stream.inspection.layout import Layout, layout_of
 from sdcor_stream.inspection.roles import FieldRole, roles_of
@@ -47,6 +48,13 @@ class Findings:
     doubts: list[str]
     """Those of the notes that say why a field of times was not taken."""
     split: str | None = None
+    every: int | None = None
+    """The seconds of a window, if the records seem to be events."""
+
+    @property
+    def has_measures(self) -> bool:
+        """Whether the records could be scored one by one."""
+        return any(field.scored for field in self.fields)
 
 
 def inspect_batches(
@@ -79,6 +87,9 @@ def inspect_batches(
     if unlisted := len(counts.seen.keys() - excerpt.columns.keys()):
         notes.append(f"Rarer fields are not listed: {unlisted:,}.")
     obstacle = _obstacle(counts.records, fields, is_plain=not (found.group_by or found.time))
+    if every := suggested_window(excerpt, found, fields):
+        notes.append("The records seem to be events, so --every counts them in windows.")
+        obstacle = None
     notes += [obstacle] if obstacle else []
     return Findings(
         records=excerpt.total,
@@ -92,6 +103,7 @@ def inspect_batches(
         rivals=found.rivals,
         doubts=found.notes,
         split=split,
+        every=every,
     )
 
 

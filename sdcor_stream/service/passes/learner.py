@@ -55,7 +55,7 @@ class Survey:
             else:
                 allowance = Allowance(settings.budget.history_bytes)
                 self.census = Census(self.context, allowance.most_groups)
-        self.categories = CategoryCounter(() if pinned else options.categories)
+        self.categories = CategoryCounter(() if pinned or settings.every else options.categories)
 
     def merge(self, other: "Survey") -> None:
         """Take in a later shard's."""
@@ -136,6 +136,8 @@ class Learner(ABC):
     def notes(self, detector: Detector, *, with_hint: bool = True) -> dict[str, str]:
         """What the summary says of the sample. It warns if the model has nothing to go by."""
         names, settings = detector.features.names, self._settings
+        if settings.every:
+            return {}
         table, _ = self.sample.table(names)
         varies = np.fmax.reduce(table, initial=-np.inf) > np.fmin.reduce(table, initial=np.inf)
         if len(table) >= LEAST_RECORDS and not varies.any():
@@ -196,6 +198,10 @@ class Learner(ABC):
 
     def check_readable_by(self, pinned: Detector, *, is_first: bool) -> None:
         """Stop if a pinned model is for other data."""
+        if pinned.context and pinned.context.plan:
+            seen = FieldCounts.of(record.fields for record in self.sample.records()).seen
+            check_context(pinned.context, seen)
+            return
         matrix, errors = self.matrix(pinned.features.names)
         max_invalid = self._settings.options.max_invalid
         refuse_diversion(errors, len(self.sample), max_invalid)

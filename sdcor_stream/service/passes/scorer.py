@@ -1,12 +1,15 @@
 """From a batch of messages to its scores: the same for a topic, live, and a file."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Ints
 from sdcor_stream.detectors.detector import Detector, Evidence, Stream, Verdict
+from sdcor_stream.errors import UsageError
+from sdcor_stream.features.events.windows import Windows
 from sdcor_stream.features.rows import RowReader, Rows
 from sdcor_stream.formats.options import DataOptions
 from sdcor_stream.formats.source import Batch, Format
@@ -40,8 +43,20 @@ class Scorer:
             format_, detector.features, detector.context, categories, options.keep
         )
 
+        self.windows: Windows | None = None
+        if detector.context and detector.context.every:
+            if options.keep or options.label:
+                raise UsageError("A window is of many events. Leave out --keep and --label.")
+            self.windows = Windows(format_, detector.context, detector.features.missing)
+
+    def slices(self, batch: Batch) -> Iterator[tuple[Batch, Rows]]:
+        """What to `score` of the next batch: its rows, or under --every, the windows it closes."""
+        return self.windows.slices(batch) if self.windows else iter([(batch, self.rows_of(batch))])
+
     def rows_of(self, batch: Batch) -> Rows:
         """Decode a batch."""
+        if self.windows:
+            raise UsageError("The model is of windows, by --every. Use it with 'score'.")
         return self._reader.read(batch)
 
     def examine(self, rows: Rows) -> Evidence:
@@ -52,9 +67,9 @@ class Scorer:
         """Move the series past records that are already scored."""
         self.judge.examine(self.rows_of(batch))
 
-    def score(self, batch: Batch) -> Scored:
-        """Score the stream's next batch."""
-        rows, detector = self.rows_of(batch), self.detector
+    def score(self, batch: Batch, rows: Rows | None = None) -> Scored:
+        """Score the stream's next batch, or the next of its `slices`."""
+        rows, detector = self.rows_of(batch) if rows is None else rows, self.detector
         self._check(batch, rows.errors, rows.origins)
         evidence = self.examine(rows)
         scores = self.scores_of(rows, evidence)
@@ -65,6 +80,7 @@ class Scorer:
         tally.presence = dict(zip(detector.features.names, counts, strict=True))
         if tally.context:
             tally.context.untimed, tally.context.late = evidence.untimed, evidence.late
+            tally.context.missed = rows.missed
         return Scored(scores, rows.origins, rows.errors, tally)
 
     def refusing(self, batch: Batch, scored: Scored, rows: Bools, error: UnreadableError) -> Scored:
@@ -88,7 +104,8 @@ class Scorer:
             return _reasons(evidence.without(some, features).verdict(rare), rare)
 
         found = _reasons(verdict, rarity)
-        reasons = self._excuses.apply(found, detector.features.names, reasons_without)
+        events = rows.matrix[:, 0] if self.windows else None
+        reasons = self._excuses.apply(found, detector.features.names, reasons_without, events)
         outliers = np.zeros(len(rows), bool)
         outliers[list(reasons)] = True
         groups = rows.groups if context and context.group_by else None
@@ -105,7 +122,8 @@ class Scorer:
             reasons,
             rows.kept,
             Placement(groups, times, verdict.kinds, evidence.learning) if context else None,
-            rows.items if context and context.split else None,
+            rows.items if context and (context.split or context.every) else None,
+            context.every if context else None,
         )
 
     def _check(self, batch: Batch, errors: dict[int, UnreadableError], origins: Ints) -> None:
@@ -124,7 +142,10 @@ class Scorer:
         tally = Tally.of(scores, None if times is None else times[origins])
         is_skipped = np.ones(len(batch.offsets), bool)
         is_skipped[origins] = is_skipped[list(errors)] = False
-        tally.read, tally.skipped = len(is_skipped), int(is_skipped.sum())
+        tally.read, tally.skipped = (
+            batch.message_count,
+            0 if self.windows else int(is_skipped.sum()),
+        )
         tally.unreadable = Counter(error.fault.value for error in errors.values())
         tally.bad_records = [
             BadRecord(batch.partition_of(index), int(batch.offsets[index]), errors[index].reason)

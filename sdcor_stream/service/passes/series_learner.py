@@ -12,10 +12,14 @@ from sdcor_stream.detectors.fleet import Fleet
 from sdcor_stream.detectors.series import Pages, SeriesDetector, SeriesJudge
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.categories import Categories, Key
-from sdcor_stream.features.choosing.choice import Features
+from sdcor_stream.features.choosing.candidates import check_context
+from sdcor_stream.features.choosing.choice import Features, check_flags
+from sdcor_stream.features.choosing.field_counts import FieldCounts
 from sdcor_stream.features.choosing.field_rules import COUNTER, TIME
 from sdcor_stream.features.choosing.series_census import SeriesCensus, without_clocks
 from sdcor_stream.features.context import Context
+from sdcor_stream.features.events.choosing import choose_plan
+from sdcor_stream.features.events.windows import Windows
 from sdcor_stream.features.rows import RowReader
 from sdcor_stream.formats.source import Source
 from sdcor_stream.formats.times.style import TimeStyle
@@ -72,6 +76,8 @@ class SeriesLearner(Learner):
         settings, census, previous = self._settings, self._survey.series, self._previous
         assert census
         assert settings.context
+        if settings.context.every:
+            return self._blank_of_windows(settings.context, census)
         options, known = settings.options, previous.features.names if previous else []
         features = self._candidates(settings.context, census.fields, known)
         context = replace(settings.context, style=self._style(census))
@@ -93,6 +99,22 @@ class SeriesLearner(Learner):
         self._width = len(features.names)
         self._blank = blank_detector(features, context, self._settings)
         return self._blank
+
+    def _blank_of_windows(self, context: Context, census: SeriesCensus) -> SeriesDetector:
+        self._require_records()
+        options, seen = (
+            self._settings.options,
+            FieldCounts.of(r.fields for r in self.sample.records()).seen,
+        )
+        check_context(context, seen)
+        check_flags(options, seen)
+        plan, left_out = choose_plan(self.sample, options, context)
+        features, self._width = (
+            Features(plan.features, left_out, options.missing),
+            len(plan.features),
+        )
+        context = replace(context, style=self._style(census), plan=plan)
+        return blank_detector(features, context, self._settings)
 
     def learn(self, everything: Callable[[], Source]) -> tuple[SeriesDetector, None]:
         self._observer.begin("fitting")
@@ -133,15 +155,18 @@ class SeriesLearner(Learner):
         return self._shift.entry() if self._shift else None
 
     def _follow(self, judge: SeriesJudge, source: Source) -> None:
-        reader = RowReader(source.format, judge.detector.features, judge.detector.context)
+        features, context = judge.detector.features, judge.detector.context
+        reader = RowReader(source.format, features, context)
+        windows = Windows(source.format, context, features.missing) if context.every else None
         self._observer.begin("clustering", source.extent)
         if self._previous or self._settings.pinned:
             self._shift = GroupShift(self._settings.options.alarm_share)
         for batch in source.batches():
             with self._observer.metrics.chunk_time.time():
-                evidence = judge.examine(reader.read(batch))
-                if self._shift:
-                    self._shift.add(evidence.verdict(None))
+                for _, rows in windows.slices(batch) if windows else [(batch, reader.read(batch))]:
+                    evidence = judge.examine(rows)
+                    if self._shift:
+                        self._shift.add(evidence.verdict(None))
             self._observer.advance(batch.extent)
 
     def _style(self, census: SeriesCensus) -> TimeStyle:
@@ -174,7 +199,9 @@ class SeriesLearner(Learner):
 
 def blank_detector(features: Features, context: Context, settings: Settings) -> SeriesDetector:
     """A detector that has no series yet."""
-    categories = {name: dict[Key, float]() for name in settings.options.categories}
+    categories = {
+        name: dict[Key, float]() for name in settings.options.categories if not context.every
+    }
     return SeriesDetector(
         features,
         context,

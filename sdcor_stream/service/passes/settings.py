@@ -42,6 +42,11 @@ class Settings:
         return self.context.split if self.context else None
 
     @property
+    def every(self) -> float | None:
+        """The seconds of a window, if the records are events."""
+        return self.context.every if self.context else None
+
+    @property
     def places_records(self) -> bool:
         """Whether the user has said who sent a record, or when."""
         return bool(self.context and self.context.places_records)

@@ -67,11 +67,11 @@ def view_incidents(
     gatherings = [_Gathering(each, scorer.detector.features.names) for each in incidents]
     names = {gathering.name for gathering in gatherings}
     for batch in batches:
-        rows = scorer.rows_of(batch)
-        is_wanted = np.array([name in names for name in rows.groups.names], bool)
-        if len(rows := rows.take(np.flatnonzero(is_wanted[rows.groups.codes]))):
-            evidence = scorer.judge.examine(rows)
-            for gathering in gatherings:
-                gathering.add(rows, evidence)
+        for _, rows in scorer.slices(batch):
+            is_wanted = np.array([name in names for name in rows.groups.names], bool)
+            if len(rows := rows.take(np.flatnonzero(is_wanted[rows.groups.codes]))):
+                evidence = scorer.judge.examine(rows)
+                for gathering in gatherings:
+                    gathering.add(rows, evidence)
         observer.advance(batch.extent)
     return [(gathering.incident, gathering.view()) for gathering in gatherings]

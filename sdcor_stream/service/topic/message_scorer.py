@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Bools, Ints
+from sdcor_stream.features.rows import Rows
+from sdcor_stream.formats.source import Batch
 from sdcor_stream.formats.unreadable import Fault, UnreadableError
 from sdcor_stream.kafka.reading.headers import Headers
 from sdcor_stream.kafka.reading.messages import THRESHOLD_HEADER, MessageBatch
@@ -34,9 +36,11 @@ class ScoreTopic:
 class MessageScorer(Scorer):
     """Scores messages into messages, for `run` and `live`."""
 
-    def score_messages(self, batch: MessageBatch, to: ScoreTopic) -> tuple[ProducerBatch, Scored]:
+    def score_messages(
+        self, batch: Batch, to: ScoreTopic, rows: Rows | None = None
+    ) -> tuple[ProducerBatch, Scored]:
         """Score a batch. Each score keeps its record's key, partition and order."""
-        scored = self.score(batch)
+        scored = self.score(batch, rows)
         outgoing = self._messages(batch, scored, to)
         if (too_large := _too_large(outgoing, to.largest_message)) is not None:
             refused = np.zeros(len(scored.origins), bool)
@@ -46,14 +50,14 @@ class MessageScorer(Scorer):
             )
             scored = self.refusing(batch, scored, refused, error)
             outgoing = self._messages(batch, scored, to)
-        scored.tally.skipped += batch.skipped
+        scored.tally.skipped += batch.skipped if isinstance(batch, MessageBatch) else 0
         return outgoing, scored
 
     def score_joined(
-        self, batch: MessageBatch, to: ScoreTopic
+        self, batch: Batch, to: ScoreTopic, given: Rows | None = None
     ) -> tuple[list[ProducerBatch], Scored]:
         """Score a batch that was joined from several partitions."""
-        whole, scored = self.score_messages(batch, to)
+        whole, scored = self.score_messages(batch, to, given)
         partitions = scored.scores.partitions[self._written(scored)]
         targets, outgoing = partitions % to.output_partitions, []
         for target in np.unique(targets).tolist():
@@ -74,7 +78,7 @@ class MessageScorer(Scorer):
         outliers = scored.scores.outliers
         return np.flatnonzero(outliers) if self._options.only_outliers else np.arange(len(outliers))
 
-    def _messages(self, batch: MessageBatch, scored: Scored, to: ScoreTopic) -> ProducerBatch:
+    def _messages(self, batch: Batch, scored: Scored, to: ScoreTopic) -> ProducerBatch:
         if len(rows := self._written(scored)) < len(scored.origins):
             scored = replace(scored, scores=scored.scores.take(rows), origins=scored.origins[rows])
         keys, times = batch.keys(), batch.timestamps()

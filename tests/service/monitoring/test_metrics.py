@@ -7,24 +7,9 @@ import pytest
 
 from tests.support.commands import sdcor
 from tests.support.metrics import START, as_json, host_exports, telegraf
-from tests.support.monitoring import backtested
+from tests.support.monitoring import backtested, by_item, lines, written
 
 FAULT_AT = 300
-
-
-def written(path, messages):
-    path.write_bytes(b"\n".join(messages) + b"\n")
-    return path
-
-
-def lines(text):
-    return list(map(json.loads, text.splitlines()))
-
-
-def by_item(scores):
-    found = {(s["partition"], s["offset"], s["item"]): (s["score"], s["group"]) for s in scores}
-    assert len(found) == len(scores), "a reading was scored twice"
-    return found
 
 
 @pytest.mark.long

@@ -1,0 +1,1 @@
+"""--every: events become windows, and each group's window is one row."""
