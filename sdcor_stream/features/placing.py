@@ -13,7 +13,6 @@ import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats, Ints
 from sdcor_stream.features.context import KEY, SERIES, TIMESTAMP, WHOLE, Context
-from sdcor_stream.formats.readings.reading import Reading
 from sdcor_stream.formats.source import Batch, Format
 from sdcor_stream.formats.times.gregorian import END
 from sdcor_stream.formats.times.inference import read_times
@@ -120,16 +119,12 @@ class Placer:
 
 def own_times(items: Batch) -> list[float]:
     """The time that each item's format gives it, in milliseconds, or NaN."""
-    stamps, times = None, []
-    for place, item in enumerate(items.payloads):
-        if type(item) is not Reading:
-            times.append(math.nan)
-        elif item.is_relative:
-            stamps = stamps or items.timestamps()
-            times.append(item.time + (stamps[place] or math.nan))
-        else:
-            times.append(item.time if abs(item.time) < END else math.nan)
-    return times
+    times = np.array([getattr(item, "time", math.nan) for item in items.payloads], np.float64)
+    if any(getattr(item, "is_relative", False) for item in items.payloads):
+        is_relative = [getattr(item, "is_relative", False) for item in items.payloads]
+        times += np.where(is_relative, np.array(items.timestamps(), np.float64), 0)
+    listed: list[float] = np.where(abs(times) < END, times, np.nan).tolist()
+    return listed
 
 
 def times_of(written: Sequence[Sequence[Any]], context: Context) -> Floats:

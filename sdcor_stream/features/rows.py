@@ -10,7 +10,7 @@ from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.errors import UsageError
 from sdcor_stream.features.categories import Key, category_keys
 from sdcor_stream.features.choosing.choice import Features
-from sdcor_stream.features.context import Context
+from sdcor_stream.features.context import SERIES, Context
 from sdcor_stream.features.decoder import Decoder
 from sdcor_stream.features.placing import FieldPicker, Groups, Placer, own_times, times_of
 from sdcor_stream.formats.fields import Fields
@@ -130,7 +130,7 @@ class RowReader:
                 for place, error in decoded.errors.items()
                 if not self._is_unwanted(batch.payloads[place], error)
             },
-            totals=None if batch is messages else self._totals(batch, good),
+            totals=None if batch is messages else self._totals(batch, good, times),
         )
 
     def _is_unwanted(self, item: Any, error: UnreadableError) -> bool:
@@ -141,7 +141,7 @@ class RowReader:
             and item.fields().keys() & set(item.names) <= self._left_out.keys()
         )
 
-    def _totals(self, batch: Batch, good: Ints) -> list[Running | None] | None:
+    def _totals(self, batch: Batch, good: Ints, times: Floats) -> list[Running | None] | None:
         items = list(map(batch.payloads.__getitem__, good.tolist()))
         if not any(getattr(item, "total", None) for item in items):
             return None
@@ -150,8 +150,8 @@ class RowReader:
                 "These messages hold running totals, which mean something only in order. "
                 "Add --group-by :series, or --time :series."
             )
-        times = np.array(own_times(batch))[good].tolist()
+        times = times if self._context.time == (SERIES,) else np.array(own_times(batch))
         return [
             (item.identity.key, time, item.total) if getattr(item, "total", None) else None
-            for item, time in zip(items, times, strict=True)
+            for item, time in zip(items, times[good].tolist(), strict=True)
         ]
