@@ -62,6 +62,8 @@ class Excuses(msgspec.Struct, array_like=True):
     """The breaks of the whole topic."""
     lost_until: float | None = None
     """Records from before this may have been lost."""
+    untimed_at: float | None = None
+    """The topic's clock when a record last came with no time to go by."""
 
 
 class Arrivals(NamedTuple):
@@ -85,6 +87,7 @@ class SilenceWatch:
         """By slot."""
         self.excuses = Excuses()
         self._horizons: dict[int, float] = {}
+        self._untimed_at: list[float | None] = []
 
     def hold_back(self, behind: Collection[int], clocks: Mapping[int, Clock]) -> None:
         """Judge the groups of these partitions only as far as each has been read."""
@@ -95,6 +98,9 @@ class SilenceWatch:
         slots = self._table.slots_of([TOPIC]).repeat(len(rows))
         recent = [pause for pause in self.excuses.pauses if pause[1] > clock[0] - _BREAK_MEMORY]
         self.excuses.pauses = recent
+        untimed_at = np.unique(clock[~(np.abs(rows["time"] - clock) < YEAR)]).tolist()
+        self._untimed_at = [self.excuses.untimed_at, *untimed_at]
+        self.excuses.untimed_at = self._untimed_at[-1]
         return self.hear(Arrivals(rows, slots, clock, clock))[0]
 
     def hear(self, arrivals: Arrivals) -> tuple[list[Left | Returned], Floats]:
@@ -201,7 +207,8 @@ class SilenceWatch:
         elif (due := self._due(slot, since, patience)) < min(clock[row], self._horizon(slot)):
             # The clock lags by a few records, so which was the topic's last is not known.
             place = Place(time=int(since)) if is_topic else last_place(last)
-            if until - since < YEAR:
+            # While only records with no time came, the clock stood, but the topic was not quiet.
+            if until - since < YEAR and not (is_topic and since in self._untimed_at):
                 yield Left(
                     int(np.searchsorted(clock, due, "right")), slot, place, since, due, patience
                 )

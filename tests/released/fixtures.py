@@ -58,7 +58,7 @@ class Release:
         """Make them again beside another input, under the names and ids that they have there."""
         frozen = self.read(name)
         for suffix in frozen["topics"]:
-            is_state = suffix.endswith(("state", "notify"))
+            is_state = suffix.endswith(("state", "notify", "controls"))
             settings = {"cleanup.policy": "compact" if is_state else "delete"}
             source.beside(suffix).create(PARTITIONS if suffix == "scores" else 1, settings)
         text = json.dumps(frozen["topics"])

@@ -34,8 +34,8 @@ _SPELL_FACTOR = 4.0
 _CALM_BEGINS = 2.0
 # One wild reading counts as no more than so many usual movements.
 _WILDEST_MOVE = 10.0
-# Stillness has no size, so it never scores as a gross fault does.
-_HIGHEST = 3.0
+# Stillness has no size, so it never scores as a gross fault does. A calm is the weaker sign.
+_HIGHEST, _HIGHEST_CALM = 3.0, 1.2
 
 
 def judge_stillness(
@@ -55,7 +55,7 @@ def judge_stillness(
     deepest = max(_LEAST_CALM, _SPELL_FACTOR * still.calms.second)
     # A calm needs a warm tracker, which knows whether the nights are calm.
     if moves and is_warm and has_moved and calm > deepest and has(now.rules, Rule.CALM):
-        ratio = min(math.sqrt(calm / deepest), _HIGHEST)
+        ratio = min(math.sqrt(calm / deepest), _HIGHEST_CALM)
         blame(verdict, ratio, Aspect.SPREAD, still.movement, still.usual_movement)
     learns = now.weight > 0 and not now.frozen
     _follow(still.repeats, repeats, learns)

@@ -135,3 +135,11 @@ def test_the_label_is_named_by_its_own_flag(frame, tmp_path, command):
     assert "--label names 'faults', which no sampled record has. Did you mean 'fault'?" in log
     assert "--ignore" not in log
     assert "--keep" not in log
+
+
+def test_records_whose_clock_is_lost_for_a_while_are_no_silence(tmp_path):
+    frame = fleet(1, 1_500)
+    frame.loc[1_000:1_060, "ts"] -= frame.ts[1_000]
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    sdcor("backtest", tmp_path / "in.csv", *IN_CONTEXT, "--incidents", tmp_path / "out.jsonl")
+    assert (tmp_path / "out.jsonl").read_text() == ""
