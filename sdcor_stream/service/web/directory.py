@@ -20,6 +20,7 @@ class Directory:
         self.is_used = np.array([name is not None for name in names], bool)
         self.rows = {name: row for row, name in enumerate(names) if name is not None}
         self._exact = _Text([name or "" for name in names])
+        self._selected: dict[tuple[tuple[str, str], ...], Ints] = {}
 
     @cached_property
     def by_name(self) -> Ints:
@@ -34,13 +35,15 @@ class Directory:
             found &= self._lower.having(plain, plain.replace("=", '":"', 1))
         return found
 
-    def selected(self, selector: Mapping[str, str]) -> Bools:
-        """The groups that a control with this selector is for."""
-        found = self.is_used.copy()
-        for field, value in selector.items():
-            start = _quoted(value[:-1])[:-1] if value.endswith("*") else _quoted(value)
-            found &= self._exact.having(f"{_quoted(field)}:{start}")
-        return found
+    def selected(self, selector: Mapping[str, str]) -> Ints:
+        """The rows that a control with this selector is for."""
+        if (pairs := tuple(selector.items())) not in self._selected:
+            found = self.is_used.copy()
+            for field, value in pairs:
+                start = _quoted(value[:-1])[:-1] if value.endswith("*") else _quoted(value)
+                found &= self._exact.having(f"{_quoted(field)}:{start}")
+            self._selected[pairs] = np.flatnonzero(found)
+        return self._selected[pairs]
 
     @cached_property
     def _lower(self) -> "_Text":

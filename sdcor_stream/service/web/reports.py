@@ -273,7 +273,7 @@ class Reports:
         muted, now = np.zeros(len(status.names), bool), np.array([1000 * time.time()])
         for control in self.controls():
             if control.kind == "mute" and control.holds_at(now, status.context.timezone)[0]:
-                muted |= directory.selected(control.group)
+                muted[directory.selected(control.group)] = True
         return muted
 
     def _states(

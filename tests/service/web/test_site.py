@@ -37,4 +37,5 @@ def test_the_directory_selects_what_a_control_does():
     for value in (*values, *(f"{value}*" for value in values)):
         for selector in ({"site": value}, {"device": value, "site": "b*"}, {"device": value}):
             control = Control(id="", kind="mute", group=selector, start=0)
-            assert list(directory.selected(selector)) == [False, *map(control.selects, groups)]
+            rows = [row for row, group in enumerate(groups, 1) if control.selects(group)]
+            assert list(directory.selected(selector)) == rows
