@@ -96,7 +96,7 @@ class Windows:
             known = np.frombuffer(state.carried, "<f8").reshape(2, -1, ratios)
             self._carried[:, : known.shape[1]] = known
         self._numbers = {name: number for number, name in enumerate(state.groups)}
-        self._has_warned = False
+        self._has_warned, self._idle = False, 0.0
 
     def state(self) -> WindowState:
         """The state as it stands, to be encoded at once."""
@@ -109,7 +109,7 @@ class Windows:
 
     def slices(self, messages: Batch) -> Iterator[tuple[Batch, Rows]]:
         """First the messages, with no rows but their errors; then the windows that they close."""
-        events = self.reader.read(messages)
+        events, self._idle = self.reader.read(messages), 0.0
         missed = self._add(messages, events) if len(events.times) else 0
         yield messages, Rows.none(len(self._plan.features), events.errors, missed)
         yield from self.closed_rows()
@@ -117,8 +117,10 @@ class Windows:
     def wait(self, idle: float) -> None:
         """No event has come for so many seconds, and the clock is taken to have gone on."""
         state = self._state
-        until = math.floor((state.clock + 1000 * idle - self._wait) / self._width)
-        if state.latest and state.clock >= 0 and until > state.closed:
+        if not state.latest or state.clock < 0 or idle <= self._idle:
+            return
+        state.clock, self._idle = state.clock + 1000 * (idle - self._idle), idle
+        if (until := math.floor((state.clock - self._wait) / self._width)) > state.closed:
             state.closed = until
             state.closings.append(msgspec.structs.replace(state.latest, until=until))
 

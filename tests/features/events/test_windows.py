@@ -85,12 +85,13 @@ def test_a_few_wrong_clocks_close_no_window():
     assert table(slices_of(events))["DE", 0]["count"] == 40
 
 
-def test_when_nothing_comes_the_clock_goes_on():
+def test_when_nothing_comes_the_clock_goes_on_and_a_late_event_does_not_put_it_back():
     windows = Windows(JsonFormat(), CONTEXT)
     assert not table(take(windows, [event(0)] * 20))
     windows.wait(119)
     assert not table(windows.closed_rows())
-    windows.wait(180)
+    take(windows, [event(-600)], 20)
+    windows.wait(61)
     found = table(windows.closed_rows())
     assert [found["DE", minute]["count"] for minute in (0, 1)] == [20, 0]
     assert len({row["place"] for row in found.values()}) == 4
