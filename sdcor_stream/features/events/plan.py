@@ -23,7 +23,7 @@ class WindowPlan:
         """The count; the values' counts and shares; the measures' means and high quantiles.
 
         Last are the events that are overdue: those that the empty windows up to this one would
-        have held at the pace before them. By chance that is about 1, whatever the pace.
+        have held at the pace before them. See `in_steps`.
         """
         of_values = [f"{value}.{kind}" for kind in (COUNT, SHARE) for value in self.counted]
         of_measures = [f"{m}.{kind}" for kind in ("mean", _QUANTILE_NAME) for m in self.measures]

@@ -3,14 +3,15 @@
 import numpy as np
 
 from sdcor_stream.core.arithmetic.arrays import Floats
-from sdcor_stream.features.events.plan import COUNT, OVERDUE, SHARE
+from sdcor_stream.features.events.plan import COUNT, SHARE
 
 # A share or a mean is of at least so many events, and a quantile of fewer is left missing.
 ENOUGH_EVENTS = 30
 # A move in a count or a share takes so many events to be an alarm.
 LEAST_SURPLUS = 5
-# Events that come at random leave so many overdue once in 160,000 gaps.
-LEAST_OVERDUE = 12
+# Fewer overdue events than the pace was measured on may be chance, or dusk. There are only two
+# steps, as a tracker takes a field that keeps rising for a counter.
+_OVERDUE_STEPS = np.array([0, ENOUGH_EVENTS, 100])
 
 
 def topped_up(sums: Floats, counts: Floats, carried: Floats) -> Floats:
@@ -28,10 +29,14 @@ def topped_up(sums: Floats, counts: Floats, carried: Floats) -> Floats:
     return results
 
 
+def in_steps(overdue: Floats) -> Floats:
+    """The step that each number of overdue events has reached. What chance gives is 0."""
+    steps = _OVERDUE_STEPS[np.searchsorted(_OVERDUE_STEPS, overdue, "right") - 1]
+    return np.where(np.isnan(overdue), np.nan, steps)
+
+
 def is_chance(feature: str, deviation: float, events: float) -> bool:
     """Whether so few events make this deviation, in a window of so many, that it is no alarm."""
-    if feature == OVERDUE:
-        return not deviation >= LEAST_OVERDUE
     kind = feature.rpartition(".")[2]
     if kind == SHARE:
         return abs(deviation) * max(events, ENOUGH_EVENTS) < LEAST_SURPLUS

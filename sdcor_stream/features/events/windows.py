@@ -13,7 +13,7 @@ from sdcor_stream.budget import batch_rows
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.context import WHOLE, Context
 from sdcor_stream.features.events.reading import EventReader, Events
-from sdcor_stream.features.events.small_counts import ENOUGH_EVENTS, topped_up
+from sdcor_stream.features.events.small_counts import ENOUGH_EVENTS, in_steps, topped_up
 from sdcor_stream.features.events.sums import MOST_GROUPS, Sums
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.features.rows import Rows
@@ -220,7 +220,7 @@ class Windows:
         ratios = topped_up(
             np.dstack([counts, totals, gaps]), bases, self._carried[:, : len(sums[0])]
         )
-        overdue = np.where(count[..., 0] > 0, 0, gaps) / ratios[..., -1]
+        overdue = in_steps(np.where(count[..., 0] > 0, 0, gaps) / ratios[..., -1])
         ratios = np.where(bases > 0, ratios, np.nan)[..., :-1]
         quantiles = np.where(sizes < ENOUGH_EVENTS, np.nan, quantiles)
         return np.dstack([count, counts, ratios, quantiles, overdue])

@@ -57,7 +57,7 @@ def test_a_window_has_counts_shares_and_measures_for_each_group_and_the_whole():
     assert found["DE", 0]["amount.p95"] == pytest.approx(95, rel=0.01)
     assert (found[None, 0]["count"], found[None, 0]["status=(other).count"]) == (101, 1)
     assert [found["FR", minute]["count"] for minute in range(3)] == [1, 0, 1]
-    assert [found["DE", minute]["overdue"] for minute in range(3)] == [0, 100, 200]
+    assert [found["DE", minute]["overdue"] for minute in range(3)] == [0, 100, 100]
 
 
 def test_few_events_are_topped_up_and_a_few_more_are_no_alarm():
@@ -67,6 +67,7 @@ def test_few_events_are_topped_up_and_a_few_more_are_no_alarm():
     found = table(slices_of(events + closing(4)))
     assert found["DE", 1]["status=failed.share"] == pytest.approx(2 / 30)
     assert np.isnan(found["DE", 2]["status=failed.share"])
+    assert found["DE", 2]["overdue"] == 0
     assert is_chance("status=failed.share", 2 / 30, 3)
     assert is_chance("status=failed.count", 2, 3)
     assert not is_chance("status=failed.share", 2 / 30, 3_000)
