@@ -13,7 +13,7 @@ from sdcor_stream.budget import batch_rows
 from sdcor_stream.core.arithmetic.arrays import Bools, Floats, Ints
 from sdcor_stream.features.context import WHOLE, Context
 from sdcor_stream.features.events.reading import EventReader, Events
-from sdcor_stream.features.events.small_counts import ENOUGH_EVENTS, topped_up
+from sdcor_stream.features.events.small_counts import ENOUGH_EVENTS, in_steps, topped_up
 from sdcor_stream.features.events.sums import MOST_GROUPS, Sums
 from sdcor_stream.features.placing import Groups
 from sdcor_stream.features.rows import Rows
@@ -96,7 +96,7 @@ class Windows:
             known = np.frombuffer(state.carried, "<f8").reshape(2, -1, ratios)
             self._carried[:, : known.shape[1]] = known
         self._numbers = {name: number for number, name in enumerate(state.groups)}
-        self._has_warned = False
+        self._has_warned, self._idle = False, 0.0
 
     def state(self) -> WindowState:
         """The state as it stands, to be encoded at once."""
@@ -109,7 +109,7 @@ class Windows:
 
     def slices(self, messages: Batch) -> Iterator[tuple[Batch, Rows]]:
         """First the messages, with no rows but their errors; then the windows that they close."""
-        events = self.reader.read(messages)
+        events, self._idle = self.reader.read(messages), 0.0
         missed = self._add(messages, events) if len(events.times) else 0
         yield messages, Rows.none(len(self._plan.features), events.errors, missed)
         yield from self.closed_rows()
@@ -117,8 +117,10 @@ class Windows:
     def wait(self, idle: float) -> None:
         """No event has come for so many seconds, and the clock is taken to have gone on."""
         state = self._state
-        until = math.floor((state.clock + 1000 * idle - self._wait) / self._width)
-        if state.latest and state.clock >= 0 and until > state.closed:
+        if not state.latest or state.clock < 0 or idle <= self._idle:
+            return
+        state.clock, self._idle = state.clock + 1000 * (idle - self._idle), idle
+        if (until := math.floor((state.clock - self._wait) / self._width)) > state.closed:
             state.closed = until
             state.closings.append(msgspec.structs.replace(state.latest, until=until))
 
@@ -218,7 +220,7 @@ class Windows:
         ratios = topped_up(
             np.dstack([counts, totals, gaps]), bases, self._carried[:, : len(sums[0])]
         )
-        overdue = np.where(count[..., 0] > 0, 0, gaps) / ratios[..., -1]
+        overdue = in_steps(np.where(count[..., 0] > 0, 0, gaps) / ratios[..., -1])
         ratios = np.where(bases > 0, ratios, np.nan)[..., :-1]
         quantiles = np.where(sizes < ENOUGH_EVENTS, np.nan, quantiles)
         return np.dstack([count, counts, ratios, quantiles, overdue])
