@@ -1,6 +1,6 @@
-# A demonstration on one machine: docker compose up, then http://localhost:3000
+# A demonstration on one machine: docker compose up, then http://localhost:8080
 # For run, live and notify as well: docker compose --profile epochs up
-# Nothing here has a password, so every port is bound to loopback.
+# Nothing here has a real password, so every port is bound to loopback.
 
 x-sdcor: &sdcor
   image: sdcor-stream:local
@@ -75,7 +75,11 @@ services:
       SDCOR_ALERTMANAGER: http://alertmanager:9093
       # Taken from the shell, if it is set there.
       SDCOR_WEBHOOK:
-    ports: ["127.0.0.1:9464:9464"]
+      SDCOR_WEB: 0.0.0.0:8080
+      SDCOR_WEB_URL: http://localhost:8080
+      # Anyone can read it here, so it guards nothing but this demonstration.
+      SDCOR_WEB_TOKEN: sdcor-stream-demo
+    ports: ["127.0.0.1:8080:8080", "127.0.0.1:9464:9464"]
     depends_on:
       telemetry: {condition: service_healthy}
       alertmanager: {condition: service_started}

@@ -47,7 +47,7 @@ def test_the_stack_fills_the_dashboard(kafka, container, start, services, tmp_pa
     targets = {"sdcor-run": [loopback()], "sdcor-live": [loopback() for _ in range(replicas)]}
     targets |= {"sdcor-notify": [loopback()], "sdcor-monitor": [loopback()]}
     alertmanager = Alertmanager(services, tmp_path)
-    moved = at_kafka | {"SDCOR_ALERTMANAGER": alertmanager.url}
+    moved = at_kafka | {"SDCOR_ALERTMANAGER": alertmanager.url, "SDCOR_WEB": loopback()}
     scorers = [
         start(container.service(name, moved | {"SDCOR_LISTEN": address}))
         for name, addresses in targets.items()
@@ -78,7 +78,7 @@ def test_the_stack_fills_the_dashboard(kafka, container, start, services, tmp_pa
     assert not container.is_healthy("sdcor-run", {"SDCOR_LISTEN": targets["sdcor-run"][0]})
 
     def command(*arguments, service="sdcor-run"):
-        changes = at_kafka | {"SDCOR_LISTEN": "off"}
+        changes = at_kafka | {"SDCOR_LISTEN": "off", "SDCOR_WEB": "off"}
         return subprocess.check_output(container.service(service, changes, arguments))
 
     command("run", "--once")

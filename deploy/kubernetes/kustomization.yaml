@@ -28,6 +28,9 @@ configMapGenerator:
       # Each pod of your own Alertmanager, here as the Prometheus Operator names those of `main`.
       # Its Service would give an alert to one pod, and perhaps the closing to another.
       - SDCOR_ALERTMANAGER=http://alertmanager-main-0.alertmanager-operated.monitoring.svc:9093,http://alertmanager-main-1.alertmanager-operated.monitoring.svc:9093
+      # To serve the web view beyond the pod, with SDCOR_WEB_TOKEN in sdcor-secrets:
+      # - SDCOR_WEB=0.0.0.0:8080
+      # - SDCOR_WEB_URL=https://ops.example.com/sdcor
       # With dask.yaml:
       # - SDCOR_DASK=tcp://sdcor-dask-scheduler:8786
       # - SDCOR_WORKERS=2

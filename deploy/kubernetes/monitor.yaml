@@ -32,6 +32,7 @@ spec:
                 resourceFieldRef: {resource: requests.memory}
           ports:
             - {name: metrics, containerPort: 9464}
+            - {name: web, containerPort: 8080}
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 2
@@ -66,3 +67,4 @@ spec:
   selector: {app.kubernetes.io/name: sdcor-monitor}
   ports:
     - {name: metrics, port: 9464}
+    - {name: web, port: 8080}

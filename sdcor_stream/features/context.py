@@ -62,11 +62,6 @@ class Context:
         """Whether the time is read from fields, in a style that must be found."""
         return self.time not in ((), (TIMESTAMP,), (SERIES,))
 
-    @property
-    def spreads_groups(self) -> bool:
-        """Whether a group's rows are apt to come from any partition, as no key can follow them."""
-        return bool(self.split or self.every)
-
     def format_over(self, messages: Format) -> Format:
         """The format of the records in such messages."""
         if not self.split:

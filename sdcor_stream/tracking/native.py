@@ -5,6 +5,7 @@ Numba itself is never imported here. Its loader, llvmlite, takes far less memory
 
 import ctypes
 import hashlib
+import mmap
 import os
 import platform
 import subprocess
@@ -32,7 +33,21 @@ def load_kernel() -> Callable[..., None]:
     engine.finalize_object()
     function: Any = _SIGNATURE(engine.get_function_address(ENTRY))
     function.engine = engine  # The code lives as long as its engine.
+    _release_loader()
     return function  # type: ignore[no-any-return]
+
+
+def _release_loader() -> None:
+    """On Linux, give back the 30 MiB of LLVM's own code that loading has read in.
+
+    It is a read-only part of a file, so any of it that is needed again is read again.
+    """
+    with suppress(OSError):
+        for line in Path("/proc/self/maps").read_text(errors="replace").splitlines():
+            if " r-xp " in line and line.endswith("libllvmlite.so"):
+                start, end = (int(address, 16) for address in line.split()[0].split("-"))
+                span = ctypes.c_void_p(start), ctypes.c_size_t(end - start)
+                ctypes.CDLL(None).madvise(*span, mmap.MADV_DONTNEED)
 
 
 def machine_code() -> bytes:

@@ -54,6 +54,8 @@ def test_every_variable_is_a_flag_of_a_service():
     arguments = [a for name in commands for a in app[name].assemble_argument_collection()]
     flags = {name for argument in arguments for name in argument.names}
     variables = {"SDCOR_" + flag[2:].upper().replace("-", "_") for flag in flags}
+    # A secret, and so no flag.
+    variables.add("SDCOR_WEB_TOKEN")
     for path in (ROOT / "docker-compose.yml", DEPLOY / "Dockerfile", *KUBERNETES.iterdir()):
         assert set(re.findall(r"SDCOR_(?!X_)\w+", path.read_text())) <= variables
 

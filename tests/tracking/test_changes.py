@@ -163,3 +163,11 @@ def test_a_history_of_a_second_starts_afresh():
     assert upkeep.is_warm(trackers, ONLY).all()
     assert not judge([50.0], times[-1:], trackers, history_seconds=1).judged.any()
     assert not upkeep.is_warm(trackers, ONLY).any()
+
+
+def test_a_fault_that_is_mended_during_its_mute_ends():
+    times, marks = times_of(3_600, STEP), np.zeros(3_600, int)
+    values = 50 + 5 * daily(times) + noise(3_600)
+    values[3_000:3_080] += 30
+    marks[3_040:3_290] = Mark.MUTED
+    assert judge(values, times, marks=marks).ratios[3_090:].max() < 1

@@ -44,7 +44,7 @@ class Sums:
     @property
     def groups(self) -> Ints:
         """Each key's group."""
-        return np.asarray((self.keys >> _GROUP_SHIFT) % MOST_GROUPS)
+        return np.asarray((self.keys >> _GROUP_SHIFT) % MOST_GROUPS, np.int64)
 
     def adding(self, events: Events, taken: Bools, windows: Ints, groups: Ints, first: int) -> Self:
         """With the events that are `taken`. `first` is the column of the first measure."""

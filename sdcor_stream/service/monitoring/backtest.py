@@ -71,7 +71,7 @@ class Backtest:
             pages=True,
             silence=silence,
             mute=self._mutes.of_page if self._mutes else None,
-            by_partition=not self.detector.context.spreads_groups,
+            by_partition=False,
         )
         self.tally, self.pages, self.top = Tally(), PageTally(), list[Incident]()
 

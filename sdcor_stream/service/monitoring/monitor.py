@@ -123,9 +123,7 @@ class Monitor(Step):
         self._scorer = _Scorer(detector_of(choice, settings), self._format, settings, self._mutes)
         table = self._scorer.judge.table
         table.add_fields(list(dict.fromkeys([*table.fields, *choice.features])))
-        policy = replace(
-            options.policy, mute=self._mutes.of_page, by_partition=not choice.context.spreads_groups
-        )
+        policy = replace(options.policy, mute=self._mutes.of_page, by_partition=False)
         self._scorer.recent = self._recent = RecentSeries(self._scorer.judge)
         archive = Archive(settings.budget.archive_bytes, self._recent)
         store.restore(IncidentFinder(policy), table, archive, self._scorer.windows)
@@ -358,7 +356,9 @@ class Monitor(Step):
         self._mutes.set(controls.values())
         store.finder.pager.note_mutes()
         self._commit(self._told + store.finder.settle(behind=self._input.behind))
-        store.commit_turns(row for control in changed for row in self._scorer.selected(control))
+        # A new mute needs no such care: it holds from its start, in a restart's reading too.
+        done = (c for c in changed if c.kind == "accept" or c.id not in controls)
+        store.commit_turns(row for control in done for row in self._scorer.selected(control))
         store.snapshot.controls = controls
         store.commit([], turn=store.snapshot.next_turn)
 

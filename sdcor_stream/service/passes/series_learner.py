@@ -32,6 +32,7 @@ from sdcor_stream.service.passes.settings import Settings
 from sdcor_stream.service.passes.workers import Workers
 from sdcor_stream.stored.entries import ShiftEntry
 from sdcor_stream.stored.series_file import StoredPages
+from sdcor_stream.tracking.native import load_kernel
 from sdcor_stream.tracking.track import HISTORY_SECONDS
 
 log = logging.getLogger(__name__)
@@ -55,6 +56,9 @@ class SeriesLearner(Learner):
         if (settings.history_seconds or math.inf) < LEAST_HISTORY_SECONDS:
             settings, previous = replace(settings, history_seconds=HISTORY_SECONDS), None
         super().__init__(settings, workers, observer)
+        if settings.context and settings.context.time:
+            # Now, as loading takes memory for a moment, and no batch is held yet.
+            load_kernel()
         self._previous, self._width = previous, 0
         self._blank: SeriesDetector | None = None
         self._shift: GroupShift | None = None

@@ -69,6 +69,9 @@ def look(recent: Record, reading: float, residual: float, limit: float, now: Mom
     recent.leap_size += (min(abs(leap), limit) - recent.leap_size) * usual_rate
     pull = clip(leap, _LEVEL_PULL * recent.leap_size)
     recent.level += pull * now.weight / min(recent.count, LONG)
+    if now.weight == 0:
+        # While muted it only comes back, or a fault that is mended meanwhile would seem to go on.
+        recent.level += agreed(leap, -recent.level) / MEDIUM
 
 
 def recentre(recent: Record) -> None:
