@@ -93,7 +93,7 @@ Listen = Annotated[
         group=RUNNING,
         metavar="HOST:PORT",
         help="Where to serve /metrics, /healthz and /readyz, or off. "
-        "By default 127.0.0.1:9464, and off for `run --once`.",
+        "By default 127.0.0.1:9464, and off under --once in `monitor` and `run`.",
     ),
 ]
 
@@ -121,7 +121,7 @@ class TopicFlags:
     """Which topic is scored."""
 
     input_topic: str
-    """The topic that `run` scores."""
+    """The topic of the records."""
     output_topic: str | None = None
     """The topic of its scores. By default the input's name and `.scores`."""
 

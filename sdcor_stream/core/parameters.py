@@ -13,7 +13,7 @@ class Parameters:
     """The method's settings. `None` leaves the choice to the method."""
 
     threshold: float | None = None
-    """Score above which a record is an outlier. By default the model picks it."""
+    """Score above which a record is an outlier. By default 5 for series, or else as fitted."""
     min_cluster_share: float | None = None
     """Smallest share of the records, such as 0.02, that counts as a normal cluster."""
     seed: int = 0

@@ -23,6 +23,9 @@ from sdcor_stream.tracking.kernel.terms import ALL
 from sdcor_stream.tracking.track import Mark, Rule, Tracked, track
 from sdcor_stream.tracking.upkeep import accept, is_counter, rewind
 
+# With hindsight a series scores lower than while it learned, so those scores weigh this little.
+_FORMER_SCORES = 100
+
 
 class JudgedRows(NamedTuple):
     """A batch's measures, and for each row its series' fields and earlier scores."""
@@ -88,7 +91,10 @@ class SeriesJudging:
         measured = Measured(
             table.fields, tracked, self._joint.judge(which, inputs, is_sampled), is_rate
         )
-        earlier = EarlierScores.counted(table.series["histogram"], which, measured.ratios, learns)
+        is_ranked = learns | (is_frozen & np.isin(which, list(self.known_until)))
+        earlier = EarlierScores.counted(
+            table.series["histogram"], which, measured.ratios, is_ranked
+        )
         np.add.at(table.series["rows"], which[known][~is_frozen[known]], 1)
         timed = known[~np.isnan(times[known])]
         table.series["last_time"][which[timed]] = times[timed]
@@ -130,6 +136,8 @@ class SeriesJudging:
         is_again = ~(times[is_resting][firsts] > lasts)
         for each, last in zip(series[is_again].tolist(), lasts[is_again].tolist(), strict=True):
             self.known_until.setdefault(each, last)
+            counts = table.series["histogram"][each]
+            counts *= _FORMER_SCORES / max(counts[-1], _FORMER_SCORES)
             table.totals.pop(each, None)
         if table.is_timed:
             slots = table.slots[series[is_again]]

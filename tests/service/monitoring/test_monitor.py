@@ -37,8 +37,9 @@ def test_one_command_pages_for_what_is_still_wrong_and_then_for_what_comes(topic
     wait_until(lambda: hook.taken, lambda: f"a page in:\n{service.log}")
     assert "Taking --group-by device --time ts" in service.log
     send(topic, readings(100, WARM_STEPS + 140, hot=["d3"]))
-    wait_until(lambda: len(hook.taken) >= 3, "two more messages")
-    assert told(hook.taken) == [("d2", "open"), ("d3", "open"), ("d2", "closed")]
+    wait_until(lambda: len(hook.taken) >= 4, "three more messages")
+    assert told(hook.taken) == [("d2", "open"), ("d3", "open"), ("d3", "open"), ("d2", "closed")]
+    assert [each["severity"] for each in hook.taken[1:3]] == ["warning", "critical"]
     assert told(topic.scores("scores.incidents")) == [
         ("d1", "open"),
         ("d1", "closed"),
@@ -48,14 +49,14 @@ def test_one_command_pages_for_what_is_still_wrong_and_then_for_what_comes(topic
     def metrics():
         return parse(get(address, "/metrics")[1])
 
-    wait_until(lambda: metrics()["sdcor_page_delay_seconds_count"] == 1, "the page's delay")
+    wait_until(lambda: metrics()["sdcor_page_delay_seconds_count"] == 2, "the pages' delays")
     wait_until(lambda: metrics()["sdcor_lag_offsets"] == 0, "no lag")
     assert (metrics()["sdcor_incidents_open"], metrics()["sdcor_groups_learning"]) == (1, 0)
     assert get(address, "/readyz")[0] == 200
     service.stop()
     check_exactly_once(topic)
     assert "with --group-by device --time ts" in monitor_once(topic, "--webhook", hook.url)
-    assert len(hook.taken) == 3
+    assert len(hook.taken) == 4
     facts = json.loads(sdcor("status", *topic.flags, "--json").stdout)
     assert (facts["lag"], facts["monitor"]["open_incidents"]) == (0, 1)
     assert "flags     --group-by device --time ts" in sdcor("status", *topic.flags).stdout
