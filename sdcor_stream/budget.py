@@ -20,6 +20,7 @@ _MOST_ARCHIVE_BYTES = 32 * MIB
 _MOST_BATCH_BYTES = 8 * MIB
 _MOST_BATCH_CELLS = 200_000
 BATCH_ROWS = 16_384
+_BYTES_PER_HELD_BATCH, _MOST_HELD_BATCHES = 64 * MIB, 10
 # A fetch that unpacks to a thousand times its size then takes an eighth of the budget.
 _FETCHES_PER_BUDGET = 8_192
 
@@ -61,6 +62,11 @@ class Budget:
         """For the latest incidents and their charts."""
         spare = int(_ARCHIVE_SHARE * (self.total - _LEAST_BYTES))
         return min(_LEAST_ARCHIVE_BYTES + spare, _MOST_ARCHIVE_BYTES)
+
+    @property
+    def held_batches(self) -> int:
+        """The batches that may wait to be merged by time. With fewer, more is fetched twice."""
+        return min(self.total // _BYTES_PER_HELD_BATCH, _MOST_HELD_BATCHES)
 
     def admit(self, features: int, clusters: int = 1) -> None:
         """Refuse a model too large for the budget, as soon as its size is known."""

@@ -51,10 +51,11 @@ class PartitionsReader:
 
     def hold(self, partitions: set[int]) -> None:
         """Fetch no more of these for now, and go on with any others that were held."""
+        # Not by pausing, as the client takes up to a second to fetch again after that.
         if more := partitions - self.held:
-            self._consumer.pause(list(map(self._place, more)))
+            self._consumer.incremental_unassign(list(map(self._place, more)))
         if fewer := self.held - partitions:
-            self._consumer.resume(list(map(self._place, fewer)))
+            self._consumer.incremental_assign([self._place(p, self.positions[p]) for p in fewer])
         self.held = partitions
 
     def poll(self, most: int) -> list[MessageBatch]:
@@ -121,9 +122,10 @@ class PartitionsReader:
             raise cut_back(topic.name, cut[0], self.positions[cut[0]])
         left = topic.surviving({p: (at, ends[p]) for p, at in self.positions.items()})
         for partition, (start, _) in left.items():
-            if start > self.positions[partition] and not (
+            is_read = partition not in self.held and not (
                 self._ends and partition in self.caught_up
-            ):
+            )
+            if start > self.positions[partition] and is_read:
                 counted_to = max(self._skipped_to.get(partition, 0), self.positions[partition])
                 self.lost, self._skipped_to[partition] = self.lost + start - counted_to, start
                 self._consumer.incremental_unassign([self._place(partition)])

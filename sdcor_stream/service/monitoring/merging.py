@@ -37,7 +37,6 @@ _PATIENCE_SECONDS = 3.0
 _LEAP_MS, _BURST_SECONDS = 30_000, 1.0
 # A wrong clock's records take the time of so many around them.
 _NEIGHBOURS = 2
-_MOST_HELD_BATCHES = 3
 # About what an item takes of its message, by which a batch of split messages is kept to its rows.
 _ITEM_BYTES = 100
 
@@ -108,7 +107,9 @@ class MergedTopic:
         self._clock = replace(context, group_by=())
         self._format = context.format_over(format_)
         self._placer = Placer(self._format, self._clock)
-        self._most_rows, self._most_bytes = batch_rows, topic.session.clients.budget.batch_bytes
+        budget = topic.session.clients.budget
+        self._most_rows, self._most_bytes = batch_rows, budget.batch_bytes
+        self._most_batches = budget.held_batches
         if context.split:
             self._most_bytes = min(self._most_bytes, batch_rows * _ITEM_BYTES)
 
@@ -181,8 +182,8 @@ class MergedTopic:
             if arrived and not self._ends:
                 self._leaps.append((time.monotonic(), max(h.reached for h in self._held.values())))
             # Partitions that run ahead in time wait, once they fill the memory of several batches.
-            is_full = sum(map(self._fill, self._held.values())) > _MOST_HELD_BATCHES
-            share = _MOST_HELD_BATCHES / len(self.offsets) / 2
+            is_full = sum(map(self._fill, self._held.values())) > self._most_batches
+            share = self._most_batches / len(self.offsets) / 2
             reader.hold(
                 {p for p, h in self._held.items() if is_full and self._fill(h) > share}
                 - reader.caught_up
