@@ -83,7 +83,11 @@ class Placer:
     def __init__(self, format_: Format, context: Context) -> None:
         self._context, self._fields = context, context.fields
         self._picker = FieldPicker(format_, self._fields)
-        self._name_of = lru_cache(_REMEMBERED_NAMES)(context.name_of)
+        # A lone field's value is its own key, which is quicker to look up than a tuple.
+        name_of = (
+            context.name_of if context.group_by[1:] else lambda value: context.name_of((value,))
+        )
+        self._name_of = lru_cache(_REMEMBERED_NAMES)(name_of)
 
     def place(self, batch: Batch) -> tuple[Groups, list[list[Any]]]:
         """Each record's group, and its time as written: a list for each of --time's fields.
@@ -105,16 +109,13 @@ class Placer:
     def _groups(self, columns: list[list[Any]], count: int) -> Groups:
         if not columns:
             return Groups.whole(count)
-        is_single = len(columns) == 1
-        values = columns[0] if is_single else list(zip(*columns, strict=True))
+        values = columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
         distinct: dict[Any, int] = defaultdict(itertools.count().__next__)
         which = np.fromiter(map(distinct.__getitem__, values), np.int64, count)
-        names: dict[str, int] = {}
-        codes = [
-            names.setdefault(self._name_of((value,) if is_single else value), len(names))
-            for value in distinct
-        ]
-        return Groups(list(names), np.array(codes, np.int64)[which])
+        names = list(map(self._name_of, distinct))
+        if len(set(names)) == len(names):
+            return Groups(names, which)
+        return Groups.joined([Groups(names, which)])
 
 
 def own_times(items: Batch) -> list[float]:

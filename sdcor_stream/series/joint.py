@@ -36,6 +36,8 @@ _JITTER = 0.15
 # The clusters fit their sample closely, so they alarm only this far beyond their own threshold,
 # and beyond the sample's farthest rows.
 _THRESHOLD_MARGIN, _PEAK_MARGIN, _PEAK_SHARE = 2.5, 3.0, 0.995
+# More fields disagree in more harmless ways, so the margin grows with this power of their count.
+_WIDTH_POWER = 0.5
 # New models make a small table. Small tables are joined as they add up, until they have this many.
 _SERIES_IN_A_TABLE = 1_024
 
@@ -202,7 +204,8 @@ def _fit_residuals(rows: Floats, parameters: Parameters, sampled: int) -> Model:
     if not model or len(model.clusters) == 1:
         model, _ = fit_modes(rows, parameters.seed)
     peak = float(np.quantile(model.score(rows)[1], _PEAK_SHARE))
-    return replace(model, threshold=max(_THRESHOLD_MARGIN * model.threshold, _PEAK_MARGIN * peak))
+    threshold = max(_THRESHOLD_MARGIN * model.threshold, _PEAK_MARGIN * peak)
+    return replace(model, threshold=threshold * (rows.shape[1] / 2) ** _WIDTH_POWER)
 
 
 def counts_before(series: Ints, marks: Bools) -> Ints:
