@@ -18,7 +18,7 @@ from sdcor_stream.formats.unreadable import UnreadableError
 from sdcor_stream.kafka.reading.messages import MessageBatch
 from sdcor_stream.kafka.reading.ranges import InputTopic
 from sdcor_stream.observe.observer import Observer
-from sdcor_stream.observe.words import listed
+from sdcor_stream.observe.words import counted, listed
 from sdcor_stream.service.monitoring.arrival import first_detector, with_splitting, with_suggestion
 from sdcor_stream.service.monitoring.merging import retained
 from sdcor_stream.service.passes.learner import LEAST_RECORDS, CannotFitError
@@ -65,10 +65,17 @@ def choose(
                 asked = with_splitting(settings, source) if splits else settings
                 if choice := _choice(topic, source, asked, observer, command, is_early=is_early):
                     return choice
+                log.info(
+                    "No groups show in %s yet. Waiting for %s, or ten minutes at most. "
+                    "With --group-by or --time, it starts at once.",
+                    counted(source.extent, "record"),
+                    f"{_ENOUGH_FOR_NO_GROUPS:,}",
+                )
             except CannotFitError as error:
                 if once or not error.shortfall:
                     raise
             wanted = source.extent + max(source.extent // 4, 1)
+            wanted = min(wanted, _ENOUGH_FOR_NO_GROUPS) if is_early else wanted
         if not has_waited:
             log.info("Waiting for records on %r, to see their fields.", name)
         if time.monotonic() - began > _LONGEST_WAIT_SECONDS:

@@ -129,8 +129,11 @@ def test_under_a_path_with_a_token_on_a_topic_with_no_series(topic, services, tm
     service.wait_for_log("The web view is at")
     stranger = WebView(f"http://{address}")
     view = WebView(stranger.url, {"Authorization": f"Bearer {TOKEN}"})
+    service.wait_for_log("Waiting for records")
     assert "Starting" in view.ask("/").text
     topic.send(plain_readings(2_000))
+    service.wait_for_log("No groups show")
+    topic.send(plain_readings(28_000, seed=1))
     wait_until(lambda: "the topic" in view.ask("/groups").text, lambda: service.log)
 
     # A proxy may strip the path, or not.
