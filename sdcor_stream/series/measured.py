@@ -55,9 +55,12 @@ class Measured:
         return Measured(self.fields, tracked, self.joint.take(rows, hidden), self.is_rate[rows])
 
     def reasons(self) -> list[list[Reason]]:
-        """Each row's reasons, from whichever judge gave it its score."""
+        """Each row's reasons, from the higher judge, and from the trackers whenever they alarm.
+
+        Beside a field that is far out, what the joint model expects of the others would mislead.
+        """
         by_trackers, jointly, _ = self._parts
-        rows = np.flatnonzero(~(by_trackers >= np.nan_to_num(jointly)))
+        rows = np.flatnonzero(~((by_trackers >= np.nan_to_num(jointly)) | (by_trackers > 1)))
         reasons = _tracked_reasons(self.fields, self.tracked) if self.tracked else {}
         reasons |= dict(zip(rows.tolist(), self.take(rows)._joint_reasons(), strict=True))
         return [reasons[row] for row in range(len(jointly))]

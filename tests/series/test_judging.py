@@ -155,3 +155,11 @@ def test_a_sequence_number_and_an_uptime_are_no_measures():
     frame = frame.assign(seq=frame.index // 4 + 7, uptime=(frame.ts - START_MS) / 1000 + 0.5)
     frame["sent_total"] = frame.groupby("device").load.cumsum()
     assert scorer_for(frame).detector.features.names == ["load", "sent_total", "temp"]
+
+
+def test_a_gross_fault_in_two_fields_is_explained_by_what_each_would_have_read():
+    frame, rng = fleet(1, 3_000), np.random.default_rng(0)
+    frame["temp"] = 2 * frame.load + rng.normal(0, 0.2, len(frame))
+    frame.loc[2_500, ["load", "temp"]] = 150, -100
+    expected = {reason.feature: reason.expected for reason in on_arrival(frame).reasons[2_500]}
+    assert expected == pytest.approx({"load": 50, "temp": 100}, rel=0.1)
